@@ -1,0 +1,1 @@
+"""Fused, threaded passes over frames, compiled by Numba and calling FFTW directly."""

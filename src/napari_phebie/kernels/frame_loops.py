@@ -1,0 +1,187 @@
+"""The compiled loops over frames. Each frame goes through every step while it is in cache.
+
+A batch lists its frames so that those with the same sub-pixel shift follow each other
+and share one shifted probe. A whole-pixel scan is the case of a single shift.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.kernels.compiler import kernel
+from napari_phebie.kernels.optics import Optics, Workspace
+from napari_phebie.kernels.wave_steps import (
+    add_scaled,
+    impose_modulus,
+    propagate,
+    scaled,
+    shift_probe,
+    squared,
+    sum_intensities,
+    unshift_gradient,
+)
+from napari_phebie.model.arrays import Complex, Indices, Real
+
+# Columns of the table that `update_exit_waves` fills, one row a frame.
+MISFIT, ABSOLUTE, COUNTS, OBJECTIVE, STEP = range(5)
+PULL_ROW, PULL_COLUMN, STIFFNESS_ROW, STIFFNESS_COLUMN = range(5, 9)
+COLUMNS = 9
+
+
+class Batch(NamedTuple):
+    """Frames to visit. Entry i is stored at `frames[slots[i]]` and `exit_waves[slots[i]]`."""
+
+    frames: Real
+    exit_waves: Complex
+    slots: Indices
+    corners: Indices
+    shifts: Real
+    gains: Real
+
+
+class Rule(NamedTuple):
+    """z <- keep z + model v + projected P_Z(inner_model v + inner_keep z), for v = probe × object.
+
+    The exit-wave step of every whole-scan algorithm has this form.
+    """
+
+    keep: float = 0.0
+    model: float = 0.0
+    projected: float = 1.0
+    inner_model: float = 1.0
+    inner_keep: float = 0.0
+
+
+@kernel
+def _starts_group(shifts: Real, i: int) -> bool:
+    if i == 0 or i == len(shifts):
+        return True
+    return bool(shifts[i, 0] != shifts[i - 1, 0] or shifts[i, 1] != shifts[i - 1, 1])
+
+
+@kernel
+def illuminate(work: Workspace, specimen: Complex, corner: Indices, gain: float) -> None:
+    """Set `work.wave` to the probe times the object's window."""
+    modes, height, width = work.wave.shape
+    factor = np.float32(gain)
+    for row in range(height):
+        window = specimen[corner[0] + row][corner[1] :]
+        for mode in range(modes):
+            probe, wave = work.probe[mode, row], work.wave[mode, row]
+            for k in range(width):
+                wave[k] = probe[k] * scaled(window[k], factor)
+
+
+@kernel
+def _store_and_sum(
+    work: Workspace, specimen: Complex, batch: Batch, i: int, rule: Rule, weight: Real
+) -> tuple[float, float]:
+    """Finish the rule from `work.wave`, and add this frame's share of the probe's sums."""
+    modes, height, width = work.wave.shape
+    keep, model = np.float32(rule.keep), np.float32(rule.model)
+    projected, gain = np.float32(rule.projected), np.float32(batch.gains[i])
+    exit_wave, corner = batch.exit_waves[batch.slots[i]], batch.corners[i]
+    objective = step = 0.0
+    for row in range(height):
+        window, weights = specimen[corner[0] + row][corner[1] :], weight[row]
+        for k in range(width):
+            weights[k] += squared(window[k]) * (gain * gain)
+        for mode in range(modes):
+            probe, wave = work.probe[mode, row], work.wave[mode, row]
+            stored, gradient = exit_wave[mode, row], work.gradient[mode, row]
+            row_objective = row_step = np.float32(0)
+            for k in range(width):
+                lit = scaled(window[k], gain)
+                modelled, old = probe[k] * lit, stored[k]
+                new = scaled(old, keep) + scaled(modelled, model) + scaled(wave[k], projected)
+                stored[k] = new
+                gradient[k] += lit.conjugate() * (modelled - new)
+                row_objective += squared(modelled - new)
+                row_step += squared(new - old)
+            objective += float(row_objective)
+            step += float(row_step)
+    return objective, step
+
+
+@kernel
+def _position_terms(work: Workspace, specimen: Complex, batch: Batch, i: int, out: Real) -> None:
+    """Minus the gradient of F in this frame's position, and its Gauss-Newton curvature."""
+    modes, height, width = work.wave.shape
+    exit_wave, (top, left) = batch.exit_waves[batch.slots[i]], batch.corners[i]
+    gain, half = np.float32(batch.gains[i]), np.float32(0.5 * batch.gains[i])
+    for row in range(height):
+        above, below = specimen[top + row - 1][left:], specimen[top + row + 1][left:]
+        line = specimen[top + row]
+        before, window, after = line[left - 1 :], line[left:], line[left + 1 :]
+        for mode in range(modes):
+            probe, stored = work.probe[mode, row], exit_wave[mode, row]
+            pull_down = pull_right = stiff_down = stiff_right = np.float32(0)
+            for k in range(width):
+                residual = probe[k].conjugate() * (stored[k] - probe[k] * scaled(window[k], gain))
+                down, right = scaled(below[k] - above[k], half), scaled(after[k] - before[k], half)
+                pull_down += down.real * residual.real + down.imag * residual.imag
+                pull_right += right.real * residual.real + right.imag * residual.imag
+                stiff_down += squared(probe[k]) * squared(down)
+                stiff_right += squared(probe[k]) * squared(right)
+            out[PULL_ROW] += pull_down
+            out[PULL_COLUMN] += pull_right
+            out[STIFFNESS_ROW] += stiff_down
+            out[STIFFNESS_COLUMN] += stiff_right
+
+
+@kernel
+def update_exit_waves(
+    optics: Optics,
+    work: Workspace,
+    batch: Batch,
+    spectrum: Complex,
+    specimen: Complex,
+    rule: Rule,
+    with_positions: bool,
+    gradient: Complex,
+    weight: Real,
+    table: Real,
+) -> None:
+    """Apply `rule` to each exit wave, and gather the sums for the next probe step."""
+    for i in range(len(batch.slots)):
+        if _starts_group(batch.shifts, i):
+            shift_probe(optics, work, spectrum, batch.shifts[i])
+        slot, out = batch.slots[i], table[i]
+        if rule.projected != 0:
+            illuminate(work, specimen, batch.corners[i], batch.gains[i])
+            propagate(optics, work, True)
+            out[MISFIT], out[ABSOLUTE], out[COUNTS] = impose_modulus(work, batch.frames[slot])
+            if rule.inner_keep != 0:  # The wave to project is not the one just scored.
+                illuminate(work, specimen, batch.corners[i], batch.gains[i] * rule.inner_model)
+                add_scaled(work.wave, batch.exit_waves[slot], rule.inner_keep)
+                propagate(optics, work, True)
+                impose_modulus(work, batch.frames[slot])
+            propagate(optics, work, False)
+        out[OBJECTIVE], out[STEP] = _store_and_sum(work, specimen, batch, i, rule, weight)
+        if with_positions:
+            _position_terms(work, specimen, batch, i, out)
+        if _starts_group(batch.shifts, i + 1):
+            unshift_gradient(optics, work, gradient)
+
+
+@kernel
+def sum_for_object(
+    optics: Optics, work: Workspace, batch: Batch, spectrum: Complex, total: Complex, weight: Real
+) -> None:
+    """Add conj(probe) × exit wave to `total`, and |probe|² to `weight`, window by window."""
+    modes, height, width = spectrum.shape
+    for i in range(len(batch.slots)):
+        if _starts_group(batch.shifts, i):
+            shift_probe(optics, work, spectrum, batch.shifts[i])
+            sum_intensities(work.probe, work.probe_intensity)
+        exit_wave, (top, left) = batch.exit_waves[batch.slots[i]], batch.corners[i]
+        gain = np.float32(batch.gains[i])
+        for row in range(height):
+            totals, weights = total[top + row][left:], weight[top + row][left:]
+            brightness = work.probe_intensity[row]
+            for k in range(width):
+                weights[k] += brightness[k] * (gain * gain)
+            for mode in range(modes):
+                probe, stored = work.probe[mode, row], exit_wave[mode, row]
+                for k in range(width):
+                    totals[k] += scaled(probe[k].conjugate() * stored[k], gain)

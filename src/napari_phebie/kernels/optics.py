@@ -1,0 +1,152 @@
+"""From the sample to the detector, and the sub-pixel shift of a probe."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import fft
+
+from napari_phebie.kernels.fftw import Plans, aligned_waves, plans_for
+from napari_phebie.model.arrays import Array, Complex, Pair, Real, Size, intensity, resized, size_of
+from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.geometry import Geometry
+
+
+def to_far_field(waves: Array) -> Array:
+    """The unitary transform, with the origin at `size // 2` on both sides."""
+    shifted = fft.ifftshift(waves, axes=(-2, -1))
+    return fft.fftshift(fft.fft2(shifted, norm="ortho"), axes=(-2, -1))
+
+
+def from_far_field(waves: Array) -> Array:
+    shifted = fft.ifftshift(waves, axes=(-2, -1))
+    return fft.fftshift(fft.ifft2(shifted, norm="ortho"), axes=(-2, -1))
+
+
+def _frequencies(size: Size) -> tuple[Real, Real]:
+    return fft.fftfreq(size[0])[:, None], fft.fftfreq(size[1])[None, :]
+
+
+def fresnel_transfer(size: Size, pixel_m: Pair, wavelength_m: float, distance_m: float) -> Array:
+    """What free space multiplies a wave's (unshifted) spectrum by."""
+    rows, columns = _frequencies(size)
+    squared = (rows / pixel_m[0]) ** 2 + (columns / pixel_m[1]) ** 2
+    return np.exp(-1j * np.pi * wavelength_m * distance_m * squared).astype(np.complex64)
+
+
+def filtered(waves: Array, transfer: Array) -> Array:
+    return fft.ifft2(fft.fft2(waves) * transfer).astype(np.complex64)
+
+
+def shifted(waves: Array, by: Pair) -> Array:
+    """Waves moved by any fraction of a pixel, wrapping round at the edges."""
+    rows, columns = _frequencies(size_of(waves))
+    return filtered(
+        waves, np.exp(-2j * np.pi * rows * by[0]) * np.exp(-2j * np.pi * columns * by[1])
+    )
+
+
+def near_field_transfer(geometry: Geometry, size: Size) -> Complex:
+    """Sample to detector, for the parallel beam that is equivalent to this geometry."""
+    pixel_m = geometry.pixel_m(size)
+    if not (pixel_m and geometry.wavelength_m and geometry.distance_m):
+        raise NeedsSettingsError(
+            f"The near field needs the whole geometry. Give {', '.join(geometry.missing)}.",
+            geometry.missing,
+        )
+    distance_m = geometry.distance_m / geometry.magnification
+    return fresnel_transfer(size, pixel_m, geometry.wavelength_m, distance_m)
+
+
+def to_detector(waves: Array, geometry: Geometry) -> Array:
+    if geometry.near_field:
+        return filtered(waves, near_field_transfer(geometry, size_of(waves)))
+    return to_far_field(waves)
+
+
+def from_detector(waves: Array, geometry: Geometry) -> Array:
+    if geometry.near_field:
+        return filtered(waves, near_field_transfer(geometry, size_of(waves)).conj())
+    return from_far_field(waves)
+
+
+def predicted_frames(estimate: Estimate, geometry: Geometry, which: Iterable[int]) -> Real:
+    """The intensities that an estimate sends to the detector. Plain NumPy, for a few frames."""
+    height, width = size_of(estimate.probe)
+    frames = []
+    for index in which:
+        top, left = corner = np.floor(estimate.positions[index] + 0.5).astype(int)
+        shift = estimate.positions[index] - corner
+        probe = shifted(estimate.probe, shift) if shift.any() else estimate.probe
+        wave = probe * estimate.object[top : top + height, left : left + width]
+        if geometry.near_field and shift.any():  # The image stays with the beam, not the window.
+            wave = shifted(wave, -shift)
+        frames.append(intensity(to_detector(wave, geometry)) * float(estimate.gains[index]) ** 2)
+    return np.array(frames)
+
+
+def resampled(waves: Array, size: Size) -> Complex:
+    """The same field of view on `size` pixels, with the same power in what both resolve."""
+    if size == size_of(waves):
+        return np.asarray(waves, np.complex64)
+    return from_far_field(resized(to_far_field(waves), size)).astype(np.complex64)
+
+
+class Optics(NamedTuple):
+    """The propagator in the form that kernels take.
+
+    In the far field, kernels work on the probe times the phase ramp that moves zero
+    frequency to the middle of a frame, so that no frame or wave is ever `fftshift`ed.
+    """
+
+    plans: Plans
+    near_field: bool
+    transfer: Complex
+    row_frequencies: Real
+    column_frequencies: Real
+
+    @classmethod
+    def of(cls, geometry: Geometry, size: Size) -> Self:
+        rows, columns = fft.fftfreq(size[0]), fft.fftfreq(size[1])
+        if geometry.near_field:
+            return cls(plans_for(size), True, near_field_transfer(geometry, size), rows, columns)
+        unused = np.ones((1, 1), np.complex64)
+        return cls(plans_for(size), False, unused, fft.fftshift(rows), fft.fftshift(columns))
+
+    def spectrum_of(self, probe: Complex) -> Complex:
+        """What a kernel's unnormalised inverse transform turns into its working probe."""
+        spectrum = fft.fft2(probe, norm="forward")
+        return spectrum if self.near_field else fft.fftshift(spectrum, axes=(-2, -1))
+
+    def probe_of(self, spectrum: Complex) -> Complex:
+        """The inverse of `spectrum_of`."""
+        if not self.near_field:
+            spectrum = fft.ifftshift(spectrum, axes=(-2, -1))
+        return fft.ifft2(spectrum, norm="forward")
+
+
+class Workspace(NamedTuple):
+    """One thread's scratch memory, a few frames in size so that it stays in cache."""
+
+    probe: Complex
+    wave: Complex
+    gradient: Complex
+    transfer: Complex
+    probe_intensity: Real
+    factor: Real
+    row_ramp: Complex
+    column_ramp: Complex
+
+    @classmethod
+    def of(cls, modes: int, size: Size) -> Self:
+        return cls(
+            probe=aligned_waves(modes, size),
+            wave=aligned_waves(modes, size),
+            gradient=aligned_waves(modes, size),
+            transfer=np.zeros(size, np.complex64),
+            probe_intensity=np.zeros(size, np.float32),
+            factor=np.zeros(size, np.float32),
+            row_ramp=np.zeros(size[0], np.complex64),
+            column_ramp=np.zeros(size[1], np.complex64),
+        )

@@ -1,0 +1,141 @@
+"""The two passes over a scan that every whole-scan algorithm is made of."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.kernels import frame_loops
+from napari_phebie.kernels.frame_loops import Batch, Rule
+from napari_phebie.kernels.optics import Optics, Workspace
+from napari_phebie.kernels.placement import Placement
+from napari_phebie.model.arrays import Complex, Indices, Real, size_of
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.scan import Frames
+
+PROJECT = Rule()
+"""z <- P_Z(probe × object)"""
+KEEP = Rule(keep=1.0, projected=0.0)
+"""Leave z as it is; only the sums are wanted."""
+
+
+class ProbeSums(NamedTuple):
+    gradient: Complex
+    """Sum over j of conj(y_j) (x y_j - z_j): half the gradient of F in the probe."""
+    weight: Real
+    """Sum over j of |y_j|²: half the probe's pixel-wise Lipschitz constant."""
+    table: Real
+    """One row a frame, with the columns that `frame_loops` names."""
+
+    def total(self, column: int) -> float:
+        return float(self.table[:, column].sum())
+
+
+class ObjectSums(NamedTuple):
+    total: Complex
+    """Sum over j of S_j(conj(x) z_j)."""
+    weight: Real
+    """Sum over j of S_j |x|²: half the object's pixel-wise Lipschitz constant."""
+
+
+class Passes(ABC):
+    """Owns the exit waves z, wherever they are kept, and returns sums over them."""
+
+    @abstractmethod
+    def update_exit_waves(
+        self, estimate: Estimate, rule: Rule = PROJECT, with_positions: bool = False
+    ) -> ProbeSums: ...
+
+    @abstractmethod
+    def sum_for_object(self, estimate: Estimate) -> ObjectSums: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release threads and memory."""
+
+
+class ThreadedPasses(Passes):
+    """Frames are split among threads, each with its own scratch memory and sums."""
+
+    def __init__(self, frames: Frames, geometry: Geometry, threads: int) -> None:
+        self._frames = frames
+        self._optics = Optics.of(geometry, size_of(frames))
+        self._threads = max(1, min(threads, frames.shape[0]))
+        self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="phebie-pass")
+        self._workspaces: list[Workspace] = []
+        self._exit_waves = np.zeros((0, 0, 0, 0), np.complex64)
+
+    def update_exit_waves(
+        self, estimate: Estimate, rule: Rule = PROJECT, with_positions: bool = False
+    ) -> ProbeSums:
+        spectrum = self._optics.spectrum_of(estimate.probe)
+        table = np.zeros((len(estimate.positions), frame_loops.COLUMNS))
+
+        def update(work: Workspace, share: Indices) -> tuple[Complex, Real]:
+            gradient, weight = np.zeros_like(spectrum), np.zeros(size_of(spectrum), np.float32)
+            for which, batch in self._batches(work, share, estimate):
+                rows = table[which]
+                frame_loops.update_exit_waves(
+                    *(self._optics, work, batch, spectrum, estimate.object),
+                    *(rule, with_positions, gradient, weight, rows),
+                )
+                table[which] = rows
+            return gradient, weight
+
+        gradient, weight = self._summed_over_threads(update, estimate)
+        return ProbeSums(self._optics.probe_of(gradient), weight, table)
+
+    def sum_for_object(self, estimate: Estimate) -> ObjectSums:
+        spectrum = self._optics.spectrum_of(estimate.probe)
+
+        def gather(work: Workspace, share: Indices) -> tuple[Complex, Real]:
+            total = np.zeros(estimate.object.shape, np.complex64)
+            weight = np.zeros(estimate.object.shape, np.float32)
+            for _, batch in self._batches(work, share, estimate):
+                frame_loops.sum_for_object(self._optics, work, batch, spectrum, total, weight)
+            return total, weight
+
+        return ObjectSums(*self._summed_over_threads(gather, estimate))
+
+    def close(self) -> None:
+        self._pool.shutdown()
+        self._exit_waves = np.zeros((0, 0, 0, 0), np.complex64)
+
+    def _summed_over_threads(
+        self, job: Callable[[Workspace, Indices], tuple[Complex, Real]], estimate: Estimate
+    ) -> tuple[Complex, Real]:
+        placement = Placement.of(estimate.positions)
+        placement.check_inside(size_of(estimate.probe), size_of(estimate.object))
+        modes = len(estimate.probe)
+        if not self._workspaces or len(self._workspaces[0].wave) != modes:
+            size = size_of(self._frames)
+            self._workspaces = [Workspace.of(modes, size) for _ in range(self._threads)]
+            self._allocate(modes)
+        own, *others = zip(
+            self._workspaces, np.array_split(placement.order(), self._threads), strict=True
+        )
+        futures = [self._pool.submit(job, *other) for other in others]
+        total, weight = job(*own)
+        for future in futures:  # In a fixed order, so that a run repeats to the last bit.
+            more_total, more_weight = future.result()
+            total += more_total
+            weight += more_weight
+        return total, weight
+
+    def _allocate(self, modes: int) -> None:
+        count, *size = self._frames.shape
+        self._frames = np.ascontiguousarray(self._frames[:], np.float32)
+        self._exit_waves = np.zeros((count, modes, *size), np.complex64)
+
+    def _batches(
+        self, work: Workspace, share: Indices, estimate: Estimate
+    ) -> Iterator[tuple[Indices, Batch]]:
+        """One thread's frames, with their exit waves at hand."""
+        placement = Placement.of(estimate.positions[share])
+        yield (
+            share,
+            Batch(self._frames[:], self._exit_waves, share, *placement, estimate.gains[share]),
+        )

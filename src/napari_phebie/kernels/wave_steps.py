@@ -1,0 +1,127 @@
+"""Compiled steps on the waves of one frame, from which the passes are built.
+
+Inner loops run along a contiguous row in single precision, so that they vectorise.
+"""
+
+import numpy as np
+
+from napari_phebie.kernels.compiler import kernel
+from napari_phebie.kernels.fftw import transform
+from napari_phebie.kernels.optics import Optics, Workspace
+from napari_phebie.model.arrays import Complex, Real
+
+
+@kernel
+def squared(value: np.complex64) -> np.float32:
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def scaled(value: np.complex64, factor: np.float32) -> np.complex64:
+    """Two multiplications, where `value * factor` would promote the factor and take four."""
+    return np.complex64(complex(value.real * factor, value.imag * factor))
+
+
+@kernel
+def add_scaled(target: Complex, source: Complex, factor: float) -> None:
+    into, addend = target.reshape(-1), source.reshape(-1)
+    for k in range(into.size):
+        into[k] += scaled(addend[k], np.float32(factor))
+
+
+@kernel
+def shift_probe(optics: Optics, work: Workspace, spectrum: Complex, shift: Real) -> None:
+    """Set `work.probe` to the probe moved by a fraction of a pixel."""
+    for row, frequency in enumerate(optics.row_frequencies):
+        work.row_ramp[row] = np.exp(-2j * np.pi * frequency * shift[0])
+    for column, frequency in enumerate(optics.column_frequencies):
+        work.column_ramp[column] = np.exp(-2j * np.pi * frequency * shift[1])
+    modes, height, width = spectrum.shape
+    for mode in range(modes):
+        for row in range(height):
+            source, target, ramp = spectrum[mode, row], work.probe[mode, row], work.row_ramp[row]
+            for k in range(width):
+                target[k] = source[k] * (ramp * work.column_ramp[k])
+        transform(optics.plans.execute, optics.plans.backward, work.probe[mode])
+    if optics.near_field:
+        # A near-field image would move with the probe, so the propagator moves it back.
+        for row in range(height):
+            for k in range(width):
+                back = (work.row_ramp[row] * work.column_ramp[k]).conjugate()
+                work.transfer[row, k] = optics.transfer[row, k] * back
+
+
+@kernel
+def unshift_gradient(optics: Optics, work: Workspace, spectrum: Complex) -> None:
+    """Add `work.gradient` to `spectrum`, undoing the last shift, and clear it."""
+    modes, height, width = spectrum.shape
+    norm = np.float32(1 / (height * width))
+    for mode in range(modes):
+        transform(optics.plans.execute, optics.plans.forward, work.gradient[mode])
+        for row in range(height):
+            source, target = work.gradient[mode, row], spectrum[mode, row]
+            ramp = scaled(work.row_ramp[row], norm)
+            for k in range(width):
+                target[k] += source[k] * (ramp * work.column_ramp[k]).conjugate()
+                source[k] = 0
+
+
+@kernel
+def sum_intensities(waves: Complex, total: Real) -> None:
+    flat = total.reshape(-1)
+    first = waves[0].reshape(-1)
+    for k in range(flat.size):
+        flat[k] = squared(first[k])
+    for mode in range(1, len(waves)):
+        wave = waves[mode].reshape(-1)
+        for k in range(flat.size):
+            flat[k] += squared(wave[k])
+
+
+@kernel
+def propagate(optics: Optics, work: Workspace, forward: bool) -> None:
+    """Take `work.wave` to the detector or back, unnormalised."""
+    plans = optics.plans
+    for mode in range(len(work.wave)):
+        wave = work.wave[mode]
+        if not optics.near_field:
+            transform(plans.execute, plans.forward if forward else plans.backward, wave)
+            continue
+        transform(plans.execute, plans.forward, wave)
+        spectrum, transfer = wave.reshape(-1), work.transfer.reshape(-1)
+        norm = np.float32(spectrum.size**-0.5)
+        for k in range(spectrum.size):
+            spectrum[k] *= scaled(transfer[k] if forward else transfer[k].conjugate(), norm)
+        transform(plans.execute, plans.backward, wave)
+
+
+@kernel
+def impose_modulus(work: Workspace, frame: Real) -> tuple[float, float, float]:
+    """Give `work.wave`, at the detector, the measured modulus: the paper's P_Z.
+
+    Returns the sums of squared and absolute differences in modulus, and the predicted
+    counts, over measured pixels. Both transforms' normalisation is applied here.
+    """
+    measured, factor = frame.reshape(-1), work.factor.reshape(-1)
+    norm, zero = np.float32(1 / measured.size), np.float32(0)
+    sum_intensities(work.wave, work.factor)
+    misfit = absolute = counts = zero
+    for k in range(measured.size):
+        good = measured[k] >= zero  # False for NaN.
+        predicted = factor[k] * norm
+        modulus = np.sqrt(predicted)
+        target = np.sqrt(measured[k]) if good else modulus
+        misfit += (modulus - target) * (modulus - target)
+        absolute += abs(modulus - target)
+        counts += predicted if good else zero
+        factor[k] = norm * (target / modulus if modulus > zero else -target)
+    first = work.wave[0].reshape(-1)
+    root = np.float32(measured.size**0.5)
+    for k in range(factor.size):
+        # A zero has no phase to keep, and the paper allows any: the first mode takes phase 0.
+        first[k] = scaled(first[k] if factor[k] >= zero else np.complex64(-root), factor[k])
+    for mode in range(1, len(work.wave)):
+        wave = work.wave[mode].reshape(-1)
+        for k in range(factor.size):
+            wave[k] = scaled(wave[k], factor[k])
+    return float(misfit), float(absolute), float(counts)

@@ -1,0 +1,58 @@
+"""Prepared frames in a scratch file, for scans that do not fit in memory."""
+
+import copy
+import tempfile
+import threading
+import weakref
+from typing import Any, Self
+
+import numpy as np
+
+from napari_phebie.model.arrays import Indices, Real, Size
+from napari_phebie.model.errors import PhebieError
+
+
+class _ScratchFile:
+    """Deleted with the last stack that uses it. Not memory-mapped: mapped pages count as used."""
+
+    def __init__(self) -> None:
+        self.file = tempfile.TemporaryFile(prefix="phebie-")  # noqa: SIM115
+        self.lock = threading.Lock()
+        weakref.finalize(self, self.file.close)
+
+
+class DiskFrames:
+    def __init__(self, count: int, size: Size) -> None:
+        self._scratch, self._rows, self._size = _ScratchFile(), np.arange(count), size
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self._rows), *self._size
+
+    def __getitem__(self, which: Any) -> Real:
+        rows = self._rows[which]
+        frames = np.empty((rows.size, *self._size), np.float32)
+        with self._scratch.lock:
+            for row, frame in zip(np.atleast_1d(rows).tolist(), frames, strict=True):
+                self._scratch.file.seek(row * frame.nbytes)
+                self._scratch.file.readinto(frame.data.cast("B"))
+        return frames if rows.ndim else frames[0]
+
+    def __setitem__(self, which: slice, frames: Real) -> None:
+        stack = np.ascontiguousarray(frames, np.float32)
+        try:
+            with self._scratch.lock:
+                for row, frame in zip(self._rows[which].tolist(), stack, strict=True):
+                    self._scratch.file.seek(row * frame.nbytes)
+                    self._scratch.file.write(frame.data.cast("B"))
+        except OSError as error:
+            raise PhebieError(
+                f"The scan is too large for memory, and its scratch copy in {tempfile.gettempdir()} "
+                f"failed: {error.strerror}. Crop or bin the frames, or point TMPDIR at a larger disk."
+            ) from None
+
+    def select(self, which: Indices) -> Self:
+        """Some of the frames, without copying them."""
+        view = copy.copy(self)
+        view._rows = self._rows[which]
+        return view

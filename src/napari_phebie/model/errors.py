@@ -1,0 +1,32 @@
+"""Errors whose text is meant for the user: each names a cause and a remedy."""
+
+from pydantic import ValidationError
+
+
+class PhebieError(ValueError):
+    """Something the user can put right. Fronts show the text alone, with no traceback.
+
+    Not a RuntimeError: napari's workers swallow those and never finish.
+    """
+
+
+class NeedsSettingsError(PhebieError):
+    """The file does not say enough. `fields` names the settings that would answer."""
+
+    def __init__(self, message: str, fields: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.fields = fields
+
+
+def describe_invalid(error: ValidationError) -> str:
+    """A pydantic report as plain sentences."""
+    sentences = []
+    for problem in error.errors():
+        name = ".".join(str(part) for part in problem["loc"])
+        reason = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            reason = "there is no such setting; check its spelling"
+        elif name and problem["type"] != "missing":
+            reason += f" (got {problem['input']!r})"
+        sentences.append(f"{name}: {reason}." if name else f"{reason}.")
+    return " ".join(sentences)

@@ -1,0 +1,76 @@
+"""A scan as a file holds it: frames not yet read, and whatever else the file says."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Protocol, Self
+
+import numpy as np
+
+from napari_phebie.model.arrays import Array, Complex, Mask, Real
+from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.scan import Truth
+
+PositionUnit = float | Literal["px"] | None
+"""Metres per unit, pixels of the object, or not stated."""
+
+Box = tuple[slice, slice]
+WHOLE: Box = (slice(None), slice(None))
+
+METRES_PER_UNIT = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
+
+MAX_FRAME_PIXELS = 1 << 26
+MAX_FRAMES = 1 << 22
+MAX_OBJECT_PIXELS = 1 << 28
+
+
+class RawFrames(Protocol):
+    """Frames in the file's own number type, read a few at a time."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]: ...
+
+    def read(self, which: slice, box: Box = WHOLE) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    values: Real
+    """(frames, 2) in (row, column) order, with the sign of the window's motion on the object."""
+    unit: PositionUnit
+    origin: str = ""
+    """Where they came from, for the user to confirm."""
+
+    @classmethod
+    def from_motors(cls, x: Real, x_unit: PositionUnit, y: Real, y_unit: PositionUnit) -> Self:
+        if len(x) != len(y):
+            raise NeedsSettingsError(
+                f"The X motor has {len(x)} readings and the Y motor {len(y)}. "
+                "Choose two that were read at every frame.",
+                ("x_dataset", "y_dataset"),
+            )
+        if isinstance(x_unit, float) and isinstance(y_unit, float):
+            return cls(np.column_stack([y * (y_unit / x_unit), x]), x_unit)
+        return cls(np.column_stack([y, x]), x_unit if x_unit == y_unit else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    path: Path
+    format: str
+    frames: RawFrames
+    positions: Positions | None = None
+    geometry: Geometry = field(default_factory=Geometry)
+    bad_pixels: Mask | None = None
+    validity: RawFrames | None = None
+    """Frame by frame, above 0 where a pixel is good."""
+    dark: Real | None = None
+    flat: Real | None = None
+    saturation: float | None = None
+    amplitudes: bool = False
+    monitor: Real | None = None
+    probe: Complex | None = None
+    truth: Truth | None = None
+    sources: tuple[Path, ...] = ()
+    """Other files that it draws on."""
+    notes: tuple[str, ...] = ()

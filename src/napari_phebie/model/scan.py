@@ -1,0 +1,156 @@
+"""A scan that is ready for a solver."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import ceil
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from napari_phebie.model.arrays import (
+    Array,
+    Complex,
+    Indices,
+    Pair,
+    Real,
+    Size,
+    centre_of_mass,
+    chunks,
+    size_of,
+)
+from napari_phebie.model.disk_frames import DiskFrames
+from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.settings import Settings
+
+
+class Frames(Protocol):
+    """A stack of frames, in memory or on disk, indexed along its first axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, which: Any, /) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What a simulated scan was made from; `positions` refer to this `object`."""
+
+    object: Complex
+    probe: Complex
+    positions: Real
+
+
+class Statistics(NamedTuple):
+    """What one read through the frames tells. Unmeasured pixels count for nothing."""
+
+    mean_frame: Real
+    """NaN where no frame has a value."""
+    counts: Real
+    amplitude_sums: Real
+    centres_of_mass: Real
+
+
+def place_windows(positions: Real, frame_size: Size) -> tuple[Real, Size]:
+    """Positions moved into an object array that holds every window, and that array's size.
+
+    The margin leaves room to refine positions, so that all runs on a scan share one grid.
+    """
+    extent = np.ptp(positions, axis=0)
+    margin = max(6, ceil(0.04 * extent.max()))
+    height, width = np.ceil(extent - 1e-3).astype(int) + frame_size + 2 * margin
+    return positions - positions.min(axis=0) + margin, (int(height), int(width))
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Diffraction frames and where each was taken."""
+
+    frames: Frames
+    """(frames, h, w) float32 intensities with the beam at the centre; NaN where not measured."""
+    positions: Real
+    """(frames, 2): (row, column) of each window's first pixel in the object."""
+    object_size: Size
+    frame_numbers: Indices
+    """Each frame's place in the file, counted from 0."""
+    geometry: Geometry = field(default_factory=Geometry)
+    probe: Complex | None = None
+    monitor: Real | None = None
+    truth: Truth | None = None
+    path: Path | None = None
+    settings: Settings = field(default_factory=Settings)
+    """The settings that it was loaded with."""
+    sources: tuple[Path, ...] = ()
+    """Every file that it was read from."""
+    notes: tuple[str, ...] = ()
+    """What was found, assumed or left out on the way."""
+
+    @classmethod
+    def from_arrays(cls, frames: Array, positions: Real, **known: Any) -> Self:
+        """A scan of clean, centred intensities, with positions in pixels."""
+        placed, object_size = place_windows(np.asarray(positions, float), size_of(frames))
+        stack = np.ascontiguousarray(frames, np.float32)
+        return cls(stack, placed, object_size, np.arange(len(stack)), **known)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def frame_size(self) -> Size:
+        return size_of(self.frames)
+
+    @property
+    def pixel_m(self) -> Pair | None:
+        return self.geometry.pixel_m(self.frame_size)
+
+    @property
+    def name(self) -> str:
+        return self.path.name if self.path else "scan"
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        total, seen = np.zeros(self.frame_size), np.zeros(self.frame_size)
+        counts, amplitudes, centres = [], [], []
+        for chunk in chunks(len(self), self.frame_size):
+            frames = self.frames[chunk]
+            seen += len(frames) - np.isnan(frames).sum(axis=0)
+            frames = np.fmax(frames, 0)
+            total += frames.sum(axis=0)
+            counts.append(frames.sum(axis=(1, 2)))
+            amplitudes.append(np.sqrt(frames).sum(axis=(1, 2)))
+            centres.append(centre_of_mass(frames))
+        mean = np.divide(total, seen, out=np.full_like(total, np.nan), where=seen > 0)
+        per_frame = (np.concatenate(part).astype(float) for part in (counts, amplitudes, centres))
+        return Statistics(mean, *per_frame)
+
+    @cached_property
+    def neighbours(self) -> tuple[Real, Indices]:
+        """Distances to, and indices of, up to four nearest positions of each frame."""
+        from scipy.spatial import KDTree
+
+        ranks = range(2, max(2, min(5, len(self))) + 1)
+        return KDTree(self.positions).query(self.positions, k=list(ranks))
+
+    @property
+    def step_px(self) -> float:
+        """The usual distance from a position to the nearest other one."""
+        from scipy.spatial import KDTree
+
+        places = np.unique(self.positions.round(1), axis=0)
+        return (
+            float(np.median(KDTree(places).query(places, k=2)[0][:, 1])) if len(places) > 1 else 0.0
+        )
+
+    def subset(self, which: Indices) -> Self:
+        """Some of the frames, on the same object grid."""
+        frames = self.frames
+        truth = self.truth and replace(self.truth, positions=self.truth.positions[which])
+        return replace(
+            self,
+            frames=frames.select(which) if isinstance(frames, DiskFrames) else frames[which],
+            positions=self.positions[which],
+            frame_numbers=self.frame_numbers[which],
+            monitor=None if self.monitor is None else self.monitor[which],
+            truth=truth,
+        )

@@ -1,0 +1,77 @@
+"""How a setting is declared. Forms, flags and the manual's table are all built from these."""
+
+from dataclasses import dataclass
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from napari_phebie.model.errors import PhebieError, describe_invalid
+
+
+def setting(default: Any, section: str, label: str, explanation: str, **limits: Any) -> Any:
+    extra: dict[str, Any] = {"section": section}
+    return Field(default, title=label, description=explanation, json_schema_extra=extra, **limits)
+
+
+@dataclass(frozen=True)
+class Description:
+    """One setting, as a front needs to know it."""
+
+    name: str
+    section: str
+    label: str
+    explanation: str
+    default: Any
+    kind: Any
+    """Its type, without `None` and without limits."""
+    optional: bool
+    low: float | None
+    high: float | None
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return get_args(self.kind) if get_origin(self.kind) is Literal else ()
+
+
+class Options(BaseModel):
+    """A frozen, validated set of settings."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some values changed."""
+        try:
+            return type(self)(**{**dict(self), **changes})
+        except ValidationError as error:
+            raise PhebieError(describe_invalid(error)) from None
+
+    def changed(self) -> dict[str, Any]:
+        """The values that differ from the defaults, as plain data."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+    @classmethod
+    def describe(cls) -> dict[str, Description]:
+        return {name: _describe(name, field) for name, field in cls.model_fields.items()}
+
+
+def _describe(name: str, field: Any) -> Description:
+    kind = field.annotation
+    optional = get_origin(kind) in (Union, UnionType) and NoneType in get_args(kind)
+    if optional:
+        kind = get_args(kind)[0]
+    if get_origin(kind) is Annotated:
+        kind = get_args(kind)[0]
+
+    def limit(*names: str) -> float | None:
+        found = (
+            getattr(rule, key) for rule in field.metadata for key in names if hasattr(rule, key)
+        )
+        return next(found, None)
+
+    section = field.json_schema_extra["section"]
+    return Description(
+        *(name, section, field.title, field.description, field.default, kind, optional),
+        low=limit("ge", "gt"),
+        high=limit("le", "lt"),
+    )
