@@ -1,0 +1,85 @@
+"""Distance from a known truth, up to what ptychography cannot determine."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from napari_phebie.analysis.phase import fit_slope, ramp
+from napari_phebie.model.arrays import Array, Mask, Real, cut_out, power, size_of
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.modes import orthogonal_modes
+from napari_phebie.model.scan import Truth
+
+
+class Errors(NamedTuple):
+    """||c y' - truth|| / ||truth||, after the best shift, phase ramp and complex scale c."""
+
+    object: float
+    probe: float
+
+
+def errors_from_truth(estimate: Estimate, truth: Truth) -> Errors:
+    """The object is judged over the field that the true probe lights well."""
+    offset = np.rint((estimate.positions - truth.positions).mean(axis=0)).astype(int)
+    specimen = cut_out(estimate.object, (offset[0], offset[1]), size_of(truth.object), fill=1)
+    lit = Estimate(truth.probe, truth.object, truth.positions, estimate.gains).lit_field()
+    probe, true_probe = orthogonal_modes(estimate.probe)[0], orthogonal_modes(truth.probe)[0]
+    return Errors(
+        rms_error(specimen, truth.object, lit),
+        rms_error(probe, true_probe, np.ones(probe.shape, bool)),
+    )
+
+
+def rms_error(image: Array, truth: Array, where: Mask) -> float:
+    difference = (aligned(image, truth, where) - truth)[where]
+    return float(np.sqrt(power(difference) / power(truth[where])))
+
+
+def aligned(image: Array, reference: Array, where: Mask) -> Array:
+    """`image` shifted, tilted and scaled to match `reference` over `where`."""
+    # A ramp spoils the search for the shift and the reverse, so start from both ends.
+    starts = (np.zeros(2), _shift_between(_detail(image), _detail(reference), where))
+    matches = [_refine(image, reference, where, shift) for shift in starts]
+    return min(matches, key=lambda match: power((match - reference)[where]))
+
+
+def _refine(image: Array, reference: Array, where: Mask, shift: Real) -> Array:
+    """Alternate the best ramp and scale with a better shift: first by search, then by Newton."""
+    spectrum = fft.fft2(image)
+    for attempt in range(5):
+        moved = fft.ifft2(ndimage.fourier_shift(spectrum, shift))
+        tilt = ramp(size_of(image), fit_slope(reference * moved.conj() * where))
+        match = moved * tilt
+        scale = np.vdot(match[where], reference[where]) / max(power(match[where]), 1e-300)
+        match *= scale
+        if attempt == 0:
+            shift = shift + _shift_between(match, reference, where)
+        elif attempt < 4:
+            slopes = [-(scale * tilt * slope)[where] for slope in _gradient(moved)]
+            basis = np.stack([*slopes, match[where], 1j * match[where]], axis=1)
+            normal, residual = (basis.conj().T @ basis).real, (reference - match)[where]
+            step = np.linalg.lstsq(normal, (basis.conj().T @ residual).real)[0]
+            shift = shift + np.clip(step[:2], -1, 1)
+    return match
+
+
+def _gradient(image: Array) -> list[Array]:
+    spectrum = fft.fft2(image)
+    rows, columns = (2j * np.pi * fft.fftfreq(length) for length in image.shape)
+    return [fft.ifft2(spectrum * rows[:, None]), fft.ifft2(spectrum * columns)]
+
+
+def _detail(image: Array) -> Array:
+    """Amplitude and phase gradient: the parts of an image that a ramp leaves alone."""
+    return sum(image * np.roll(image, 1, axis).conj() for axis in (0, 1))
+
+
+def _shift_between(image: Array, reference: Array, where: Mask) -> Real:
+    from skimage.registration import phase_cross_correlation
+
+    centred = [(values - values[where].mean()) * where for values in (reference, image)]
+    if not all(values.any() for values in centred):
+        return np.zeros(2)
+    scaled = [values / abs(values).max() for values in centred]
+    return phase_cross_correlation(*scaled, upsample_factor=10, normalization=None)[0].astype(float)

@@ -1,0 +1,1 @@
+"""Seeded synthetic scans whose truth is known."""

@@ -1,0 +1,46 @@
+"""Beams as optics make them."""
+
+import numpy as np
+from numpy.random import Generator
+
+from napari_phebie.kernels.optics import filtered, fresnel_transfer, from_far_field
+from napari_phebie.model.arrays import Array, Complex, Real, centred_axes, power
+from napari_phebie.simulation.settings import SimulationSettings
+
+_CENTRAL_STOP = 0.3
+
+
+def make_probe(
+    settings: SimulationSettings, pixel_m: float, wavelength_m: float, rng: Generator
+) -> Complex:
+    """(modes, h, w), of unit power."""
+    size = (settings.frame_size, settings.frame_size)
+    radius = settings.aperture * settings.frame_size / 2
+    rows, columns = (axis / radius for axis in centred_axes(size))
+    distance = np.hypot(rows, columns)
+    disc = np.clip((1 - distance) * radius + 0.5, 0, 1)
+    error = np.exp(1j * settings.aberration_rad * _aberration(rows, columns, rng))
+    if settings.probe == "zone-plate":
+        ring = disc * np.clip((distance - _CENTRAL_STOP) * radius + 0.5, 0, 1)
+        optic = ring * error
+    else:
+        optic = (disc if settings.probe == "pinhole" else 2 ** (-(distance**2) / 2)) * error
+    modes = _with_further_modes(optic, rows, columns, settings.incoherence)
+    if settings.probe == "zone-plate":
+        modes = from_far_field(modes)
+    defocus = fresnel_transfer(size, (pixel_m, pixel_m), wavelength_m, settings.defocus_um * 1e-6)
+    return filtered(modes, defocus)
+
+
+def _aberration(rows: Real, columns: Real, rng: Generator) -> Real:
+    """Random astigmatism, coma and trefoil, with unit RMS over the unit disc."""
+    point, squared = columns + 1j * rows, rows**2 + columns**2
+    terms = (6**0.5 * point**2, 8**0.5 * (3 * squared - 2) * point, 8**0.5 * point**3)
+    weights = rng.normal(size=3) + 1j * rng.normal(size=3)
+    return np.tensordot(weights / np.linalg.norm(weights), np.array(terms), 1).real
+
+
+def _with_further_modes(optic: Array, rows: Real, columns: Real, share: float) -> Array:
+    modes = [optic, optic * columns, optic * rows] if share else [optic]
+    shares = (1 - share, 0.6 * share, 0.4 * share)
+    return np.array([m * np.sqrt(s / power(m)) for m, s in zip(modes, shares, strict=False)])
