@@ -1,0 +1,3 @@
+from napari_phebie.cli import main
+
+main()

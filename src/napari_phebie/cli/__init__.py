@@ -1,0 +1,41 @@
+"""The `phebie` command."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from napari_phebie.cli import reconstruct, view
+from napari_phebie.model.errors import PhebieError
+
+app = typer.Typer(
+    help="Blind ptychography. `phebie [FILE]` opens napari with the plugin docked.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_COMMANDS = {"view": view.view, "reconstruct": reconstruct.reconstruct}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words == ["--version"]:
+        from importlib.metadata import version
+
+        return print(version("napari-phebie"))
+    if not words or words[0] not in (*_COMMANDS, "-h", "--help"):
+        words.insert(0, "view")
+    for stream in (sys.stdout, sys.stderr):  # A legacy console lacks µ and ×.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        return app(words, prog_name="phebie")
+    except PhebieError as error:
+        from napari_phebie.cli.flags import with_flags
+
+        sys.exit(f"Error: {with_flags(str(error))}")
+    except MemoryError:
+        sys.exit("Error: out of memory. Use --crop, --binning or a lower --memory-gb.")

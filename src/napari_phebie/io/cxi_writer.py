@@ -1,0 +1,89 @@
+"""Scans as CXI that other programs read too."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from napari_phebie.io.files import check_writable, writing
+from napari_phebie.io.formats.cxi import (
+    DEFAULT_BASIS,
+    DETECTOR,
+    ENTRY,
+    SOURCE,
+    TRANSLATION,
+    TRUTH,
+    VALIDITY,
+)
+from napari_phebie.io.units import JOULES_PER_EV
+from napari_phebie.model.arrays import Real, Size, chunks
+from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.scan import Scan
+
+CXI_VERSION = 160
+
+
+def write_scan(scan: Scan, path: Path, progress: Progress = silent) -> None:
+    check_writable(path, scan.sources)
+    with writing(path) as draft, h5py.File(draft, "w") as file:
+        write_header(file, scan.geometry, scan.frame_size)
+        write_translation(file, scan.positions, scan.geometry, scan.frame_size)
+        _write_frames(file, scan, progress)
+        file[f"{ENTRY}/data_1/data"] = h5py.SoftLink(f"{DETECTOR}/data")
+        for group in (f"{ENTRY}/data_1", DETECTOR):
+            file[f"{group}/translation"] = h5py.SoftLink(TRANSLATION)
+        if scan.probe is not None:
+            file[f"{SOURCE}/illumination"] = scan.probe
+        if scan.monitor is not None:
+            file[f"{ENTRY}/data_1/monitor"] = scan.monitor
+        for name, values in vars(scan.truth).items() if scan.truth else ():
+            file.create_dataset(f"{TRUTH}/{name}", data=values, compression="gzip", shuffle=True)
+
+
+def write_header(file: h5py.File, geometry: Geometry, size: Size) -> None:
+    """The version and whatever is known of the geometry, in SI units."""
+    file["cxi_version"], file["number_of_entries"] = CXI_VERSION, 1
+    file[f"{ENTRY}/instrument_1/name"] = "unknown"
+    pixel = geometry.detector_pixel_m
+    values = {
+        f"{SOURCE}/wavelength": geometry.wavelength_m,
+        f"{SOURCE}/energy": geometry.energy_ev and geometry.energy_ev * JOULES_PER_EV,
+        f"{SOURCE}/focus_distance": geometry.focus_distance_m,
+        f"{DETECTOR}/near_field": geometry.near_field or None,
+        f"{DETECTOR}/distance": geometry.distance_m,
+        f"{DETECTOR}/y_pixel_size": pixel and pixel[0],
+        f"{DETECTOR}/x_pixel_size": pixel and pixel[1],
+    }
+    for name, value in values.items():
+        if value is not None:
+            file[name] = value
+    if pixel:
+        file[f"{DETECTOR}/basis_vectors"] = DEFAULT_BASIS * np.array(pixel)[:, None]
+    if pixel and geometry.distance_m:
+        above, beside = (np.array(size) // 2 + 0.5) * pixel
+        file[f"{DETECTOR}/corner_position"] = (beside, above, geometry.distance_m)
+
+
+def write_translation(file: h5py.File, positions: Real, geometry: Geometry, size: Size) -> None:
+    pixel_m = geometry.pixel_m(size)
+    rows, columns = (positions * (pixel_m or 1)).T
+    file[TRANSLATION] = np.column_stack([columns, rows, np.zeros_like(rows)])
+    file[TRANSLATION].attrs["units"] = "m" if pixel_m else "pixels"
+
+
+def _write_frames(file: h5py.File, scan: Scan, progress: Progress) -> None:
+    """Other programs expect numbers everywhere, so unmeasured pixels are 0 and flagged."""
+    layout = {"shape": scan.frames.shape, "chunks": (1, *scan.frame_size), "compression": "gzip"}
+    data = file.create_dataset(f"{DETECTOR}/data", dtype=np.float32, shuffle=True, **layout)
+    data.attrs["axes"] = "translation:y:x"
+    never = np.isnan(scan.statistics.mean_frame)
+    file[f"{DETECTOR}/mask"] = never.astype(np.uint32)
+    for chunk in chunks(len(scan), scan.frame_size):
+        progress("Writing frames", chunk.start / len(scan))
+        frames = scan.frames[chunk]
+        data[chunk] = np.nan_to_num(frames)
+        if (np.isnan(frames) & ~never).any():
+            if VALIDITY not in file:
+                file.create_dataset(VALIDITY, dtype=np.uint8, fillvalue=1, **layout)
+            file[VALIDITY][chunk] = ~np.isnan(frames)

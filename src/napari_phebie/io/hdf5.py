@@ -1,0 +1,151 @@
+"""HDF5 files as trees."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import hdf5plugin  # noqa: F401  (Importing it registers bitshuffle, LZ4 and the other filters.)
+import numpy as np
+
+from napari_phebie.io.stacks import Joined, Stack
+from napari_phebie.io.trees import Entry, Tree
+from napari_phebie.model.arrays import Array
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.recording import RawFrames
+
+_MOST_ENTRIES = 5000
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    return h5py.File(path, "r", locking="best-effort")
+
+
+def text_of(value: Any) -> str:
+    """An attribute or dataset as text, however HDF5 wrapped and encoded it."""
+    if isinstance(value, np.ndarray):
+        value = value.ravel()[0] if value.size else ""
+    if not isinstance(value, bytes):
+        value = str(value).encode("utf-8", "surrogateescape")
+    try:
+        return value.decode("utf-8").strip("\0 ")
+    except UnicodeDecodeError:
+        return value.decode("latin-1").strip("\0 ")
+
+
+@contextmanager
+def _dataset(path: Path, name: str) -> Iterator[h5py.Dataset]:
+    with open_hdf5(path) as file:
+        yield file[name]
+
+
+class Hdf5Tree(Tree):
+    kind = "HDF5"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.file = open_hdf5(path)
+
+    def close(self) -> None:
+        self.file.close()
+
+    def __contains__(self, name: str) -> bool:
+        """True for a dangling link too, so that reading it names the missing file."""
+        return self._broken_link(name) is not None or isinstance(self.file.get(name), h5py.Dataset)
+
+    def children(self, name: str) -> list[str]:
+        """Full names of a group's members."""
+        group = self.file.get(name)
+        return (
+            [f"{name.rstrip('/')}/{key}" for key in group] if isinstance(group, h5py.Group) else []
+        )
+
+    def attribute(self, name: str, key: str) -> str | None:
+        node = self.file.get(name)
+        return text_of(node.attrs[key]) if node is not None and key in node.attrs else None
+
+    def unit(self, name: str) -> str | None:
+        spellings = (self.attribute(name, key) for key in ("units", "unit", "Units", "Unit", "EGU"))
+        return next(filter(None, spellings), None)
+
+    def entries(self) -> Iterator[Entry]:
+        """Follows links, which `visit` would not, and lists each dataset once."""
+        pending, seen = ["/"], set()
+        while pending and len(seen) < _MOST_ENTRIES:
+            name = pending.pop(0)
+            node = self.file.get(name)
+            if node is None or node in seen:
+                continue
+            seen.add(node)
+            if isinstance(node, h5py.Dataset) and node.shape is not None:
+                yield self.entry(name)
+            pending += self.children(name)
+
+    def entry(self, name: str) -> Entry:
+        dataset = self._require(name)
+        return Entry(name, dataset.shape or (), dataset.dtype)
+
+    def _read(self, name: str) -> Array:
+        return np.asarray(self._require(name)[()])
+
+    def frames(self, *names: str, count: int | None = None) -> RawFrames:
+        stacks = []
+        for name in names:
+            dataset = self._require(name)
+            opener = partial(_dataset, self.path, name)
+            stacks.append(
+                Stack(
+                    self.path, opener, dataset.shape or (), dataset.dtype, count, self.column_major
+                )
+            )
+            self.sources.append(Path(dataset.file.filename))
+            if dataset.is_virtual:
+                self._check_virtual_sources(dataset)
+            elif dataset.id.get_storage_size() == 0:
+                raise PhebieError(
+                    f"{self.path.name} declares frames of shape {dataset.shape} but holds none: "
+                    "it is cut short or still being written. Wait, or copy it again."
+                )
+        return Joined(self.path, stacks)
+
+    def _require(self, name: str) -> h5py.Dataset:
+        if target := self._broken_link(name):
+            raise self._missing(target)
+        dataset = self.file.get(name)
+        if not isinstance(dataset, h5py.Dataset):
+            raise PhebieError(
+                f"{self.path.name} has no dataset {name}. `phebie info` lists those it has."
+            )
+        return dataset
+
+    def _broken_link(self, name: str, hops: int = 0) -> str | None:
+        """The file that a link on the way to `name` points to, if it cannot be followed."""
+        path = ""
+        for part in name.strip("/").split("/"):
+            parent, path = path, f"{path}/{part}"
+            if not isinstance(self.file.get(parent or "/"), h5py.Group):
+                return None
+            if self.file.get(path) is None:
+                link = self.file.get(path, getlink=True)
+                if isinstance(link, h5py.SoftLink) and hops < 8:
+                    target = link.path if link.path.startswith("/") else f"{parent}/{link.path}"
+                    return self._broken_link(target, hops + 1)
+                return link.filename if isinstance(link, h5py.ExternalLink) else None
+        return None
+
+    def _check_virtual_sources(self, dataset: h5py.Dataset) -> None:
+        """HDF5 would fill in for a missing source without a word."""
+        folder = Path(dataset.file.filename).parent
+        for name in {source.file_name for source in dataset.virtual_sources()} - {"."}:
+            found = [path for path in (folder / name, folder / Path(name).name) if path.exists()]
+            if not found:
+                raise self._missing(name)
+            self.sources += found
+
+    def _missing(self, target: str) -> PhebieError:
+        return PhebieError(
+            f"{self.path.name} links to {target}, which is missing or cannot be read. "
+            f"Put that file in the same folder as {self.path.name}."
+        )

@@ -1,0 +1,62 @@
+"""NumPy archives as trees. Nothing is ever unpickled."""
+
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from napari_phebie.io.stacks import Joined, Stack
+from napari_phebie.io.trees import Entry, Tree
+from napari_phebie.model.arrays import Array
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.recording import RawFrames
+
+
+class NpzTree(Tree):
+    kind = "NumPy .npz"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._archive = zipfile.ZipFile(path)
+        self._names = [name[:-4] for name in self._archive.namelist() if name.endswith(".npy")]
+
+    def close(self) -> None:
+        self._archive.close()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._names
+
+    def entries(self) -> Iterator[Entry]:
+        return map(self.entry, self._names)
+
+    def entry(self, name: str) -> Entry:
+        if name not in self:
+            raise PhebieError(
+                f"{self.path.name} has no array {name}. It has: {', '.join(self._names)}."
+            )
+        with self._archive.open(f"{name}.npy") as member:
+            layout = np.lib.format
+            first_version = layout.read_magic(member) == (1, 0)
+            header = layout.read_array_header_1_0 if first_version else layout.read_array_header_2_0
+            shape, _, dtype = header(member)
+        return Entry(name, shape, dtype)
+
+    def _read(self, name: str) -> Array:
+        with self._archive.open(f"{name}.npy") as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    def frames(self, *names: str, count: int | None = None) -> RawFrames:
+        return Joined(self.path, [Stack.of(self.path, self.array(name), count) for name in names])
+
+
+def load_npy(path: Path) -> Array:
+    """Mapped, so that only what is used is read."""
+    try:
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "Python objects" not in str(error):
+            raise
+        raise PhebieError(
+            f"{path.name} holds pickled objects, which are never loaded. Save it as a plain array of numbers."
+        ) from None

@@ -1,0 +1,123 @@
+"""The result file: HDF5 in CXI's style. docs/files.md describes its layout."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, cast
+
+import h5py
+import numpy as np
+
+from napari_phebie.io.cxi_writer import write_header, write_translation
+from napari_phebie.io.files import check_writable, reading, writing
+from napari_phebie.io.formats.cxi import DETECTOR, ENTRY, read_geometry
+from napari_phebie.io.hdf5 import Hdf5Tree, open_hdf5, text_of
+from napari_phebie.model.arrays import Array, size_of
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.reconstruction import Ending, Reconstruction
+from napari_phebie.model.settings import Settings
+from napari_phebie.model.shapes import rasterise
+
+FORMAT_VERSION = 1
+_VERSION = "phebie_result_version"
+_PROCESS = f"{ENTRY}/process_1"
+PROBE = f"{ENTRY}/image_2/data"
+_ARRAYS = {
+    "object": f"{ENTRY}/image_1/data",
+    "probe": PROBE,
+    **{
+        name: f"{_PROCESS}/{name}"
+        for name in ("positions", "initial_positions", "gains", "frame_numbers", "frame_misfits")
+    },
+}
+
+
+def is_result(path: Path) -> bool:
+    try:
+        with open_hdf5(path) as file:
+            return _VERSION in file
+    except OSError:
+        return False
+
+
+def write_result(result: Reconstruction, path: Path) -> None:
+    check_writable(path, result.scan_sources)
+    size = size_of(result.probe)
+    with writing(path) as draft, h5py.File(draft, "w") as file:
+        file[_VERSION] = FORMAT_VERSION
+        write_header(file, result.geometry, size)
+        write_translation(file, result.positions, result.geometry, size)
+        file[f"{DETECTOR}/mask"] = result.detector_mask.astype(np.uint32)
+        for name, place in _ARRAYS.items():
+            file[place] = getattr(result, name)
+        file[f"{ENTRY}/image_1/title"], file[f"{ENTRY}/image_2/title"] = "object", "probe"
+        for image, shapes, values in (
+            ("image_1", result.settings.object_support, result.object),
+            ("image_2", result.settings.probe_support, result.probe),
+        ):
+            if shapes:
+                file[f"{ENTRY}/{image}/support"] = rasterise(shapes, size_of(values)).astype(
+                    np.uint8
+                )
+        for group, arrays in (("history", result.history), ("solver_memory", result.solver_memory)):
+            file.create_group(f"{_PROCESS}/{group}", track_order=True).update(arrays)
+        file[f"{_PROCESS}/program"], file[f"{_PROCESS}/version"] = (
+            "napari-phebie",
+            version("napari-phebie"),
+        )
+        # Every setting is stored, so that a later change of a default cannot alter an old result.
+        file[f"{_PROCESS}/settings"] = json.dumps(result.settings.model_dump(mode="json"))
+        file[f"{_PROCESS}/run"] = json.dumps(
+            {
+                "scan_sources": [str(source) for source in result.scan_sources],
+                "ending": result.ending,
+                "planned_iterations": result.planned_iterations,
+                "notes": result.notes,
+            }
+        )
+
+
+def read_result(path: Path) -> Reconstruction:
+    with reading(path):
+        path.stat()
+        if not h5py.is_hdf5(path):
+            raise _not_a_result(path)
+        tree = Hdf5Tree(path)
+        with tree.file:
+            return _read(tree)
+
+
+def _read(tree: Hdf5Tree) -> Reconstruction:
+    if _VERSION not in tree:
+        raise _not_a_result(tree.path)
+    if (found := int(tree.array(_VERSION))) > FORMAT_VERSION:
+        raise PhebieError(
+            f"{tree.path.name} is in result format {found}, and this napari-phebie reads up to "
+            f"{FORMAT_VERSION}. Upgrade napari-phebie."
+        )
+
+    def arrays(group: str) -> dict[str, Array]:
+        return {Path(name).name: tree.array(name) for name in tree.children(f"{_PROCESS}/{group}")}
+
+    def document(name: str) -> dict[str, Any]:
+        return json.loads(text_of(tree.file[f"{_PROCESS}/{name}"][()]))
+
+    run = document("run")
+    return Reconstruction(
+        **{name: tree.array(place) for name, place in _ARRAYS.items()},
+        history=arrays("history"),
+        detector_mask=tree.array(f"{DETECTOR}/mask") != 0,
+        geometry=read_geometry(tree),
+        settings=Settings().replace(**document("settings")),
+        scan_sources=tuple(map(Path, run["scan_sources"])),
+        ending=cast(Ending, run["ending"]),
+        planned_iterations=run["planned_iterations"],
+        notes=tuple(run["notes"]),
+        solver_memory=arrays("solver_memory"),
+    )
+
+
+def _not_a_result(path: Path) -> PhebieError:
+    return PhebieError(
+        f"{path.name} is not a result of napari-phebie. If it is a scan, open it as one."
+    )

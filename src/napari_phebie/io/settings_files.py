@@ -1,0 +1,43 @@
+"""Settings as TOML: the names of `Settings`, and a format version."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from napari_phebie.io.files import writing
+from napari_phebie.io.text import read_text
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.settings import Settings
+
+FORMAT_VERSION = 1
+_VERSION = "format_version"
+
+
+def write_settings(settings: Settings, path: Path, only: tuple[str, ...] | None = None) -> None:
+    """Defaults are written too, so that the file means the same if one ever changes."""
+    values: dict[str, Any] = settings.with_absolute_paths().model_dump(
+        mode="json", exclude_none=True, include=set(only) if only else None
+    )
+    with writing(path) as draft:
+        draft.write_text(tomli_w.dumps({_VERSION: FORMAT_VERSION, **values}), encoding="utf-8")
+
+
+def read_settings(path: Path) -> Settings:
+    """Files that it names are found relative to its own folder."""
+    try:
+        values = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise PhebieError(
+            f'{path.name} is not valid TOML: {error}. Lines look like iterations = 200 or solver = "dm"; '
+            "put Windows paths in single quotes."
+        ) from None
+    if (found := values.pop(_VERSION, FORMAT_VERSION)) not in range(FORMAT_VERSION + 1):
+        raise PhebieError(
+            f"{path.name} is in settings format {found!r}, which needs a newer napari-phebie. Upgrade it."
+        )
+    try:
+        return Settings().replace(**values).with_absolute_paths(path.absolute().parent)
+    except PhebieError as error:
+        raise PhebieError(f"In {path.name}: {error}") from None

@@ -1,0 +1,125 @@
+"""Stacks of frames that are read on demand, whatever their axes and however many files they span."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from napari_phebie.io.files import reading
+from napari_phebie.model.arrays import Array
+from napari_phebie.model.errors import NeedsSettingsError, PhebieError
+from napari_phebie.model.recording import MAX_FRAME_PIXELS, MAX_FRAMES, WHOLE, Box, RawFrames
+
+Opener = Callable[[], AbstractContextManager[Any]]
+
+
+class Stack:
+    """One array of frames. Unit axes are ignored, and the two axes of a raster are joined."""
+
+    def __init__(
+        self,
+        path: Path,
+        opener: Opener,
+        shape: tuple[int, ...],
+        dtype: np.dtype,
+        count: int | None = None,
+        reversed_axes: bool = False,
+    ) -> None:
+        self._path, self._open, self._stored = path, opener, shape
+        axes = [axis for axis, length in enumerate(shape) if length != 1]
+        if not 2 <= len(axes) <= 4 or dtype.kind not in "iufb" or 0 in shape:
+            raise NeedsSettingsError(
+                f"The frames in {path.name} have shape {shape} and type {dtype}, which is no stack of "
+                "detector images. If the scan has ended, choose another array with frames_dataset.",
+                ("frames_dataset",),
+            )
+        last = _counted_along_last_axes([shape[axis] for axis in axes], count)
+        self._scan_axes, image_axes = (axes[2:], axes[:2]) if last else (axes[:-2], axes[-2:])
+        self._row, self._column = image_axes[::-1] if reversed_axes else image_axes
+        self._raster = [shape[axis] for axis in self._scan_axes]
+        self.shape = (math.prod(self._raster), shape[self._row], shape[self._column])
+        check_size(path, self.shape)
+
+    @classmethod
+    def of(
+        cls, path: Path, array: Array, count: int | None = None, reversed_axes: bool = False
+    ) -> Self:
+        return cls(path, lambda: nullcontext(array), array.shape, array.dtype, count, reversed_axes)
+
+    def read(self, which: slice, box: Box = WHOLE) -> Array:
+        start, stop, _ = which.indices(self.shape[0])
+        index: list[int | slice] = [0] * len(self._stored)
+        index[self._row], index[self._column] = box
+        order = np.argsort(np.argsort([*self._scan_axes[-1:], self._row, self._column]))
+        pieces = []
+        with reading(self._path), self._open() as stored:
+            if not self._scan_axes:
+                return np.asarray(stored[tuple(index)]).transpose(order)[None]
+            while start < stop:  # One piece for each line of a raster.
+                line, first = divmod(start, self._raster[-1])
+                length = min(stop - start, self._raster[-1] - first)
+                index[self._scan_axes[0]] = line
+                index[self._scan_axes[-1]] = slice(first, first + length)
+                pieces.append(np.asarray(stored[tuple(index)]).transpose(order))
+                start += length
+        return np.concatenate(pieces)
+
+
+def _counted_along_last_axes(sides: list[int], count: int | None) -> bool:
+    if len(sides) == 2 or math.prod(sides[:-2]) == count:
+        return False
+    if math.prod(sides[2:]) == count:
+        return True
+    return len(sides) == 3 and count is not None and sides[0] == sides[1] != sides[2]
+
+
+class Joined:
+    """Several stacks, one after another."""
+
+    def __init__(self, path: Path, stacks: Sequence[RawFrames]) -> None:
+        sizes = sorted({stack.shape[1:] for stack in stacks})
+        if len(sizes) > 1:
+            raise PhebieError(
+                f"{path.name} mixes frames of sizes {sizes[0]} and {sizes[1]}. Keep one scan's frames only."
+            )
+        self._stacks = stacks
+        self._starts = np.cumsum([0, *(stack.shape[0] for stack in stacks)]).tolist()
+        self.shape = (self._starts[-1], *sizes[0])
+        check_size(path, self.shape)
+
+    def read(self, which: slice, box: Box = WHOLE) -> Array:
+        start, stop, _ = which.indices(self.shape[0])
+        first, last = np.searchsorted(self._starts, (start + 1, stop))
+        return np.concatenate(
+            [
+                self._stacks[i].read(
+                    slice(max(start - self._starts[i], 0), stop - self._starts[i]), box
+                )
+                for i in range(first - 1, last)
+            ]
+        )
+
+
+class Absent:
+    """Frames that cannot be had. The rest of the file can still be described."""
+
+    def __init__(self, error: PhebieError) -> None:
+        self.error = error
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        raise self.error
+
+    def read(self, which: slice, box: Box = WHOLE) -> Array:
+        raise self.error
+
+
+def check_size(path: Path, shape: tuple[int, int, int]) -> None:
+    if shape[0] > MAX_FRAMES or shape[1] * shape[2] > MAX_FRAME_PIXELS:
+        raise PhebieError(
+            f"{path.name} declares {shape[0]:,} frames of {shape[1]} × {shape[2]} pixels, past the limit of "
+            f"{MAX_FRAMES:,} frames of {MAX_FRAME_PIXELS:,} pixels. If that is right, split the scan."
+        )

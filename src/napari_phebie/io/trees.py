@@ -1,0 +1,143 @@
+"""HDF5, NumPy and MATLAB files, all seen as named arrays, so that formats can be told by content."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.io import units
+from napari_phebie.model.arrays import Array, Complex
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.recording import Positions, PositionUnit, RawFrames
+
+MAX_ARRAY_BYTES = 1 << 34
+"""The most that is ever read in one piece."""
+
+
+class Entry(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The shape without stray unit axes."""
+        return tuple(length for length in self.shape if length != 1)
+
+    @property
+    def is_real(self) -> bool:
+        return self.dtype.kind in "iufb"
+
+
+class Tree(ABC):
+    """Where a method takes several names, it uses the first that the file has."""
+
+    kind: str
+    column_major = False
+    """MATLAB: the first axis runs fastest, so frames are usually counted along the last."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        self.sources: list[Path] = []
+
+    @abstractmethod
+    def __contains__(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def entries(self) -> Iterator[Entry]: ...
+
+    @abstractmethod
+    def entry(self, name: str) -> Entry: ...
+
+    @abstractmethod
+    def frames(self, *names: str, count: int | None = None) -> RawFrames:
+        """The named stacks, one after another. `count` helps to find the frame axis."""
+
+    @abstractmethod
+    def _read(self, name: str) -> Array: ...
+
+    def unit(self, name: str) -> str | None:
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """Release the file."""
+
+    def first(self, *names: str) -> str | None:
+        return next((name for name in names if name in self), None)
+
+    def array(self, name: str) -> Array:
+        entry = self.entry(name)
+        if entry.dtype.hasobject:
+            raise PhebieError(
+                f"{name} in {self.path.name} holds text or pickled objects, which are never loaded. "
+                "Save it as a plain array of numbers."
+            )
+        if math.prod(entry.shape) * entry.dtype.itemsize > MAX_ARRAY_BYTES:
+            raise PhebieError(
+                f"{name} in {self.path.name} declares shape {entry.shape}, past the limit of "
+                f"{MAX_ARRAY_BYTES >> 30} GiB for an array read whole. Save frames as HDF5 or .npy."
+            )
+        return self._read(name)
+
+    def optional(self, *names: str) -> Array | None:
+        name = self.first(*names)
+        return None if name is None else np.squeeze(self.array(name))
+
+    def quantity(self, target: str, assumed: str | None, *names: str) -> float | None:
+        """A positive length in "m" or energy in "eV". `assumed` applies if it carries no unit."""
+        for name in (name for name in names if name in self and self.entry(name).is_real):
+            values, unit = np.ravel(self.array(name)), self.unit(name) or assumed
+            if unit is None or not values.size or not 0 < values[0] < np.inf:
+                continue
+            if (scale := units.factor(unit, target)) is not None:
+                return float(values[0]) * scale
+            self.notes.append(f"Ignored {name}: {unit!r} is not a unit that it can have.")
+        return None
+
+    def length_unit(self, name: str, assumed: str | None) -> PositionUnit:
+        return units.position_unit(self.unit(name) or assumed)
+
+    def motors(self, x_name: str, y_name: str, assumed: str | None) -> Positions:
+        """Positions from one array for each axis."""
+        x, y = (np.asarray(self.array(name), float) for name in (x_name, y_name))
+        order = "F" if self.column_major else "C"
+        return Positions.from_motors(
+            x.ravel(order),
+            self.length_unit(x_name, assumed),
+            y.ravel(order),
+            self.length_unit(y_name, assumed),
+        )
+
+    def table(self, name: str, widths: tuple[int, ...] = (2, 3)) -> Array:
+        """A table of positions with one row a frame, whichever way round it was stored."""
+        values = np.squeeze(self.array(name))
+        values = np.atleast_2d(values.reshape(-1, values.shape[-1]) if values.ndim > 2 else values)
+        if values.dtype.kind in "iuf" and values.shape[1] in widths:
+            return values.astype(float)
+        if values.dtype.kind in "iuf" and values.shape[0] in widths:
+            return values.T.astype(float)
+        raise PhebieError(
+            f"{name} in {self.path.name} has shape {values.shape}, which is no table of positions. "
+            "Choose the motors with x_dataset and y_dataset, or give positions_file."
+        )
+
+    def probe(self, *names: str) -> Complex | None:
+        """(modes, h, w). A stored probe that cannot be one is noted and passed over."""
+        values = self.optional(*names)
+        if values is None:
+            return None
+        if (
+            values.dtype.kind not in "fc"
+            or values.ndim < 2
+            or not np.isfinite(values).all()
+            or not values.any()
+        ):
+            self.notes.append("Ignored the file's probe: it is empty, or not an image.")
+            return None
+        if values.ndim == 3 and values.shape[2] < min(values.shape[:2]):
+            values = np.moveaxis(values, 2, 0)
+        return np.ascontiguousarray(values.reshape(-1, *values.shape[-2:]), np.complex64)

@@ -1,0 +1,1 @@
+"""From frames as recorded to frames that a solver can use."""

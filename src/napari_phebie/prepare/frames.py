@@ -1,0 +1,79 @@
+"""Crop, bin, pad and orient frames as they are read, a few at a time."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import fft
+
+from napari_phebie.model.arrays import Array, Real, Size, cut_out, resized, size_of
+from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.recording import MAX_FRAME_PIXELS, WHOLE, Recording
+from napari_phebie.model.settings import Settings
+from napari_phebie.prepare.detector import Detector
+
+
+class Orientation(NamedTuple):
+    """One of a detector's eight: transpose first, then flip."""
+
+    transpose: bool = False
+    flip_rows: bool = False
+    flip_columns: bool = False
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(settings.transpose, settings.flip_rows, settings.flip_columns)
+
+    def __str__(self) -> str:
+        names = ("transposed", "flipped up-down", "flipped left-right")
+        return ", ".join(name for name, on in zip(names, self, strict=True) if on) or "as stored"
+
+    def apply(self, frames: Array) -> Array:
+        return self._flip(frames.swapaxes(-2, -1) if self.transpose else frames)
+
+    def undo(self, frames: Array) -> Array:
+        return self._flip(frames).swapaxes(-2, -1) if self.transpose else self._flip(frames)
+
+    def _flip(self, frames: Array) -> Array:
+        return frames[..., :: -1 if self.flip_rows else 1, :: -1 if self.flip_columns else 1]
+
+
+def prepared_size(detector: Detector, settings: Settings) -> Size:
+    """Before any transpose."""
+    size = (detector.size[0] // settings.binning, detector.size[1] // settings.binning)
+    padded = settings.pad or size
+    if padded[0] < size[0] or padded[1] < size[1] or padded[0] * padded[1] > MAX_FRAME_PIXELS:
+        raise NeedsSettingsError(
+            f"Cannot pad frames of {size[0]} × {size[1]} pixels to {padded[0]} × {padded[1]}. "
+            "Pad to at least their size and at most 8192 × 8192, or use the crop to shrink them.",
+            ("pad",),
+        )
+    return padded
+
+
+def read_prepared(
+    recording: Recording, detector: Detector, settings: Settings, which: slice
+) -> Real:
+    box, corner = WHOLE, detector.corner
+    if not detector.beam_at_corner:  # Read no more than is kept.
+        top, left = (max(start, 0) for start in corner)
+        box = np.s_[top : corner[0] + detector.size[0], left : corner[1] + detector.size[1]]
+        corner = (corner[0] - top, corner[1] - left)
+    frames = detector.calibration.intensities(recording.frames.read(which, box), box)
+    if recording.validity is not None:
+        frames[~(recording.validity.read(which, box) > 0)] = np.nan
+    if detector.beam_at_corner:
+        frames = fft.fftshift(frames, axes=(1, 2))
+    if corner != (0, 0) or size_of(frames) != detector.size:
+        frames = cut_out(frames, corner, detector.size, fill=np.nan)
+    frames = np.maximum(_binned(frames, settings.binning), 0)
+    if settings.pad:
+        frames = resized(frames, settings.pad, fill=np.nan)
+    return Orientation.of(settings).apply(frames)
+
+
+def _binned(frames: Real, side: int) -> Real:
+    """A bin with an unmeasured pixel is unmeasured: its sum is not known."""
+    if side == 1:
+        return frames
+    count, height, width = frames.shape
+    return frames.reshape(count, height // side, side, width // side, side).sum(axis=(2, 4))

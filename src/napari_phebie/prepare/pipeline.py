@@ -1,0 +1,101 @@
+"""A recording, prepared into a scan. The source is only ever read."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_phebie.model.arrays import Indices, Pair, Real, Size, chunks, size_of
+from napari_phebie.model.disk_frames import DiskFrames
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.recording import Recording
+from napari_phebie.model.scan import Scan, place_windows
+from napari_phebie.model.settings import Settings
+from napari_phebie.prepare.detector import Detector
+from napari_phebie.prepare.frames import prepared_size, read_prepared
+from napari_phebie.prepare.positions import in_pixels, usable_frames
+
+_BLANK = 0.01
+
+
+def prepare(
+    recording: Recording,
+    detector: Detector,
+    settings: Settings,
+    memory_bytes: float,
+    progress: Progress = silent,
+) -> Scan:
+    """Frames that would take more than `memory_bytes` go to a scratch file."""
+    kept = usable_frames(recording, settings)
+    size = prepared_size(detector, settings)
+    geometry = _prepared_geometry(recording.geometry, settings)
+    zoom = _zoom(size_of(recording.frames), size, settings, geometry.near_field)
+    size = (size[1], size[0]) if settings.transpose else size
+    positions = in_pixels(recording, settings, geometry.pixel_m(size), zoom)[kept]
+    positions, object_size = place_windows(positions, size)
+
+    in_memory = 4 * len(kept) * size[0] * size[1] <= memory_bytes
+    frames = np.empty((len(kept), *size), np.float32) if in_memory else DiskFrames(len(kept), size)
+    for chunk in chunks(int(kept[-1]) + 1, detector.size):
+        progress("Reading frames", chunk.start / (kept[-1] + 1))
+        first, last = np.searchsorted(kept, (chunk.start, chunk.stop))
+        if first < last:
+            block = read_prepared(recording, detector, settings, chunk)
+            frames[first:last] = block[kept[first:last] - chunk.start]
+
+    truth = recording.truth
+    comparable = truth is not None and size_of(truth.probe) == size and zoom == (1, 1)
+    scan = Scan(
+        *(frames, positions, object_size, kept, geometry),
+        probe=recording.probe,
+        monitor=None
+        if recording.monitor is None or len(recording.monitor) <= kept[-1]
+        else recording.monitor[kept],
+        truth=replace(truth, positions=truth.positions[kept]) if truth and comparable else None,
+        path=recording.path,
+        settings=settings,
+        sources=(recording.path, *recording.sources),
+        notes=recording.notes + detector.notes,
+    )
+    return _without_blanks(scan)
+
+
+def _prepared_geometry(geometry: Geometry, settings: Settings) -> Geometry:
+    if geometry.detector_pixel_m is None:
+        return geometry
+    height, width = (side * settings.binning for side in geometry.detector_pixel_m)
+    return replace(
+        geometry, detector_pixel_m=(width, height) if settings.transpose else (height, width)
+    )
+
+
+def _zoom(stored: Size, prepared: Size, settings: Settings, near_field: bool) -> Pair:
+    if near_field:
+        return 1 / settings.binning, 1 / settings.binning
+    rows, columns = (
+        new * settings.binning / old for new, old in zip(prepared, stored, strict=True)
+    )
+    return (columns, rows) if settings.transpose else (rows, columns)
+
+
+def _without_blanks(scan: Scan) -> Scan:
+    blank = _blank_frames(scan.statistics.counts, scan.neighbours[1])
+    if len(scan) - len(blank) < 2:
+        raise PhebieError(
+            f"The frames of {scan.name} are all dark, or all masked. "
+            "Check the shutter, and the dark, mask, saturation and crop settings."
+        )
+    if not len(blank):
+        return scan
+    numbers = ", ".join(map(str, scan.frame_numbers[blank][:10])) + (
+        ", …" if len(blank) > 10 else ""
+    )
+    note = f"Dropped {len(blank)} blank frames with their positions (counted from 0: {numbers})."
+    rest = scan.subset(np.setdiff1d(np.arange(len(scan)), blank))
+    return replace(rest, notes=(*scan.notes, note))
+
+
+def _blank_frames(counts: Real, neighbours: Indices) -> Indices:
+    """Judged against neighbours, so that an opaque part of the specimen is not blank."""
+    return np.flatnonzero(counts <= _BLANK * np.median(counts[neighbours], axis=1))

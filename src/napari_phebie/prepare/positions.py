@@ -1,0 +1,98 @@
+"""Motor readings to pixels of the object."""
+
+import numpy as np
+
+from napari_phebie.model.arrays import Indices, Pair, Real
+from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.geometry import format_length
+from napari_phebie.model.recording import MAX_OBJECT_PIXELS, METRES_PER_UNIT, Recording
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Settings
+
+
+def usable_frames(recording: Recording, settings: Settings) -> Indices:
+    """The frames that have a position and that the user has not left out."""
+    name, frames = recording.path.name, recording.frames.shape[0]
+    if recording.positions is None:
+        raise NeedsSettingsError(
+            f"{name} is not a complete scan: it holds {frames} image{'s' * (frames != 1)} and no positions. "
+            "Give them with positions_file, x_dataset and y_dataset, or raster.",
+            ("positions_file",),
+        )
+    values = recording.positions.values
+    common = min(frames, len(values))
+    if frames != len(values) and not settings.keep_common:
+        raise NeedsSettingsError(
+            f"{name} has {frames} frames but {len(values)} positions. If the scan was cut short, "
+            f"set keep_common to keep the first {common} of each.",
+            ("keep_common",),
+        )
+    kept = np.setdiff1d(np.arange(common), np.array(settings.exclude_frames, int))
+    unknown = kept[~np.isfinite(values[kept]).all(axis=1)]
+    if len(unknown):
+        raise NeedsSettingsError(
+            f"{len(unknown)} positions of {name} are NaN or infinite, first that of frame {unknown[0]} "
+            "(counted from 0). Leave those frames out with exclude_frames, or give other positions.",
+            ("positions_file", "exclude_frames"),
+        )
+    if len(kept) < 2 or not np.ptp(values[kept], axis=0).any():
+        raise NeedsSettingsError(
+            f"The {len(kept)} positions of {name} are identical, so it is not a scan. "
+            "Choose the motors that moved, or give positions_file or raster.",
+            ("positions_file",),
+        )
+    return kept
+
+
+def in_pixels(recording: Recording, settings: Settings, pixel_m: Pair | None, zoom: Pair) -> Real:
+    """`zoom` is prepared object pixels per object pixel of the frames as stored."""
+    assert recording.positions is not None
+    values = recording.positions.values
+    values = values[:, ::-1] if settings.swap_xy else values
+    values = values * (-1 if settings.negate_y else 1, -1 if settings.negate_x else 1)
+    stated = settings.position_unit
+    unit = recording.positions.unit if stated is None else METRES_PER_UNIT.get(stated, "px")
+    if unit is None:
+        span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
+        raise NeedsSettingsError(
+            f"The {len(values)} positions for {recording.path.name} carry no unit. They span {span[1]:.4g} "
+            f"in X (horizontal) and {span[0]:.4g} in Y. Set position_unit, and swap_xy if those are the wrong way round.",
+            ("position_unit",),
+        )
+    if isinstance(unit, str):
+        return values * zoom
+    if pixel_m is None:
+        missing = recording.geometry.missing
+        raise NeedsSettingsError(
+            f"{recording.path.name} does not hold the whole geometry, which is needed to turn its positions into pixels. "
+            f"Give {', '.join(missing)}.",
+            missing,
+        )
+    return values * unit / pixel_m
+
+
+def check_scale(scan: Scan) -> None:
+    """Refuse positions that no ptychographic scan has: the sign of a wrong unit."""
+    extent, step = float(np.ptp(scan.positions, axis=0).max()), scan.step_px
+    if scan.object_size[0] * scan.object_size[1] > MAX_OBJECT_PIXELS:
+        trouble = (
+            f"would need a vast object of {scan.object_size[0]} × {scan.object_size[1]} pixels"
+        )
+    elif step >= max(scan.frame_size):
+        trouble = (
+            f"lie {step:.0f} pixels apart, so that windows of {max(scan.frame_size)} never overlap"
+        )
+    elif extent < 1:
+        trouble = "all fall within one pixel"
+    else:
+        return
+    span = (
+        f" They span {format_length(extent * scan.pixel_m[0])}, at {format_length(scan.pixel_m[0])} a pixel."
+        if scan.pixel_m
+        else ""
+    )
+    raise NeedsSettingsError(
+        f"The positions of {scan.name} {trouble}.{span} Check position_unit, then the energy, "
+        "distance and detector pixel, and whether the scan is near_field.",
+        ("position_unit",),
+    )

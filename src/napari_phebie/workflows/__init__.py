@@ -1,0 +1,1 @@
+"""Whole jobs, shared by the command line, the viewer and Python callers."""

@@ -1,0 +1,53 @@
+"""Results saved along the way, so that a killed run is not lost."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic
+
+from platformdirs import user_state_path
+
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.workflows.results import Result, load_result
+from napari_phebie.workflows.run import Run
+
+
+class Checkpoint:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._last_saved = monotonic()
+
+    @classmethod
+    def beside(cls, output: Path) -> "Checkpoint":
+        return cls(output.with_name(f"{output.stem}.checkpoint.cxi"))
+
+    @classmethod
+    def for_scan(cls, scan_path: Path) -> "Checkpoint":
+        """In the user's own folder, since beamline data is often read-only."""
+        digest = hashlib.sha256(bytes(scan_path)).hexdigest()[:16]
+        return cls(user_state_path("napari-phebie") / f"{digest}.cxi")
+
+    def save(self, result: Result) -> None:
+        self._last_saved = monotonic()
+        with suppress(OSError):  # Saving then says what is wrong.
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        result.save(self.path)
+
+    def save_if_due(self, run: Run) -> None:
+        """A failure is noted in the run, and does not end it."""
+        if 0 < run.settings.checkpoint_seconds <= monotonic() - self._last_saved:
+            try:
+                self.save(run.result())
+            except PhebieError as error:
+                if (note := f"No checkpoints. {error}") not in run.notes:
+                    run.notes.append(note)
+
+    def load(self) -> Result | None:
+        try:
+            return load_result(self.path)
+        except PhebieError:
+            return None
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()

@@ -1,0 +1,62 @@
+"""From a path to a scan."""
+
+from os import PathLike
+from pathlib import Path
+
+from napari_phebie.io.recordings import read_recording
+from napari_phebie.io.results import is_result
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import LOADING_FIELDS, Settings
+from napari_phebie.prepare.detector import survey
+from napari_phebie.prepare.pipeline import prepare
+from napari_phebie.workflows.resources import memory_budget
+
+_SHARE_FOR_FRAMES = 0.5
+
+
+def load_scan(
+    path: str | PathLike[str], settings: Settings | None = None, *, progress: Progress = silent
+) -> Scan:
+    """Read and prepare a scan in any supported format.
+
+    `settings` supply what the file lacks, and say how to crop, bin, orient and mask it.
+    Raises `PhebieError`, whose text names the cause and the remedy.
+    """
+    path, settings = (
+        Path(path).expanduser().absolute(),
+        (settings or Settings()).with_absolute_paths(),
+    )
+    if is_result(path):
+        raise PhebieError(
+            f"{path.name} is a result, not a scan. Open its scan, or use load_result."
+        )
+    progress("Opening", 0)
+    recording = read_recording(path, settings)
+    detector = survey(recording, settings)
+    return prepare(
+        recording, detector, settings, _SHARE_FOR_FRAMES * memory_budget(settings), progress
+    )
+
+
+def reconciled(
+    scan: Scan, settings: Settings, progress: Progress = silent
+) -> tuple[Scan, Settings]:
+    """A scan and settings that agree on how it was loaded.
+
+    Loading settings left at their defaults are taken from the scan. Any others are applied,
+    by loading it again if need be.
+    """
+    settings = settings.with_absolute_paths()
+    changed = settings.changed()
+    asked = settings.pick(tuple(name for name in LOADING_FIELDS if name in changed))
+    loaded = scan.settings.pick(LOADING_FIELDS)
+    settings = settings.replace(**loaded | asked)
+    if settings.pick(LOADING_FIELDS) == loaded:
+        return scan, settings
+    if scan.path is None:
+        raise PhebieError(
+            f"{', '.join(asked)} apply while a file is read, and this scan has no file. Save it first."
+        )
+    return load_scan(scan.path, settings, progress=progress), settings

@@ -1,0 +1,54 @@
+"""A scan in a few lines."""
+
+import numpy as np
+
+from napari_phebie.model.arrays import Pair
+from napari_phebie.model.geometry import Geometry, format_length
+from napari_phebie.model.scan import Scan
+
+
+def summarise(scan: Scan) -> list[str]:
+    height, width = scan.frame_size
+    unmeasured = int(np.isnan(scan.statistics.mean_frame).sum())
+    lines = [
+        f"{len(scan)} frames of {height} × {width}, {np.median(scan.statistics.counts):.3g} counts each"
+        + (f", {unmeasured} pixels masked" if unmeasured else "")
+    ]
+    extent = np.ptp(scan.positions, axis=0)
+    if pixel_m := scan.pixel_m:
+        lines.append(describe_geometry(scan.geometry))
+        lines.append(f"Pixel {_lengths(pixel_m)}, step {format_length(scan.step_px * pixel_m[1])}")
+        lines.append(f"Field of view {_lengths((extent[0] * pixel_m[0], extent[1] * pixel_m[1]))}")
+    else:
+        lines.append(
+            f"Field of view {extent[0]:.0f} × {extent[1]:.0f} px, step {scan.step_px:.1f} px"
+        )
+        lines.append(f"Lengths are in pixels, for want of {_in_words(scan.geometry.missing)}.")
+    return lines + list(scan.notes)
+
+
+def describe_geometry(geometry: Geometry) -> str:
+    parts = []
+    if geometry.energy_ev and geometry.wavelength_m:
+        parts.append(f"{geometry.energy_ev / 1e3:.5g} keV ({format_length(geometry.wavelength_m)})")
+    if geometry.distance_m:
+        parts.append(f"detector at {format_length(geometry.distance_m)}")
+    if geometry.detector_pixel_m:
+        parts.append(f"{_lengths(geometry.detector_pixel_m)} pixels")
+    if geometry.near_field:
+        parts.append(f"near field, magnified {geometry.magnification:.4g} times")
+    return ", ".join(parts)
+
+
+def _lengths(pair: Pair) -> str:
+    first, second = map(format_length, pair)
+    return first if first == second else f"{first} × {second}"
+
+
+def _in_words(missing: tuple[str, ...]) -> str:
+    words = {
+        "energy_kev": "the energy",
+        "distance_m": "the distance",
+        "detector_pixel_um": "the detector's pixel size",
+    }
+    return ", ".join(words[name] for name in missing)
