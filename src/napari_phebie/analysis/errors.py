@@ -72,7 +72,7 @@ def _gradient(image: Array) -> list[Array]:
 
 def _detail(image: Array) -> Array:
     """Amplitude and phase gradient: the parts of an image that a ramp leaves alone."""
-    return sum(image * np.roll(image, 1, axis).conj() for axis in (0, 1))
+    return image * (np.roll(image, 1, axis=0) + np.roll(image, 1, axis=1)).conj()
 
 
 def _shift_between(image: Array, reference: Array, where: Mask) -> Real:

@@ -38,5 +38,7 @@ def scan_maps(scan: Scan) -> ScanMaps:
     )
     counts, centres = scan.statistics.counts, scan.statistics.centres_of_mass
     signals = (counts / np.percentile(counts, 98), *(centres - centres.mean(axis=0)).T)
-    maps = (np.append(signal, np.nan)[nearest].astype(np.float32) for signal in signals)
-    return ScanMaps(*maps, stride=stride)
+    transmission, down, right = (
+        np.append(signal, np.nan)[nearest].astype(np.float32) for signal in signals
+    )
+    return ScanMaps(transmission, down, right, stride)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from napari_phebie.cli import reconstruct, view
+from napari_phebie.cli import export, reconstruct, view
 from napari_phebie.model.errors import PhebieError
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = {"view": view.view, "reconstruct": reconstruct.reconstruct}
+_COMMANDS = {"view": view.view, "reconstruct": reconstruct.reconstruct, "export": export.export}
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 

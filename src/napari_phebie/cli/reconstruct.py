@@ -35,7 +35,10 @@ def reconstruct(
     resume: Annotated[
         bool | None,
         typer.Option(
-            help="Take up the checkpoint of a killed run. Unset, a terminal asks and a script resumes.",
+            help=(
+                "Take up the checkpoint of a killed run. Unset, a terminal asks and a script "
+                "resumes."
+            ),
             show_default=False,
         ),
     ] = None,
@@ -67,7 +70,7 @@ def reconstruct(
     if interrupted:
         checkpoint.save(result)
     result.save(output)
-    print(with_flags("\n".join(result.notes)))
+    print(with_flags("\n".join(result.notes + result.verdict)))
     fit = f", misfit {result.history['misfit'][-1]:.4g}" if result.iterations else ""
     print(f"Saved {output}: {result.iterations} iterations{fit}.")
     if interrupted:

@@ -40,7 +40,7 @@ def check_writable(path: Path, keep: Iterable[Path | None] = ()) -> None:
     for source in keep:
         if source and source.exists() and path.exists() and path.samefile(source):
             raise PhebieError(
-                f"{path.name} is the scan itself, or part of it. Save under another name."
+                f"{path.name} is the scan itself, or another input. Save under another name."
             )
     if path.is_dir():
         raise PhebieError(f"{path} is a folder. Give a file name, such as {path / 'result.cxi'}.")

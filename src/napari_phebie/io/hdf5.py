@@ -72,7 +72,8 @@ class Hdf5Tree(Tree):
 
     def entries(self) -> Iterator[Entry]:
         """Follows links, which `visit` would not, and lists each dataset once."""
-        pending, seen = ["/"], set()
+        pending = ["/"]
+        seen: set[h5py.HLObject] = set()
         while pending and len(seen) < _MOST_ENTRIES:
             name = pending.pop(0)
             node = self.file.get(name)

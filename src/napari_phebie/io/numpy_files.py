@@ -58,5 +58,6 @@ def load_npy(path: Path) -> Array:
         if "Python objects" not in str(error):
             raise
         raise PhebieError(
-            f"{path.name} holds pickled objects, which are never loaded. Save it as a plain array of numbers."
+            f"{path.name} holds pickled objects, which are never loaded. Save it as a plain array "
+            "of numbers."
         ) from None

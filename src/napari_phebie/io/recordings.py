@@ -17,7 +17,7 @@ def read_recording(path: Path, settings: Settings) -> Recording:
                 f"{path.name} is not a scan: it holds no frames where a known format has them."
             )
         positions = found.positions()
-        frames = tree.frames(*found.frames, count=positions and len(positions.values))
+        frames = tree.frames(*found.frames, count=len(positions.values) if positions else None)
         return Recording(
             path, found.format, frames, positions, notes=tuple(tree.notes), **found.facts
         )

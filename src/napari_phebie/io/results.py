@@ -15,6 +15,7 @@ from napari_phebie.io.hdf5 import Hdf5Tree, open_hdf5, text_of
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.reconstruction import Ending, Reconstruction
+from napari_phebie.model.resolution import Resolution
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
 
@@ -59,7 +60,9 @@ def write_result(result: Reconstruction, path: Path) -> None:
                 file[f"{ENTRY}/{image}/support"] = rasterise(shapes, size_of(values)).astype(
                     np.uint8
                 )
-        for group, arrays in (("history", result.history), ("solver_memory", result.solver_memory)):
+        groups = {"history": result.history, "solver_memory": result.solver_memory}
+        groups["resolution"] = vars(result.resolution) if result.resolution else {}
+        for group, arrays in groups.items():
             file.create_group(f"{_PROCESS}/{group}", track_order=True).update(arrays)
         file[f"{_PROCESS}/program"], file[f"{_PROCESS}/version"] = (
             "napari-phebie",
@@ -73,6 +76,7 @@ def write_result(result: Reconstruction, path: Path) -> None:
                 "ending": result.ending,
                 "planned_iterations": result.planned_iterations,
                 "notes": result.notes,
+                "verdict": result.verdict,
             }
         )
 
@@ -103,6 +107,7 @@ def _read(tree: Hdf5Tree) -> Reconstruction:
         return json.loads(text_of(tree.file[f"{_PROCESS}/{name}"][()]))
 
     run = document("run")
+    rings: dict[str, Any] = arrays("resolution")
     return Reconstruction(
         **{name: tree.array(place) for name, place in _ARRAYS.items()},
         history=arrays("history"),
@@ -113,6 +118,8 @@ def _read(tree: Hdf5Tree) -> Reconstruction:
         ending=cast(Ending, run["ending"]),
         planned_iterations=run["planned_iterations"],
         notes=tuple(run["notes"]),
+        verdict=tuple(run["verdict"]),
+        resolution=Resolution(**rings | {"in_metres": bool(rings["in_metres"])}) if rings else None,
         solver_memory=arrays("solver_memory"),
     )
 

@@ -30,12 +30,14 @@ def read_settings(path: Path) -> Settings:
         values = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise PhebieError(
-            f'{path.name} is not valid TOML: {error}. Lines look like iterations = 200 or solver = "dm"; '
+            f"{path.name} is not valid TOML: {error}. "
+            'Lines look like iterations = 200 or solver = "dm"; '
             "put Windows paths in single quotes."
         ) from None
     if (found := values.pop(_VERSION, FORMAT_VERSION)) not in range(FORMAT_VERSION + 1):
         raise PhebieError(
-            f"{path.name} is in settings format {found!r}, which needs a newer napari-phebie. Upgrade it."
+            f"{path.name} is in settings format {found!r}, which needs a newer napari-phebie. "
+            "Upgrade it."
         )
     try:
         return Settings().replace(**values).with_absolute_paths(path.absolute().parent)

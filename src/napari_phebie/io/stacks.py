@@ -1,4 +1,4 @@
-"""Stacks of frames that are read on demand, whatever their axes and however many files they span."""
+"""Frames read on demand, whatever their axes and however many files they span."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -32,8 +32,9 @@ class Stack:
         axes = [axis for axis, length in enumerate(shape) if length != 1]
         if not 2 <= len(axes) <= 4 or dtype.kind not in "iufb" or 0 in shape:
             raise NeedsSettingsError(
-                f"The frames in {path.name} have shape {shape} and type {dtype}, which is no stack of "
-                "detector images. If the scan has ended, choose another array with frames_dataset.",
+                f"The frames in {path.name} have shape {shape} and type {dtype}, which is no "
+                "stack of detector images. If the scan has ended, choose another array with "
+                "frames_dataset.",
                 ("frames_dataset",),
             )
         last = _counted_along_last_axes([shape[axis] for axis in axes], count)
@@ -83,7 +84,8 @@ class Joined:
         sizes = sorted({stack.shape[1:] for stack in stacks})
         if len(sizes) > 1:
             raise PhebieError(
-                f"{path.name} mixes frames of sizes {sizes[0]} and {sizes[1]}. Keep one scan's frames only."
+                f"{path.name} mixes frames of sizes {sizes[0]} and {sizes[1]}. Keep one scan's "
+                "frames only."
             )
         self._stacks = stacks
         self._starts = np.cumsum([0, *(stack.shape[0] for stack in stacks)]).tolist()
@@ -120,6 +122,7 @@ class Absent:
 def check_size(path: Path, shape: tuple[int, int, int]) -> None:
     if shape[0] > MAX_FRAMES or shape[1] * shape[2] > MAX_FRAME_PIXELS:
         raise PhebieError(
-            f"{path.name} declares {shape[0]:,} frames of {shape[1]} × {shape[2]} pixels, past the limit of "
-            f"{MAX_FRAMES:,} frames of {MAX_FRAME_PIXELS:,} pixels. If that is right, split the scan."
+            f"{path.name} declares {shape[0]:,} frames of {shape[1]} × {shape[2]} pixels, past "
+            f"the limit of {MAX_FRAMES:,} frames of {MAX_FRAME_PIXELS:,} pixels. If that is "
+            "right, split the scan."
         )

@@ -18,11 +18,12 @@ _MARKS = (
 
 
 def read_text(path: Path, fallback: str | None = None) -> str:
-    """Decoded, with plain line ends. `fallback` decodes what is not Unicode, where that is harmless."""
+    """With plain line ends. `fallback` decodes what is not Unicode, where that is harmless."""
     with reading(path):
         if path.stat().st_size > _MAX_BYTES:
             raise PhebieError(
-                f"{path.name} is over {_MAX_BYTES >> 20} MiB, too large for a text file. Choose another."
+                f"{path.name} is over {_MAX_BYTES >> 20} MiB, too large for a text file. Choose "
+                "another."
             )
         raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)

@@ -1,10 +1,10 @@
-"""HDF5, NumPy and MATLAB files, all seen as named arrays, so that formats can be told by content."""
+"""HDF5, NumPy and MATLAB files as named arrays, so that formats can be told by content."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -73,8 +73,8 @@ class Tree(ABC):
         entry = self.entry(name)
         if entry.dtype.hasobject:
             raise PhebieError(
-                f"{name} in {self.path.name} holds text or pickled objects, which are never loaded. "
-                "Save it as a plain array of numbers."
+                f"{name} in {self.path.name} holds text or pickled objects, which are never "
+                "loaded. Save it as a plain array of numbers."
             )
         if math.prod(entry.shape) * entry.dtype.itemsize > MAX_ARRAY_BYTES:
             raise PhebieError(
@@ -104,7 +104,7 @@ class Tree(ABC):
     def motors(self, x_name: str, y_name: str, assumed: str | None) -> Positions:
         """Positions from one array for each axis."""
         x, y = (np.asarray(self.array(name), float) for name in (x_name, y_name))
-        order = "F" if self.column_major else "C"
+        order: Literal["C", "F"] = "F" if self.column_major else "C"
         return Positions.from_motors(
             x.ravel(order),
             self.length_unit(x_name, assumed),

@@ -83,7 +83,7 @@ def portable_plans(size: Size) -> Plans:
 
     def execute(direction: int, source: int, _target: int) -> None:
         memory = (ctypes.c_float * (2 * size[0] * size[1])).from_address(source)
-        wave = np.frombuffer(memory, np.complex64).reshape(size)
+        wave = np.ctypeslib.as_array(memory).view(np.complex64).reshape(size)
         wave[:] = fft.fft2(wave) if direction == 1 else fft.ifft2(wave, norm="forward")
 
     _callbacks.append(ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER)(execute))

@@ -47,8 +47,9 @@ class DiskFrames:
                     self._scratch.file.write(frame.data.cast("B"))
         except OSError as error:
             raise PhebieError(
-                f"The scan is too large for memory, and its scratch copy in {tempfile.gettempdir()} "
-                f"failed: {error.strerror}. Crop or bin the frames, or point TMPDIR at a larger disk."
+                "The scan is too large for memory, and its scratch copy in "
+                f"{tempfile.gettempdir()} failed: {error.strerror}. Crop or bin the frames, or "
+                "point TMPDIR at a larger disk."
             ) from None
 
     def select(self, which: Indices) -> Self:

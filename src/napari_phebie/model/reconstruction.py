@@ -4,10 +4,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from napari_phebie.model.arrays import Array, Complex, Indices, Mask, Pair, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.resolution import Resolution
+from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
+
+WARNING = "Warning: "
+"""How a line of the verdict starts if it casts doubt on the result."""
 
 Ending = Literal["unfinished", "finished", "converged", "diverged"]
 
@@ -37,7 +44,10 @@ class Reconstruction:
     planned_iterations: int
     """The length that the history would have had, had nothing stopped the run."""
     notes: tuple[str, ...] = ()
-    """What the run chose, how well it fits, and advice."""
+    """What the run chose."""
+    verdict: tuple[str, ...] = ()
+    """How well it fits, and advice."""
+    resolution: Resolution | None = None
     solver_memory: dict[str, Array] = field(default_factory=dict)
     """What the solver needs to carry on exactly where it was."""
 
@@ -48,6 +58,30 @@ class Reconstruction:
     @property
     def iterations(self) -> int:
         return len(self.history["misfit"])
+
+    def is_of(self, scan: Scan) -> bool:
+        """Whether it lies on this scan's grids, so that the two can be compared or continued."""
+        return (
+            (size_of(self.probe), self.object.shape) == (scan.frame_size, scan.object_size)
+            and np.array_equal(self.frame_numbers, scan.frame_numbers)
+            and np.allclose(self.initial_positions, scan.positions, rtol=0, atol=1e-3)
+        )
+
+    @property
+    def outcome(self) -> str:
+        """How the run ended, in one sentence."""
+        verbs = {
+            "unfinished": "Stopped",
+            "finished": "Finished",
+            "converged": "Converged",
+            "diverged": "Diverged; kept the best state,",
+        }
+        fit = f", misfit {self.history['misfit'][-1]:.4g}" if self.iterations else ""
+        return f"{verbs[self.ending]} after {self.iterations} iterations{fit}."
+
+    @property
+    def doubtful(self) -> bool:
+        return any(note.startswith(WARNING) for note in self.verdict)
 
     @property
     def scan_path(self) -> Path | None:

@@ -81,6 +81,8 @@ class Scan:
     path: Path | None = None
     settings: Settings = field(default_factory=Settings)
     """The settings that it was loaded with."""
+    stored_size: Size | None = None
+    """Of the frames in the file."""
     sources: tuple[Path, ...] = ()
     """Every file that it was read from."""
     notes: tuple[str, ...] = ()

@@ -24,7 +24,7 @@ _LARGEST_DEFAULT_SIDE = 512
 
 @dataclass(frozen=True, eq=False)
 class Detector:
-    """Coordinates are detector pixels, after a beam stored at the corners is moved to the middle."""
+    """In detector pixels, after a beam stored at the corners is moved to the middle."""
 
     calibration: Calibration
     beam_at_corner: bool
@@ -151,7 +151,8 @@ def _box(settings: Settings, full: Size, centre: Pair, near_field: bool) -> tupl
     if wanted[0] > full[0] or wanted[1] > full[1] or min(wanted) < 4 * binning:
         raise NeedsSettingsError(
             f"Cannot keep {wanted[0]} × {wanted[1]} pixels, binned by {binning}, of a detector of "
-            f"{full[0]} × {full[1]}. Crop to at most the detector, and leave at least 4 pixels a side.",
+            f"{full[0]} × {full[1]}. Crop to at most the detector, and leave at least 4 pixels a "
+            "side.",
             ("crop", "binning"),
         )
     size = (wanted[0] // binning * binning, wanted[1] // binning * binning)

@@ -55,6 +55,7 @@ def prepare(
         truth=replace(truth, positions=truth.positions[kept]) if truth and comparable else None,
         path=recording.path,
         settings=settings,
+        stored_size=size_of(recording.frames),
         sources=(recording.path, *recording.sources),
         notes=recording.notes + detector.notes,
     )

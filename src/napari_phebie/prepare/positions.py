@@ -15,8 +15,8 @@ def usable_frames(recording: Recording, settings: Settings) -> Indices:
     name, frames = recording.path.name, recording.frames.shape[0]
     if recording.positions is None:
         raise NeedsSettingsError(
-            f"{name} is not a complete scan: it holds {frames} image{'s' * (frames != 1)} and no positions. "
-            "Give them with positions_file, x_dataset and y_dataset, or raster.",
+            f"{name} is not a complete scan: it holds {frames} image{'s' * (frames != 1)} and no "
+            "positions. Give them with positions_file, x_dataset and y_dataset, or raster.",
             ("positions_file",),
         )
     values = recording.positions.values
@@ -31,8 +31,9 @@ def usable_frames(recording: Recording, settings: Settings) -> Indices:
     unknown = kept[~np.isfinite(values[kept]).all(axis=1)]
     if len(unknown):
         raise NeedsSettingsError(
-            f"{len(unknown)} positions of {name} are NaN or infinite, first that of frame {unknown[0]} "
-            "(counted from 0). Leave those frames out with exclude_frames, or give other positions.",
+            f"{len(unknown)} positions of {name} are NaN or infinite, first that of frame "
+            f"{unknown[0]} (counted from 0). Leave those frames out with exclude_frames, or give "
+            "other positions.",
             ("positions_file", "exclude_frames"),
         )
     if len(kept) < 2 or not np.ptp(values[kept], axis=0).any():
@@ -55,8 +56,9 @@ def in_pixels(recording: Recording, settings: Settings, pixel_m: Pair | None, zo
     if unit is None:
         span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
         raise NeedsSettingsError(
-            f"The {len(values)} positions for {recording.path.name} carry no unit. They span {span[1]:.4g} "
-            f"in X (horizontal) and {span[0]:.4g} in Y. Set position_unit, and swap_xy if those are the wrong way round.",
+            f"The {len(values)} positions for {recording.path.name} carry no unit. They span "
+            f"{span[1]:.4g} in X (horizontal) and {span[0]:.4g} in Y. Set position_unit, and "
+            "swap_xy if those are the wrong way round.",
             ("position_unit",),
         )
     if isinstance(unit, str):
@@ -64,8 +66,8 @@ def in_pixels(recording: Recording, settings: Settings, pixel_m: Pair | None, zo
     if pixel_m is None:
         missing = recording.geometry.missing
         raise NeedsSettingsError(
-            f"{recording.path.name} does not hold the whole geometry, which is needed to turn its positions into pixels. "
-            f"Give {', '.join(missing)}.",
+            f"{recording.path.name} does not hold the whole geometry, which is needed to turn its "
+            f"positions into pixels. Give {', '.join(missing)}.",
             missing,
         )
     return values * unit / pixel_m
@@ -87,7 +89,10 @@ def check_scale(scan: Scan) -> None:
     else:
         return
     span = (
-        f" They span {format_length(extent * scan.pixel_m[0])}, at {format_length(scan.pixel_m[0])} a pixel."
+        (
+            f" They span {format_length(extent * scan.pixel_m[0])}, at "
+            f"{format_length(scan.pixel_m[0])} a pixel."
+        )
         if scan.pixel_m
         else ""
     )

@@ -18,6 +18,7 @@ class Auto(Phebie2):
     """Stage 0 sweeps while that pays. Stage 1 is inertial PHeBIE-II."""
 
     tolerance = 3e-4
+    _sweeps_left: int
 
     def step(self, iteration: int, update_probe: bool) -> None:
         if self.stage == 1 or not self._sweep(iteration, update_probe):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_phebie.kernels.frame_loops import ABSOLUTE, MISFIT, OBJECTIVE, STEP
-from napari_phebie.kernels.passes import PROJECT, Passes, ProbeSums, Rule
+from napari_phebie.kernels.frame_loops import ABSOLUTE, MISFIT, OBJECTIVE, STEP, Rule
+from napari_phebie.kernels.passes import PROJECT, Passes, ProbeSums
 from napari_phebie.kernels.projections import project_object, project_probe
 from napari_phebie.model.arrays import Array, power
 from napari_phebie.model.constraints import Constraints
@@ -17,7 +17,7 @@ from napari_phebie.model.settings import Settings
 
 @dataclass(eq=False)
 class Problem:
-    """Minimise F = sum_j ||S_j(x) y - z_j||² over x in X, y in Y and z_j of the measured modulus."""
+    """Minimise F = sum_j ||S_j(x) y - z_j||² over x in X, y in Y and z in Z."""
 
     scan: Scan
     settings: Settings

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from napari_phebie.kernels.passes import KEEP, Rule
+from napari_phebie.kernels.frame_loops import Rule
+from napari_phebie.kernels.passes import KEEP
 from napari_phebie.kernels.projections import project_object, project_probe
 from napari_phebie.solvers.base import Solver
 from napari_phebie.solvers.phebie import floored

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_phebie.kernels.passes import Rule
+from napari_phebie.kernels.frame_loops import Rule
 from napari_phebie.kernels.placement import Placement
 from napari_phebie.kernels.projections import project_object, project_probe
 from napari_phebie.model.arrays import Array, Real, intensity

@@ -1,12 +1,13 @@
 """From a path to a scan."""
 
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.reconstruction import Reconstruction
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import LOADING_FIELDS, Settings
 from napari_phebie.prepare.detector import survey
@@ -57,6 +58,32 @@ def reconciled(
         return scan, settings
     if scan.path is None:
         raise PhebieError(
-            f"{', '.join(asked)} apply while a file is read, and this scan has no file. Save it first."
+            f"{', '.join(asked)} apply while a file is read, and this scan has no file. Save it "
+            "first."
         )
     return load_scan(scan.path, settings, progress=progress), settings
+
+
+def load_scan_of(
+    result: Reconstruction,
+    folder: Path | None = None,
+    path: Path | None = None,
+    progress: Progress = silent,
+) -> Scan:
+    """The scan that a result came from: at `path`, where it was, or else in `folder`."""
+    if path is None:
+        if result.scan_path is None:
+            raise PhebieError("This result's scan was never saved.")
+        name = PureWindowsPath(result.scan_path).name  # Splits at either kind of slash.
+        places = [result.scan_path, *([folder / name] if folder else [])]
+        path = next((place for place in places if place.exists()), None)
+        if path is None:
+            raise PhebieError(f"Its scan is no longer at {result.scan_path}.")
+    loading = result.settings.pick(LOADING_FIELDS)
+    for field, value in loading.items():
+        if isinstance(value, Path) and not value.exists():  # It may have moved with the scan.
+            loading[field] = path.parent / PureWindowsPath(value).name
+    scan = load_scan(path, result.settings.replace(**loading), progress=progress)
+    if not result.is_of(scan):
+        raise PhebieError(f"{path.name} is not the scan that this result came from.")
+    return scan

@@ -1,7 +1,7 @@
-"""A result as pictures. These choices change what is shown and exported, never the result."""
+"""A result as pictures."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,36 +9,16 @@ from napari_phebie.analysis.phase import levelled, unwrapped_phase
 from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Size
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.look import Look
 from napari_phebie.model.modes import mode_shares, orthogonal_modes
-from napari_phebie.model.settings.fields import Options, setting
-from napari_phebie.model.shapes import Shape, rasterise
+from napari_phebie.model.shapes import rasterise
+
+RESULT = "phebie_result"
+"""The key in a layer's metadata under which the result that it shows is kept."""
 
 OBJECT_AMPLITUDE, OBJECT_PHASE = "Object amplitude", "Object phase"
 PROBE_AMPLITUDE, PROBE_PHASE = "Probe amplitude", "Probe phase"
 COMPLEX, ILLUMINATION = "Object, complex", "Illumination"
-
-
-class Look(Options):
-    level_phase: Literal["off", "lit field", "drawn patch"] = setting(
-        "off",
-        "Look",
-        "Remove ramp",
-        "Remove the phase ramp and offset, as fitted over the lit field or a drawn patch of empty space.",
-    )
-    patch: tuple[Shape, ...] = setting((), "Drawn", "Patch", "Empty space, in object pixels.")
-    unwrap: bool = setting(False, "Look", "Unwrap phase", "Undo jumps of 2π in the lit field.")
-    crop_to_lit: bool = setting(
-        False, "Look", "Crop to lit field", "Hide the poorly lit rim, which is mostly noise."
-    )
-    complex_view: bool = setting(
-        False,
-        "Look",
-        "Complex view",
-        "Add a picture with phase as hue and amplitude as brightness.",
-    )
-    illumination: bool = setting(
-        False, "Look", "Illumination", "Add a map of the counts that each pixel received."
-    )
 
 
 class Picture(NamedTuple):
@@ -121,7 +101,8 @@ def _patch(look: Look, lit: Mask) -> Mask:
     patch = rasterise(look.patch, lit.shape) & lit
     if patch.sum() < 9:
         raise PhebieError(
-            "The patch of empty space lies outside the lit field. Draw it on the specimen's picture."
+            "The patch of empty space lies outside the lit field. Draw it on the specimen's "
+            "picture."
         )
     return patch
 

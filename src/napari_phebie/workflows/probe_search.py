@@ -1,6 +1,6 @@
 """The search for a starting probe. With a wrong one, every solver returns garbage."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -45,10 +45,7 @@ class ProbeSearch:
     def best(self, family: str = "auto") -> Candidate:
         """For "auto" the probe comes back improved by the play-off; otherwise as guessed."""
         families = {"mean-frame": self._defocused, "disc": self._discs, "gaussian": self._gaussians}
-        if family == "auto":
-            winner = self._play_off()
-        else:
-            winner = max(families[family](), key=_score)
+        winner = self._play_off() if family == "auto" else max(families[family](), key=_score)
         probe = resampled(winner.probe, self._scan.frame_size)
         return winner._replace(probe=Guesses(self._scan).scaled(probe))
 
@@ -125,7 +122,7 @@ class ProbeSearch:
         return self._scored(lambda _: Candidate("the probe in the scan's file", probe), [0.0])
 
     def _scored(
-        self, make: Callable[[float], Candidate], parameters: Sequence[float]
+        self, make: Callable[[float], Candidate], parameters: Iterable[float]
     ) -> list[Candidate]:
         candidates = [make(float(value))._replace(parameter=float(value)) for value in parameters]
         trials = self._try(candidates, 0)

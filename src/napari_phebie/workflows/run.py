@@ -1,14 +1,14 @@
 """A reconstruction from start to end."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from time import perf_counter
 from typing import Self
 
 import numpy as np
 
 from napari_phebie.kernels.passes import ThreadedPasses
-from napari_phebie.model.arrays import size_of
 from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
@@ -17,6 +17,7 @@ from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.reconstruction import Reconstruction
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import CONSTRAINT_FIELDS, Settings
+from napari_phebie.model.settings.applicability import check_combination
 from napari_phebie.prepare.frames import Orientation
 from napari_phebie.prepare.positions import check_scale
 from napari_phebie.solvers import SOLVERS
@@ -26,6 +27,7 @@ from napari_phebie.workflows.loading import reconciled
 from napari_phebie.workflows.resources import thread_count
 from napari_phebie.workflows.results import Result
 from napari_phebie.workflows.starting import adapted, starting_estimate
+from napari_phebie.workflows.verdict import verdict
 
 
 def reconstruct(
@@ -80,10 +82,11 @@ class Run:
         )
         self.settings = self.settings.replace(**settings.pick(CONSTRAINT_FIELDS))
 
-    def states(self, progress: Progress = silent) -> Iterator[State]:
+    def states(self, progress: Progress = silent) -> Generator[State, None, None]:
         """The starting state, then one after each iteration."""
         started, previous = perf_counter(), self._previous
         self.scan, self.settings = reconciled(self.scan, self.settings, progress)
+        check_combination(self.settings)
         check_scale(self.scan)
         self.edit(self.settings)
         estimate = self._continued(previous) if previous else self._started(progress)
@@ -101,10 +104,11 @@ class Run:
                 stage = self.history[-1].stage + (not resumes)
             self.state = state_of(solver, len(self.history))
             yield self.state
-            for self.state in iterate(
+            for state in iterate(
                 solver, self.history, self.until, lambda: self._constraints, seconds, stage
             ):
-                yield self.state
+                self.state = state
+                yield state
 
     def _started(self, progress: Progress) -> Estimate:
         estimate, notes = starting_estimate(self.scan, self.settings, progress)
@@ -113,20 +117,22 @@ class Run:
 
     def _continued(self, previous: Reconstruction) -> Estimate:
         scan = self.scan
-        same_grid = (size_of(previous.probe), previous.object.shape) == (
-            scan.frame_size,
-            scan.object_size,
-        )
-        if not (same_grid and np.array_equal(previous.frame_numbers, scan.frame_numbers)):
+        if not previous.is_of(scan):
             raise PhebieError(
-                f"That result is of another scan than {scan.name}, or of one prepared differently, so it "
-                "cannot be continued. Start a new run, with probe_from and object_from to use what it found."
+                f"That result is of another scan than {scan.name}, or of one prepared "
+                "differently, so it cannot be continued. Start a new run, with probe_from and "
+                "object_from to use what it found."
             )
         self.notes += previous.notes
         return adapted(previous.estimate, self.settings)
 
     def result(self) -> Result:
         """The run as it stands."""
+        result = self.glimpse()
+        return replace(result, verdict=verdict(result, self.scan))
+
+    def glimpse(self) -> Result:
+        """The same without the verdict, which takes a moment."""
         state, scan = self.state, self.scan
         if state is None:
             raise PhebieError("The run has not started, so there is no result yet.")

@@ -81,7 +81,8 @@ def _gains(scan: Scan, settings: Settings) -> Real:
         return np.ones(len(scan))
     if scan.monitor is None or not (scan.monitor > 0).all():
         raise NeedsSettingsError(
-            f"{scan.name} has no monitor with a positive reading for every frame. Set intensities to fit.",
+            f"{scan.name} has no monitor with a positive reading for every frame. Set intensities "
+            "to fit.",
             ("intensities",),
         )
     return np.sqrt(scan.monitor / scan.monitor.mean())

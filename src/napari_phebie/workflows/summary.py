@@ -11,7 +11,7 @@ def summarise(scan: Scan) -> list[str]:
     height, width = scan.frame_size
     unmeasured = int(np.isnan(scan.statistics.mean_frame).sum())
     lines = [
-        f"{len(scan)} frames of {height} × {width}, {np.median(scan.statistics.counts):.3g} counts each"
+        f"{len(scan)} frames of {height} × {width}, {np.median(scan.statistics.counts):.2g} counts"
         + (f", {unmeasured} pixels masked" if unmeasured else "")
     ]
     extent = np.ptp(scan.positions, axis=0)
@@ -32,7 +32,7 @@ def describe_geometry(geometry: Geometry) -> str:
     if geometry.energy_ev and geometry.wavelength_m:
         parts.append(f"{geometry.energy_ev / 1e3:.5g} keV ({format_length(geometry.wavelength_m)})")
     if geometry.distance_m:
-        parts.append(f"detector at {format_length(geometry.distance_m)}")
+        parts.append(f"{format_length(geometry.distance_m)} away")
     if geometry.detector_pixel_m:
         parts.append(f"{_lengths(geometry.detector_pixel_m)} pixels")
     if geometry.near_field:

@@ -76,7 +76,8 @@ class SolvingSettings(Options):
         "auto",
         "Start",
         "Probe",
-        "auto searches for it; a solver other than auto takes the scan file's probe if there is one.",
+        "auto searches for it; a solver other than auto takes the scan file's probe if there is "
+        "one.",
     )
     probe_diameter_px: float | None = setting(
         None,
@@ -134,7 +135,8 @@ class SolvingSettings(Options):
         "constant",
         "Beam",
         "Beam intensity",
-        "Whether the beam's intensity is constant, follows the file's monitor, or is fitted frame by frame.",
+        "Whether the beam's intensity is constant, follows the file's monitor, or is fitted "
+        "frame by frame.",
     )
 
     tolerance: float | None = setting(
@@ -174,7 +176,8 @@ class SolvingSettings(Options):
         0.0,
         "Algorithm",
         "gamma",
-        "How strongly PHeBIE holds exit waves to their last values. The paper's 1e-30 is 0 in practice.",
+        "How strongly PHeBIE holds exit waves to their last values. The paper's 1e-30 is 0 in "
+        "practice.",
         ge=0,
         le=1000,
     )
@@ -206,7 +209,8 @@ class SolvingSettings(Options):
         False,
         "Algorithm",
         "Inertia",
-        "Speed up a PHeBIE solver by extrapolating; a step that raises the objective is taken back.",
+        "Speed up a PHeBIE solver by extrapolating; a step that raises the objective is taken "
+        "back.",
     )
     inner_iterations: int = setting(
         3,

@@ -1,0 +1,79 @@
+"""Sizes of a beam, and how a scan's positions moved."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_phebie.model.arrays import (
+    Array,
+    Mask,
+    Real,
+    centre_of_mass,
+    centred_axes,
+    intensity,
+    size_of,
+)
+from napari_phebie.model.shapes import Shape
+
+
+def _radius_holding(brightness: Real, distance: Real, share: float) -> float:
+    order = np.argsort(distance, axis=None)
+    enclosed = np.cumsum(brightness.ravel()[order], dtype=float)
+    return float(distance.ravel()[order][np.searchsorted(enclosed, share * enclosed[-1])])
+
+
+def _from_centroid(brightness: Real) -> tuple[Real, Real, Real]:
+    centre, (rows, columns) = centre_of_mass(brightness), centred_axes(size_of(brightness))
+    return centre, rows - centre[0], columns - centre[1]
+
+
+def diameter_px(probe: Array) -> float:
+    """Of the circle that holds 90% of the power."""
+    brightness = intensity(probe)
+    _, rows, columns = _from_centroid(brightness)
+    return 2 * _radius_holding(brightness, np.hypot(rows, columns), 0.9)
+
+
+def suggested_support(probe: Array) -> Shape:
+    """An upright ellipse, with room to spare around 98% of the power."""
+    brightness = intensity(probe)
+    centre, rows, columns = _from_centroid(brightness)
+    spread = np.sqrt(
+        [(brightness * axis**2).sum() / brightness.sum() + 0.25 for axis in (rows, columns)]
+    )
+    radii = (
+        1.15
+        * spread
+        * _radius_holding(brightness, np.hypot(rows / spread[0], columns / spread[1]), 0.98)
+        + 1
+    )
+    size = np.array(size_of(probe))
+    return Shape.ellipse(
+        tuple((centre + size // 2).round(1)), tuple(np.minimum(radii, 0.6 * size).round(1))
+    )
+
+
+def rim_brightness(probe: Array, support: Mask) -> float:
+    """The mean intensity along a support's outline, relative to the mean within it."""
+    brightness = intensity(probe)
+    rim = support & ~ndimage.binary_erosion(support)
+    return float(brightness[rim].mean() / max(brightness[support].mean(), 1e-30))
+
+
+class Distortion(NamedTuple):
+    rms_px: float
+    scale: float
+    rotation_deg: float
+    """Clockwise, as the object is displayed."""
+
+
+def distortion(before: Real, after: Real) -> Distortion:
+    """How far positions moved, and the scale and rotation that explain most of it."""
+    old, new = ((places - places.mean(axis=0)) @ (1j, 1) for places in (before, after))
+    factor = np.vdot(old, new) / np.vdot(old, old)
+    return Distortion(
+        float(np.sqrt(np.mean(abs(new - old) ** 2))),
+        float(abs(factor)),
+        float(np.angle(factor, deg=True)),
+    )

@@ -1,0 +1,36 @@
+"""`phebie export`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_phebie.cli.flags import with_options
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.look import Look
+
+
+@with_options(Look)
+def export(
+    result_path: Annotated[Path, typer.Argument(metavar="RESULT")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Ending in .pdf or .png (report), .tif, .npz, .csv (history) or .toml (settings).",
+        ),
+    ],
+    look: Look,
+) -> None:
+    """Export a saved result."""
+    from napari_phebie.io.files import check_writable
+    from napari_phebie.workflows import export as exporting
+    from napari_phebie.workflows.results import load_result
+
+    if look.level_phase == "drawn patch":
+        raise PhebieError('A patch can only be drawn in the window. Use --level-phase "lit field".')
+    check_writable(output, [result_path])
+    for path in exporting.export(load_result(result_path), output, look):
+        print(f"Saved {path}")

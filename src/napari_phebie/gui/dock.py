@@ -1,0 +1,108 @@
+"""The plugin's main widget, which reads from top to bottom as the job."""
+
+from contextlib import suppress
+
+from napari import Viewer
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import (
+    QApplication,
+    QFrame,
+    QScrollArea,
+    QSizePolicy,
+    QTabBar,
+    QVBoxLayout,
+    QWidget,
+)
+
+from napari_phebie.gui.footer import Footer
+from napari_phebie.gui.monitor import Monitor
+from napari_phebie.gui.sections.run import RunSection
+from napari_phebie.gui.sections.scan import ScanSection
+from napari_phebie.gui.sections.supports import SupportsSection
+from napari_phebie.gui.widgets import column
+from napari_phebie.gui.workbench import Workbench
+
+
+def dock_of(viewer: Viewer) -> "Dock":
+    """A viewer's dock, opened if need be."""
+    frame, dock = unwrapped(viewer).window.add_plugin_dock_widget("napari-phebie", "Reconstruct")
+    frame.show()
+    return dock
+
+
+def unwrapped(viewer: Viewer) -> Viewer:
+    """napari hands widgets a proxy, whose layers would not be the ones that we hold."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
+class Dock(QWidget):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer = unwrapped(napari_viewer)
+        self.bench = bench = Workbench(self, viewer)
+        self.monitor = Monitor(bench)
+        self.views = QTabBar()
+        self.views.setToolTip("What the canvas shows.")
+        self.views.setDrawBase(False)
+        self.scan = ScanSection(bench)
+        self.supports = SupportsSection(bench)
+        self.run = RunSection(bench)
+        self.footer = Footer(bench)
+
+        steps = column(self.scan, self.supports, self.run)
+        steps.layout().addStretch()
+        steps.layout().setContentsMargins(0, 0, 4, 0)
+        self.scroll_area = QScrollArea()
+        self.scroll_area.setWidget(steps)
+        self.scroll_area.setWidgetResizable(True)
+        self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
+        self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.scroll_area.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 2, 6, 4)
+        layout.setSpacing(4)
+        layout.addWidget(self.views)
+        layout.addWidget(self.scroll_area, 1)
+        layout.addWidget(self.footer)
+        scroll_bar = self.scroll_area.verticalScrollBar().sizeHint().width()
+        self.setMinimumWidth(steps.sizeHint().width() + scroll_bar + 32)
+
+        self.views.tabBarClicked.connect(self._choose_view)
+        bench.stage.views_changed.connect(self._list_views)
+        window = viewer.window.add_dock_widget(
+            self.monitor, name="History and frames", area="bottom"
+        ).parent()
+        # The side docks keep their full height, or a small screen would hide the layer list.
+        window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+        # A docked widget is never sent a close event.
+        self.destroyed.connect(lambda: bench.shut_down())
+        QApplication.instance().aboutToQuit.connect(bench.shut_down)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(self.minimumWidth(), 2000)
+
+    def event(self, event: QEvent) -> bool:
+        if (
+            event.type() == QEvent.Type.ParentChange and self.parent() is None
+        ):  # The dock was closed.
+            self.bench.shut_down()
+            with suppress(LookupError):  # The user may have closed the monitor already.
+                self._viewer.window.remove_dock_widget(self.monitor)
+        return super().event(event)
+
+    def _choose_view(self, index: int) -> None:
+        if index >= 0:
+            self.bench.stage.show(self.bench.stage.views[index])
+            self.bench.stage.fit()
+
+    def _list_views(self) -> None:
+        stage = self.bench.stage
+        titles = [view.title for view in stage.views]
+        if titles != [self.views.tabText(index) for index in range(self.views.count())]:
+            while self.views.count():
+                self.views.removeTab(0)
+            for title in titles:
+                self.views.addTab(title)
+        if stage.current is not None:
+            self.views.setCurrentIndex(stage.views.index(stage.current))

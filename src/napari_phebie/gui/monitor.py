@@ -1,0 +1,30 @@
+"""The strip under the canvas: curves on the left, frames on the right."""
+
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QSplitter, QTabWidget, QWidget
+
+from napari_phebie.gui.frame_strip import FrameStrip
+from napari_phebie.gui.history_plot import HistoryPlot
+from napari_phebie.gui.workbench import Workbench
+
+
+class Monitor(QSplitter):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__()
+        self.history = HistoryPlot(bench)
+        self.frames = FrameStrip(bench)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.history, "History")
+        self.tabs.setCornerWidget(self.history.quantity)
+        self.tabs.currentChanged.connect(lambda index: self.history.quantity.setVisible(index == 0))
+        self.addWidget(self.tabs)
+        self.addWidget(self.frames)
+        self.setSizes([1000, 900])
+
+    def bring_up(self, page: QWidget, title: str) -> None:
+        if self.tabs.indexOf(page) < 0:
+            self.tabs.addTab(page, title)
+        self.tabs.setCurrentWidget(page)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(600, 185)

@@ -1,0 +1,114 @@
+"""napari's reader, writer and sample contributions."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.look import Look
+
+if TYPE_CHECKING:
+    from napari_phebie.gui.dock import Dock
+
+LayerData = tuple[Any, ...]
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
+    paths = [path] if isinstance(path, str) else list(path)
+    return _read if len(paths) == 1 else None
+
+
+def _read(path: str | Sequence[str]) -> list[LayerData]:
+    file = Path(path if isinstance(path, str) else path[0])
+    # The dock adds its own layers; this is napari's way to say "opened, nothing to add".
+    return [(None,)] if _open_in_dock(file) else _plain_layers(file)
+
+
+def _open_in_dock(path: Path) -> "Dock | None":
+    """Returns once the file is open, as a reader must; the window stays alive meanwhile."""
+    import napari
+
+    viewer = napari.current_viewer()
+    if viewer is None:
+        return None
+    from qtpy.QtCore import QEventLoop
+
+    from napari_phebie.gui.dock import dock_of
+
+    dock = dock_of(viewer)
+    loader, wait = dock.bench.loader, QEventLoop()
+
+    def quit_when_done() -> None:
+        if not loader.busy:
+            wait.quit()
+
+    loader.changed.connect(quit_when_done)
+    dock.destroyed.connect(wait.quit)
+    loader.open(path)
+    wait.exec()
+    return dock
+
+
+def _plain_layers(path: Path) -> list[LayerData]:
+    """For a caller without a window."""
+    from napari_phebie.io.results import is_result
+    from napari_phebie.workflows.loading import load_scan
+    from napari_phebie.workflows.pictures import RESULT, pictures_of
+    from napari_phebie.workflows.results import load_result
+
+    if not is_result(path):
+        return [
+            (
+                load_scan(path).frames[:],
+                {"name": "Frames", "colormap": "inferno", "gamma": 0.3},
+                "image",
+            )
+        ]
+    result = load_result(path)
+    pictures = pictures_of(result.estimate, Look()).by_name
+    return [
+        (
+            one.values,
+            {
+                "name": name,
+                "colormap": one.colormap,
+                "contrast_limits": one.limits,
+                "metadata": {RESULT: result},
+            },
+            "image",
+        )
+        for name, one in pictures.items()
+    ]
+
+
+def write_layers(path: str, layers: list[LayerData]) -> list[str]:
+    """Save the whole result that any of the layers shows."""
+    from napari_phebie.workflows.pictures import RESULT
+
+    results = (attributes.get("metadata", {}).get(RESULT) for _, attributes, _ in layers)
+    result = next(filter(None, results), None)
+    if result is None:
+        raise PhebieError(
+            "None of these layers shows a result. Run first, then select Object amplitude and save."
+        )
+    result.save(path)
+    return [path]
+
+
+def _sample(name: str) -> list[LayerData]:
+    from napari_phebie.workflows.samples import sample_path
+
+    dock = _open_in_dock(sample_path(name))
+    if dock is None:
+        return _plain_layers(sample_path(name))
+    from napari_phebie.gui.views.scan_view import POSITIONS
+
+    return [dock.bench.stage.hand_over(dock.bench.scan_view, POSITIONS)]
+
+
+def zone_plate_sample() -> list[LayerData]:
+    return _sample("zone_plate")
+
+
+def pinhole_sample() -> list[LayerData]:
+    return _sample("pinhole")

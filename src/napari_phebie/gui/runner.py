@@ -1,0 +1,201 @@
+"""Runs a reconstruction in a napari thread worker, and publishes its newest state."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from typing import Literal
+
+from napari.qt.threading import create_worker
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_phebie.gui.heap import frozen_heap
+from napari_phebie.gui.jobs import CancelledError, explain
+from napari_phebie.gui.run_list import Snapshots
+from napari_phebie.gui.session import Session
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.settings import CONSTRAINT_FIELDS, LOADING_FIELDS, Settings
+from napari_phebie.workflows.checkpoints import Checkpoint
+from napari_phebie.workflows.run import Run
+from napari_phebie.workflows.warm_up import wait_until_compiled
+
+Phase = Literal["idle", "running", "paused", "stopping"]
+
+_TICK_MS = 30
+_PAINTING_SHARE = 0.12
+"""The most of its time that the GUI thread should spend showing a run."""
+
+
+class _Task:
+    """The worker's side. Plain flags replace the worker's own pause and quit, which can be lost."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.checkpoint = run.scan.path and Checkpoint.for_scan(run.scan.path)
+        self.snapshots = Snapshots()
+        self.paused = self.stopping = False
+        self.preparing = ("Starting", 0.0)
+        self.error: Exception | None = None
+
+    def work(self) -> Iterator[None]:
+        try:
+            wait_until_compiled(self._report)
+            with frozen_heap(), closing(self.run.states(self._report)) as states:
+                for state in states:
+                    self.snapshots.offer(state.iterations, state.estimate)
+                    if self.checkpoint:
+                        self.checkpoint.save_if_due(self.run)
+                    yield
+                    while self.paused and not self.stopping:
+                        time.sleep(0.02)
+                        yield
+                    if self.stopping:
+                        break
+        except CancelledError:
+            return
+        # Everything is caught: after a RuntimeError, a napari worker never reports its end.
+        except Exception as error:  # noqa: BLE001
+            self.error = error
+        self.keep_for_recovery()
+
+    def keep_for_recovery(self) -> None:
+        if self.checkpoint and self.run.history and self.run.settings.checkpoint_seconds:
+            with suppress(PhebieError):  # The result is still in the window.
+                self.checkpoint.save(self.run.result())
+
+    def _report(self, activity: str, fraction: float) -> None:
+        if self.stopping:
+            raise CancelledError("Stopped.")
+        self.preparing = (activity, fraction)
+
+
+class Runner(QObject):
+    """The solver overwrites one slot and a timer reads it, so there is never a backlog."""
+
+    phase_changed = Signal()
+    progressed = Signal(str, float)
+
+    def __init__(self, parent: QObject, session: Session) -> None:
+        super().__init__(parent)
+        self._session = session
+        self._task: _Task | None = None
+        self._shown: object = None
+        self._published = (0.0, 0.0)
+        self._timer = QTimer(self)
+        self._timer.setInterval(_TICK_MS)
+        self._timer.timeout.connect(self._tick)
+        session.settings_changed.connect(self._pass_on_constraints)
+
+    @property
+    def phase(self) -> Phase:
+        task = self._task
+        if task is None:
+            return "idle"
+        return "stopping" if task.stopping else "paused" if task.paused else "running"
+
+    def start(self, continuing: bool = False) -> None:
+        session = self._session
+        if session.scan is None or self._task is not None:
+            return
+        settings = session.settings.replace(**session.scan.settings.pick(LOADING_FIELDS))
+        run = Run(session.scan, settings, session.result if continuing else None)
+        self._task, self._shown, self._first = _Task(run), None, len(run.history)
+        self._worker = create_worker(self._task.work, _start_thread=False, _ignore_errors=True)
+        self._worker.finished.connect(self._finish)
+        session.runs.select(None)
+        session.show(session.result if continuing else None, live=True)
+        session.say("Running. Supports can be drawn or moved while it runs.")
+        self._worker.start()
+        self._timer.start()
+        self.phase_changed.emit()
+
+    def toggle_pause(self) -> None:
+        if self._task:
+            self._task.paused = not self._task.paused
+            self.phase_changed.emit()
+
+    def stop(self) -> None:
+        if self._task:
+            self._task.stopping = True
+            self.phase_changed.emit()
+
+    def abandon(self) -> None:
+        """The window is going. Touches no Qt object."""
+        task, self._task = self._task, None
+        if task:
+            task.stopping = True
+            task.keep_for_recovery()
+
+    def _pass_on_constraints(self, old: Settings, new: Settings) -> None:
+        if (
+            self._task
+            and not self._task.stopping
+            and old.pick(CONSTRAINT_FIELDS) != new.pick(CONSTRAINT_FIELDS)
+        ):
+            try:
+                self._task.run.edit(new)
+            except PhebieError as error:
+                self._session.say(f"{error} The run keeps its last supports.", "warning")
+
+    def _tick(self) -> None:
+        task = self._task
+        if task is None or task.stopping:
+            return
+        run, state = task.run, task.run.state
+        if state is None:
+            self.progressed.emit(*task.preparing)
+            return
+        # What this thread has spent since the last picture is what that picture cost.
+        now, spent = time.perf_counter(), time.thread_time()
+        due = spent - self._published[1] <= _PAINTING_SHARE * (now - self._published[0])
+        if state is self._shown or not (due or task.paused or now - self._published[0] > 2):
+            return
+        self._shown, self._published = state, (now, spent)
+        self._follow_scan(run)
+        self._session.show(run.glimpse(), live=True)
+        self.progressed.emit(
+            self._status(run), (state.iterations - self._first) / (run.until - self._first)
+        )
+
+    def _follow_scan(self, run: Run) -> None:
+        """A run that searched for the orientation goes on with a scan of its own."""
+        session = self._session
+        if run.scan is not session.scan:
+            session.set_scan(run.scan)
+            session.change(**run.settings.pick((*LOADING_FIELDS, "find_orientation")))
+
+    def _status(self, run: Run) -> str:
+        recent = run.history[max(self._first, len(run.history) - 10) :]
+        if len(recent) < 2:
+            return "First iterations"
+        left = (
+            (recent[-1].seconds - recent[0].seconds)
+            / (len(recent) - 1)
+            * (run.until - len(run.history))
+        )
+        bound = "at most " if run.settings.solver == "auto" or run.settings.tolerance else ""
+        clock = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
+        return f"Iteration {len(run.history)}, misfit {recent[-1].misfit:.3g}, {bound}{clock} left"
+
+    def _finish(self) -> None:
+        task, self._task = self._task, None
+        if task is None:
+            return
+        self._timer.stop()
+        session, run = self._session, task.run
+        try:
+            if run.state is not None and (run.history or run.state.ending == "diverged"):
+                self._follow_scan(run)
+                result = run.result()
+                session.runs.keep(result, task.snapshots)
+                session.show(result)
+                session.say(
+                    f"{result.outcome} Save it, or Continue.",
+                    "warning" if result.doubtful else "info",
+                )
+            else:
+                session.show(session.result)
+                session.say("Stopped before the first iteration.")
+            if task.error:
+                session.say(explain(task.error), "error")
+        finally:
+            self.phase_changed.emit()

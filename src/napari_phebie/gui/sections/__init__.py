@@ -1,0 +1,1 @@
+"""The parts of the dock, in the order of the job."""

@@ -1,0 +1,227 @@
+"""Probe and object, amplitude and phase, side by side, with the shapes drawn over them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+
+from napari_phebie.analysis.scan_maps import beam_positions
+from napari_phebie.gui.drawing import Drawing
+from napari_phebie.gui.jobs import Job
+from napari_phebie.gui.labels import Panel, draw_labels
+from napari_phebie.gui.session import Session
+from napari_phebie.gui.stage import Stage, View
+from napari_phebie.gui.views.scan_view import show_clicked_frame
+from napari_phebie.model.arrays import size_of
+from napari_phebie.model.constraints import Constraints
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.shapes import Shape
+from napari_phebie.workflows import pictures as names
+from napari_phebie.workflows.pictures import RESULT, Pictures, pictures_of
+from napari_phebie.workflows.previews import rough_estimate
+
+_OBJECT = (names.OBJECT_AMPLITUDE, names.OBJECT_PHASE, names.COMPLEX, names.ILLUMINATION)
+_PROBE = (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
+
+
+class ResultView(View):
+    """Before there is a result it shows a first guess, to draw supports on."""
+
+    title = "Result"
+    painted = Signal()
+
+    def __init__(self, stage: Stage, session: Session, painter: Job, guesser: Job) -> None:
+        super().__init__(stage)
+        self._session, self._painter, self._guesser = session, painter, guesser
+        self._guess: tuple[Scan, Estimate] | None = None
+        self._panels: list[Panel] = []
+        self._zoomed_in = False
+        self.pictures: Pictures | None = None
+        warn = partial(session.say, level="warning")
+        self.drawings = {
+            "probe_support": Drawing(
+                self, "Probe support", "#4de3a0", _PROBE, partial(self._edit, "probe_support"), warn
+            ),
+            "object_support": Drawing(
+                self,
+                "Object support",
+                "#ffc845",
+                _OBJECT,
+                partial(self._edit, "object_support"),
+                warn,
+            ),
+            "patch": Drawing(
+                self,
+                "Empty space",
+                "#35c0ed",
+                _OBJECT,
+                lambda shapes: session.change_look(patch=shapes),
+                warn,
+            ),
+        }
+        session.result_changed.connect(self.refresh)
+        session.look_changed.connect(self.refresh)
+        session.scan_changed.connect(self.release_contrast)
+        session.settings_changed.connect(self._show_shapes)
+        self.viewer.events.theme.connect(self._label)
+        self.viewer.mouse_drag_callbacks.append(self._on_click)
+
+    def draw(self) -> None:
+        session = self._session
+        result, look = session.result, session.look
+        if result is not None and session.live and self.layers:
+            # Off this thread, so that a large object cannot stall the window.
+            self._painter.start(lambda _: pictures_of(result.estimate, look), self._paint)
+            return
+        self._painter.cancel()
+        estimate = result.estimate if result else self._first_guess()
+        if estimate is None:
+            return
+        try:
+            self._paint(pictures_of(estimate, look))
+        except PhebieError as error:
+            session.say(str(error), "warning")
+            self._paint(pictures_of(estimate, look.replace(level_phase="off")))
+
+    def show_without_guessing(self) -> None:
+        """A run is about to start, and makes its own first guess."""
+        self.stage.show(self)
+        self._guesser.cancel()
+        if self._zoomed_in:
+            self._zoomed_in = False
+            self.stage.fit()
+
+    def start_drawing(self, field: str, tool: str, hole: bool = False) -> None:
+        self.stage.show(self)
+        self.drawings[field].start(tool, hole)
+        assert self.pictures is not None
+        # Beside a large object, the probe is too small to draw on.
+        self._zoomed_in = (
+            field == "probe_support" and max(size_of(self.pictures.probe)) < self._span / 3
+        )
+        if self._zoomed_in:
+            self.viewer.fit_to_view(layers=[self.layers[names.PROBE_AMPLITUDE]], margin=0.3)
+        else:
+            self.stage.fit()
+
+    def deleted(self, name: str) -> None:
+        for drawing in self.drawings.values():
+            if drawing.name == name:
+                drawing.discard()
+
+    def corner_of(self, name: str) -> Any:
+        """Where the first pixel of a picture's whole array lies, in pixels of this view."""
+        return next(
+            panel.corner - panel.picture.corner for panel in self._panels if panel.name == name
+        )
+
+    def _first_guess(self) -> Estimate | None:
+        scan, settings = self._session.scan, self._session.settings
+        if scan is None:
+            return None
+        if self._guess is None or self._guess[0] is not scan:
+            self._guess = (scan, rough_estimate(scan))
+            # Later, so that the search does not compete for the GIL while layers are built.
+            self._guesser.start_soon(
+                partial(rough_estimate, scan, settings), partial(self._take_guess, scan)
+            )
+        return self._guess[1]
+
+    def _take_guess(self, scan: Scan, estimate: Estimate) -> None:
+        self._guess = (scan, estimate)
+        self.refresh()
+
+    def _paint(self, pictures: Pictures) -> None:
+        session, source = self._session, self._session.result or self._session.scan
+        if not self.on_show or source is None:
+            return
+        self.use_pixel(source.pixel_m)
+        self.pictures = pictures
+        self.drop(*(name for name in _OBJECT if name not in pictures.by_name))
+        object_size, probe_size = (
+            np.array(size_of(pictures.object)),
+            np.array(size_of(pictures.probe)),
+        )
+        self._span = max(*object_size, *probe_size)
+        pitch = (
+            np.array([object_size[0], max(object_size[1], probe_size[1])])
+            + np.array([0.13, 0.26]) * self._span
+        )
+        self._panels = []
+        for row, group, size in ((0, _OBJECT, object_size), (1, _PROBE, probe_size)):
+            for column, name in enumerate(name for name in group if name in pictures.by_name):
+                picture, corner = pictures.by_name[name], pitch * (row, column)
+                new = name not in self.layers
+                layer = self.image(name, picture, corner - picture.corner)
+                layer.metadata[RESULT] = session.result
+                if new:
+                    layer.events.colormap.connect(self._label)
+                    layer.events.contrast_limits.connect(self._relabel_for_user)
+                self._panels.append(
+                    Panel(
+                        name,
+                        picture,
+                        corner,
+                        size,
+                        name if session.result else f"{name} (first guess)",
+                    )
+                )
+        self._label()
+        self._show_shapes()
+        self.fit_if_changed((len(self._panels), *pitch, *self.scale))
+        self.painted.emit()
+
+    def _label(self, _event: Any = None) -> None:
+        if (
+            self.on_show
+            and self._panels
+            and all(panel.name in self.layers for panel in self._panels)
+        ):
+            draw_labels(self, self._panels, self._span)
+
+    def _relabel_for_user(self, event: Any) -> None:
+        if not self.updating:
+            self._label()
+
+    def _show_shapes(self) -> None:
+        if not (self.on_show and self.pictures and names.OBJECT_AMPLITUDE in self.layers):
+            return
+        settings, cropped_by = (
+            self._session.settings,
+            self.pictures.by_name[names.OBJECT_AMPLITUDE].corner,
+        )
+        self.drawings["probe_support"].show(settings.probe_support)
+        self.drawings["object_support"].show(settings.object_support, cropped_by)
+        self.drawings["patch"].show(self._session.look.patch, cropped_by)
+
+    def _edit(self, field: str, shapes: tuple[Shape, ...]) -> None:
+        session = self._session
+        session.change(**{field: shapes})
+        if session.scan is None:
+            return
+        try:
+            Constraints.from_settings(
+                session.settings, session.scan.frame_size, session.scan.object_size
+            )
+        except PhebieError as error:
+            session.say(str(error), "warning")
+        else:
+            session.say(
+                "The supports apply from the next iteration."
+                if session.live
+                else "Supports set. Press Run."
+            )
+
+    def _on_click(self, _viewer: Any, event: Any) -> Iterator[None]:
+        scan, result = self._session.scan, self._session.result
+        if self.on_show and self._panels and scan and result and self._session.result_fits_scan:
+            corners = [
+                self.corner_of(panel.name) for panel in self._panels if panel.name in _OBJECT
+            ]
+            yield from show_clicked_frame(
+                self, self._session, event, beam_positions(result.positions, scan), corners
+            )

@@ -1,0 +1,118 @@
+"""The scan before any reconstruction: where it went, and what it saw there."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari.layers import Points
+
+from napari_phebie.analysis.scan_maps import beam_positions, scan_maps
+from napari_phebie.gui.labels import Panel, draw_labels
+from napari_phebie.gui.session import Session
+from napari_phebie.gui.stage import Stage, View
+from napari_phebie.model.arrays import Real
+from napari_phebie.model.scan import Scan
+from napari_phebie.workflows.pictures import Picture, limits_of
+
+TRANSMISSION, POSITIONS = "Transmission", "Positions"
+_DOWN, _RIGHT = "Differential phase, down", "Differential phase, right"
+
+
+class ScanView(View):
+    title = "Scan"
+
+    def __init__(self, stage: Stage, session: Session) -> None:
+        super().__init__(stage)
+        self._session = session
+        self._drawn: Scan | None = None
+        self._panels: list[Panel] = []
+        session.scan_changed.connect(self.refresh)
+        session.frame_changed.connect(self._mark_frame)
+        self.viewer.mouse_drag_callbacks.append(self._on_click)
+
+    def draw(self) -> None:
+        scan = self._session.scan
+        if scan is None or scan is self._drawn:
+            return
+        self._drawn = scan
+        self.use_pixel(scan.pixel_m)
+        self.release_contrast()
+        maps = scan_maps(scan)
+        rows, columns = (
+            np.flatnonzero(np.isfinite(maps.transmission).any(axis=axis)) for axis in (1, 0)
+        )
+        box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        origin = np.array([rows[0], columns[0]]) * maps.stride
+        size = np.array(maps.transmission[box].shape) * maps.stride
+        pitch = size + np.array([0.14, 0.4]) * size.max()
+        self._panels = []
+        for name, values, unit, cell in (
+            (TRANSMISSION, maps.transmission, "", (0, 1)),
+            (_DOWN, maps.deflection_down, "px", (1, 0)),
+            (_RIGHT, maps.deflection_right, "px", (1, 1)),
+        ):
+            picture, corner = Picture(values[box], limits_of(values), unit), pitch * cell
+            self.image(name, picture, corner, maps.stride)
+            self._panels.append(Panel(name, picture, corner, size))
+        self._spots = beam_positions(scan.positions, scan) - origin
+        self._corners = [np.zeros(2)] + [panel.corner for panel in self._panels]
+        self.drop(POSITIONS)
+        points = Points(
+            self._spots,
+            size=max(0.45 * scan.step_px, size.max() / 300),
+            face_color="#35c0ed",
+            border_width=0,
+            features={"frame": scan.frame_numbers},
+            **self.placement(),
+        )
+        draw_labels(self, self._panels, size.max(), [((0, 0), "Positions (click for a frame)")])
+        self.add(POSITIONS, points)
+        self._mark_frame()
+        self.stage.fit()
+
+    def select_positions(self) -> None:
+        self.stage.show(self)
+        self.viewer.layers.selection.active = self.layers[POSITIONS]
+        self.layers[POSITIONS].mode = "select"
+
+    def unwanted_frames(self) -> list[int]:
+        """Those whose positions are selected, or have been deleted."""
+        points, scan = self.layers.get(POSITIONS), self._drawn
+        if points is None or scan is None:
+            return []
+        numbers = points.features["frame"].to_numpy()
+        return np.setdiff1d(
+            scan.frame_numbers, np.delete(numbers, list(points.selected_data))
+        ).tolist()
+
+    def _mark_frame(self) -> None:
+        points, scan = self.layers.get(POSITIONS), self._drawn
+        if (
+            self.on_show
+            and points is not None
+            and scan is self._session.scan
+            and scan
+            and len(points.data)
+        ):
+            current = points.features["frame"].to_numpy() == scan.frame_numbers[self._session.frame]
+            points.face_color = np.where(current[:, None], (1, 0.6, 0.1, 1), (0.2, 0.75, 0.93, 1))
+
+    def _on_click(self, _viewer: Any, event: Any) -> Iterator[None]:
+        if self.on_show and self._drawn is not None:
+            yield from show_clicked_frame(self, self._session, event, self._spots, self._corners)
+
+
+def show_clicked_frame(
+    view: View, session: Session, event: Any, spots: Real, corners: list[Any]
+) -> Iterator[None]:
+    """A mouse callback: a click, not a drag, shows the frame taken nearest to it in any panel."""
+    pressed, place = np.array(event.pos), np.array(event.position[-2:]) / view.scale
+    yield
+    while event.type == "mouse_move":
+        yield
+    if np.linalg.norm(event.pos - pressed) < 4 and session.scan is not None:
+        distances = np.min(
+            [np.linalg.norm(spots + corner - place, axis=1) for corner in corners], axis=0
+        )
+        if distances.min() < 2 * session.scan.step_px + 2:
+            session.show_frame(int(distances.argmin()))

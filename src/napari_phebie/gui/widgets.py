@@ -1,0 +1,127 @@
+"""Small pieces that the sections share."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QIcon
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+from napari_phebie.gui.forms import tooltip
+
+
+class Button(QPushButton):
+    """A button that says why, whenever it is disabled."""
+
+    def __init__(self, text: str, explanation: str, action: Callable[[], object]) -> None:
+        super().__init__(text)
+        self._explanation = explanation
+        self.setToolTip(tooltip(explanation))
+        self.clicked.connect(lambda: action())
+
+    def disable_because(self, reason: str) -> None:
+        """No reason enables it."""
+        self.setEnabled(not reason)
+        self.setToolTip(tooltip(reason or self._explanation))
+
+
+class Text(QLabel):
+    """Wrapped plain text: a file's name is never read as markup."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setMinimumWidth(1)  # A long path must not widen the dock.
+        self.show_text(text)
+
+    def show_text(self, text: str) -> None:
+        self.setText(text)
+        self.setHidden(not text)
+
+
+class Fold(QCollapsible):
+    def __init__(self, title: str, *parts: QWidget) -> None:
+        super().__init__(title, expandedIcon=QIcon(), collapsedIcon=QIcon())
+        self._title = title
+        self.setDuration(0)
+        self.layout().setContentsMargins(0, 0, 0, 0)
+        self.content().layout().setContentsMargins(8, 2, 0, 4)
+        self.toggleButton().setStyleSheet(
+            "text-align: left; border: none; background: none; padding: 2px;"
+        )
+        for part in parts:
+            self.addWidget(part)
+        self.toggled.connect(self._fit_content)
+        self._fit_content(False)
+
+    def _fit_content(self, expanded: bool) -> None:
+        """superqt fixes the height when it opens, which would cut off content that then grows."""
+        self._animation.stop()
+        self.setText(f"{'▾' if expanded else '▸'} {self._title}")  # As text, it follows the theme.
+        self.content().setMaximumHeight(16_000_000)
+        self.content().setVisible(expanded)
+
+
+def row(*parts: QWidget) -> QWidget:
+    return _box(QHBoxLayout, parts)
+
+
+def column(*parts: QWidget) -> QWidget:
+    return _box(QVBoxLayout, parts)
+
+
+def _box(kind: type[QHBoxLayout] | type[QVBoxLayout], parts: tuple[QWidget, ...]) -> QWidget:
+    box = QWidget()
+    layout = kind(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for part in parts:
+        layout.addWidget(part)
+    return box
+
+
+class Section(QWidget):
+    """One numbered step of the job."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 4)
+        self._layout.setSpacing(4)
+        heading = QLabel(title)
+        heading.setStyleSheet("font-weight: bold;")
+        heading.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.add(heading)
+
+    def add(self, *parts: QWidget) -> None:
+        for part in parts:
+            self._layout.addWidget(part)
+
+
+def ask_to_open(
+    parent: QWidget, title: str, folder: Path, filters: str = "All files (*)"
+) -> Path | None:
+    name, _ = QFileDialog.getOpenFileName(parent, title, str(folder), filters)
+    return Path(name) if name else None
+
+
+def ask_to_save(parent: QWidget, title: str, suggestion: Path) -> Path | None:
+    name, _ = QFileDialog.getSaveFileName(
+        parent, title, str(suggestion), f"*{suggestion.suffix};;All files (*)"
+    )
+    if not name:
+        return None
+    # An ending is added only where that cannot replace a file the dialog never asked about.
+    completed = Path(name + suggestion.suffix)
+    return Path(name) if Path(name).suffix or completed.exists() else completed

@@ -1,0 +1,144 @@
+"""The parts behind the dock, wired together. Sections and panels act through it."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from napari import Viewer
+from qtpy.QtCore import QObject, Signal
+
+from napari_phebie.gui.forms import Form
+from napari_phebie.gui.jobs import Job, explain
+from napari_phebie.gui.loader import Loader
+from napari_phebie.gui.runner import Runner
+from napari_phebie.gui.session import Session
+from napari_phebie.gui.stage import Stage
+from napari_phebie.gui.views.result_view import ResultView
+from napari_phebie.gui.views.scan_view import ScanView
+from napari_phebie.model.constraints import Constraints
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.progress import Progress
+from napari_phebie.workflows.warm_up import start_compiling
+
+
+class Workbench(QObject):
+    changed = Signal()
+    """Anything that decides which controls apply."""
+
+    def __init__(self, parent: QObject, viewer: Viewer) -> None:
+        super().__init__(parent)
+        start_compiling()
+        self.viewer = viewer
+        self.session = session = Session()
+        self.stage = Stage(viewer)
+        self.runner = Runner(self, session)
+        self.loader = Loader(self, session, self.runner)
+        self._jobs = [self.loader.job]
+        self.task = self.new_job()
+        """The one longer job besides a run, shown in the progress bar and ended by Stop."""
+        self.forms: list[Form] = []
+        self.scan_view = ScanView(self.stage, session)
+        self.result_view = ResultView(
+            self.stage, session, self.new_job(interrupts=False), self.new_job()
+        )
+
+        for signal in (self.runner.phase_changed, self.loader.changed, self.task.ended):
+            signal.connect(self.changed)
+        for event in (session.settings_changed, session.scan_changed, session.runs.changed):
+            event.connect(self._announce)
+        session.scan_changed.connect(self._offer_views)
+        self.loader.scan_opened.connect(lambda: self.stage.show(self.scan_view))
+        self.loader.result_opened.connect(lambda: self.stage.show(self.result_view))
+
+    def new_job(self, interrupts: bool = True) -> Job:
+        self._jobs.append(Job(self, self.report, interrupts))
+        return self._jobs[-1]
+
+    def form(self, names: Iterable[str]) -> Form:
+        """A form on the session's settings."""
+        form = Form(self.session.settings, names, self.session.change, self.warn)
+        self.forms.append(form)
+        return form
+
+    def warn(self, message: str) -> None:
+        self.session.say(message, "warning")
+
+    def report(self, error: Exception) -> None:
+        self.session.say(explain(error), "error")
+
+    def attempt(self, action: Callable[[], object]) -> bool:
+        """Do something quick, and turn a user's mistake into a message."""
+        try:
+            action()
+        except PhebieError as error:
+            self.report(error)
+            return False
+        return True
+
+    def start_task(self, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+        self.task.start(work, done)
+        self.changed.emit()
+
+    def ready_to_solve(self) -> bool:
+        """Whether everything typed and drawn is valid. If not, the user has been told."""
+
+        def check() -> None:
+            for form in self.forms:
+                form.commit()
+            if self.loader.busy or (scan := self.session.scan) is None:
+                raise PhebieError(
+                    "The scan is being prepared with the new settings. Try again in a moment."
+                )
+            Constraints.from_settings(self.session.settings, scan.frame_size, scan.object_size)
+
+        return self.attempt(check)
+
+    def run(self, continuing: bool = False) -> None:
+        if self.ready_to_solve():
+            self.result_view.show_without_guessing()
+            self.runner.start(continuing)
+
+    def stop(self) -> None:
+        self.runner.stop()
+        for job in (self.task, self.loader.job):
+            if job.busy:
+                job.cancel()
+                self.session.say("Stopped.")
+
+    def shut_down(self) -> None:
+        """End every thread, keeping a run under way for recovery. Touches no Qt object."""
+        self.runner.abandon()
+        for job in self._jobs:
+            job.cancel()
+
+    @property
+    def idle(self) -> bool:
+        return not (self.why_busy or any(job.busy for job in self._jobs))
+
+    @property
+    def why_busy(self) -> str:
+        """Each `why_` is empty where nothing stands in the way."""
+        if self.runner.phase != "idle":
+            return "A run is under way. Stop it first."
+        if self.loader.busy:
+            return "A scan is loading."
+        return "Another job is under way. Wait, or press Stop." if self.task.busy else ""
+
+    @property
+    def why_no_scan(self) -> str:
+        return "" if self.session.scan else "Open a scan first."
+
+    @property
+    def why_no_result(self) -> str:
+        return "" if self.session.result else "There is no result yet. Press Run."
+
+    def _announce(self) -> None:
+        for form in self.forms:
+            form.show_values(self.session.settings)
+        self.changed.emit()
+
+    def _offer_views(self) -> None:
+        if self.session.scan:
+            self.stage.offer(self.scan_view)
+        else:
+            self.stage.withdraw(self.scan_view)
+        self.stage.offer(self.result_view)

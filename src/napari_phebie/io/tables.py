@@ -1,0 +1,38 @@
+"""Tables as CSV that a spreadsheet opens as it was meant."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from napari_phebie.io.files import writing
+
+Row = Mapping[str, Any]
+
+
+def write_table(rows: Sequence[Row], path: Path) -> None:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    # The byte-order mark tells Excel that the text is UTF-8; it confuses others, so only if needed.
+    plain = all(str(value).isascii() for row in rows for value in row.values())
+    with (
+        writing(path) as draft,
+        draft.open("w", newline="", encoding="ascii" if plain else "utf-8-sig") as file,
+    ):
+        writer = csv.DictWriter(file, columns)
+        writer.writeheader()
+        writer.writerows({name: _as_text(value) for name, value in row.items()} for row in rows)
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[Row]:
+    return [
+        dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
+    ]
+
+
+def _as_text(value: Any) -> Any:
+    """Text that starts like a formula would be run as one."""
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        else value
+    )

@@ -1,0 +1,49 @@
+"""A Fourier ring correlation, and the resolution that it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_phebie.model.arrays import Real
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    frequency: Real
+    """Cycles per metre, or per pixel without geometry. The last ring is the finest sampled."""
+    correlation: Real
+    threshold: Real
+    """The half-bit curve."""
+    in_metres: bool
+
+    @property
+    def cutoff(self) -> float:
+        """Where the correlation first falls below the threshold and stays there for three rings."""
+        margin = self.correlation - self.threshold
+        below = np.append(margin < 0, (True, True))
+        # The innermost rings hold too few pixels to judge.
+        lasting = np.flatnonzero((below[:-2] & below[1:-1] & below[2:])[2:]) + 2
+        if not len(lasting):
+            return float(self.frequency[-1])
+        pair = [lasting[0], lasting[0] - 1]
+        return float(
+            np.interp(0, margin[pair], self.frequency[pair])
+            if margin[pair[1]] >= 0
+            else self.frequency[pair[1]]
+        )
+
+    @property
+    def frequency_axis(self) -> tuple[Real, str]:
+        return (self.frequency * 1e-6, "1/µm") if self.in_metres else (self.frequency, "1/pixel")
+
+    def __str__(self) -> str:
+        period, unit = (1e9 / self.cutoff, "nm") if self.in_metres else (1 / self.cutoff, "pixels")
+        limit = (
+            " The pixel size sets this limit, not the data."
+            if self.cutoff == self.frequency[-1]
+            else ""
+        )
+        return (
+            f"Resolution {period / 2:.4g} {unit} (half period; full period {period:.4g} {unit}), "
+            f"by FRC at half a bit.{limit}"
+        )

@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from support.scans import simulated
+
+from napari_phebie.io.cxi_writer import write_scan
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _private_checkpoints(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "napari_phebie.workflows.checkpoints.user_state_path", lambda name: tmp_path / "state"
+    )
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    if not (folder := os.environ.get("PHEBIE_TEST_DATA")):
+        pytest.skip(
+            "PHEBIE_TEST_DATA does not name the folder of measured scans and other programs' files"
+        )
+    return Path(folder)
+
+
+@pytest.fixture
+def scan_file(tmp_path):
+    path = tmp_path / "scan é 1.cxi"
+    write_scan(simulated(), path)
+    return path
+
+
+@pytest.fixture
+def phebie(capsys):
+    """Run the command in this process. Returns its exit code and all that it printed."""
+    from napari_phebie.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        code, printed = ended.value.code, "".join(capsys.readouterr())
+        return (1, printed + code) if isinstance(code, str) else (code or 0, printed)
+
+    return run

@@ -1,0 +1,200 @@
+"""Open, draw, run, stop, save and reopen in a real viewer."""
+
+import threading
+
+import numpy as np
+import pytest
+from qtpy.QtCore import QPoint
+
+from napari_phebie import load_result
+from napari_phebie.model.shapes import rasterise
+from napari_phebie.solvers.phebie import Phebie2
+from napari_phebie.workflows.checkpoints import Checkpoint
+
+PICTURES = ["Object amplitude", "Object phase", "Probe amplitude", "Probe phase"]
+
+
+def test_the_whole_job_by_mouse(user, scan_file, tmp_path):
+    viewer, session, supports = user.viewer, user.session, user.dock.supports
+    user.open(scan_file)
+    assert "100 frames of 48 × 48" in user.dock.scan.summary.text()
+    assert len(viewer.layers["Positions"].data) == 100
+    assert user.dock.monitor.frames.images[0].image.shape == (48, 48)
+
+    user.click(supports.draw_probe)
+    user.drag("Probe amplitude", (3, 5), (20, 20), (45, 43))
+    (drawn,) = session.settings.probe_support
+    assert drawn.kind == "ellipse"
+    np.testing.assert_allclose(
+        [np.min(drawn.vertices, 0), np.max(drawn.vertices, 0)], [(3, 5), (45, 43)], atol=1
+    )
+
+    user.start_long_run()
+    np.testing.assert_array_equal(session.result.probe[0] != 0, drawn.covers((48, 48)))
+    supports.tool.value, supports.holes.value = "rectangle", True
+    user.drag("Probe amplitude", (20, 20), (24, 24), (28, 30))
+    assert [shape.hole for shape in session.settings.probe_support] == [False, True]
+    user.wait(lambda: viewer.layers["Probe amplitude"].data[24, 25] == 0)
+
+    user.click(user.footer.stop)
+    user.wait()
+    result = session.result
+    assert result.ending == "unfinished"
+    for name, values in zip(
+        PICTURES,
+        (
+            abs(result.object),
+            np.angle(result.object),
+            abs(result.probe[0]),
+            np.angle(result.probe[0]),
+        ),
+        strict=True,
+    ):
+        np.testing.assert_array_equal(viewer.layers[name].data, values)
+        np.testing.assert_allclose(viewer.layers[name].scale, np.array(result.pixel_m) * 1e6)
+    assert len(np.unique(viewer.screenshot(flash=False)[..., :3].reshape(-1, 3), axis=0)) > 200
+
+    user.answer_dialogs_with(tmp_path / "result.cxi")
+    user.click(user.footer.save)
+    user.click(supports.clear)
+    assert session.settings.probe_support == ()
+    user.open(tmp_path / "result.cxi")
+    np.testing.assert_array_equal(session.result.object, result.object)
+    assert session.settings.probe_support == result.settings.probe_support
+    assert viewer.layers["Probe support"].shape_type == ["ellipse", "rectangle"]
+    session.change(iterations=3)
+    user.click(user.footer.more)
+    user.wait()
+    assert session.result.iterations == result.iterations + 3
+
+
+def test_a_mask_is_right_whatever_the_layers_transforms(user, scan_file):
+    user.open(scan_file)
+    user.click(user.dock.supports.draw_object)
+    shapes, image = user.viewer.layers["Object support"], user.viewer.layers["Object phase"]
+    shapes.scale, shapes.translate = (0.013, 0.4), (-2.0, 7.0)
+    triangle = [(10, 10), (10, 50), (50, 10)]
+    shapes.add_polygons(
+        [np.array([shapes.world_to_data(image.data_to_world(corner)) for corner in triangle])]
+    )
+    rows, columns = np.indices(image.data.shape)
+    expected = (rows >= 10) & (columns >= 10) & (rows + columns <= 60)
+    np.testing.assert_array_equal(
+        rasterise(user.session.settings.object_support, image.data.shape), expected
+    )
+
+    shapes.add_lines([np.array([(0, 0), (5, 5)])])
+    assert len(user.session.settings.object_support) == 1
+    shapes.add_rectangles([np.array([(9000, 9000), (9100, 9100)])])
+    assert "misses the object" in user.message
+    user.click(user.footer.run)
+    assert user.bench.runner.phase == "idle"
+    user.viewer.layers.remove(shapes)
+    assert user.session.settings.object_support == ()
+
+
+def test_pause_resume_contrast_and_a_deleted_layer(user, scan_file):
+    session, layers = user.session, user.viewer.layers
+    user.open(scan_file)
+    user.start_long_run()
+    user.click(user.footer.pause)
+    user.qtbot.wait(500)
+    held = session.result.iterations
+    user.qtbot.wait(300)
+    assert session.result.iterations == held
+
+    layers["Object phase"].contrast_limits = (-0.1, 0.2)
+    layers.remove("Probe phase")
+    for _ in range(3):  # In quick succession, which napari's own pause would lose.
+        user.click(user.footer.pause)
+    user.wait(lambda: session.result.iterations > held + 20)
+    user.click(user.footer.stop)
+    user.wait()
+    assert layers["Object phase"].contrast_limits == pytest.approx((-0.1, 0.2))
+    lit = abs(session.result.object)[session.result.estimate.lit_field()]
+    assert layers["Object amplitude"].contrast_limits == pytest.approx(
+        np.percentile(lit, (0.3, 99.7)), abs=0.02
+    )
+    user.run()
+    assert "Probe phase" in layers
+
+
+def test_a_solver_error_keeps_the_result_and_frees_the_buttons(user, scan_file, monkeypatch):
+    honest = Phebie2.step
+
+    def step(self, iteration, update_probe):
+        if iteration == 4:
+            raise RuntimeError("out of order")
+        honest(self, iteration, update_probe)
+
+    monkeypatch.setattr(Phebie2, "step", step)
+    user.open(scan_file)
+    assert user.run().iterations == 4
+    assert "out of order" in user.message
+    assert user.footer.run.isEnabled()
+    assert not user.footer.stop.isEnabled()
+
+
+def test_opening_in_mid_run(user, scan_file, tmp_path):
+    user.open(scan_file)
+    user.start_long_run()
+    (tmp_path / "notes.cxi").write_text("<b>not a scan</b>")
+    user.viewer.open(tmp_path / "notes.cxi", plugin="napari-phebie")
+    assert "notes.cxi is not a scan" in user.message
+    assert user.bench.runner.phase == "running"
+
+    user.viewer.open_sample("napari-phebie", "pinhole")
+    assert user.session.scan.name == "pinhole.cxi"
+    assert user.bench.scan_view.layers["Positions"] is user.viewer.layers["Positions"]
+    assert user.session.runs.entries[0].result.iterations > 3
+    assert user.footer.run.isEnabled()
+
+
+def test_closing_the_dock_in_mid_run_loses_nothing(make_napari_viewer, qtbot, scan_file):
+    viewer = make_napari_viewer()
+    viewer.open(scan_file, plugin="napari-phebie")
+    dock = viewer.window.dock_widgets["Reconstruct (napari-phebie)"]
+    session = dock.bench.session
+    session.change(solver="phebie-2", defocus_um=1000, iterations=1_000_000)
+    dock.bench.run()
+    qtbot.waitUntil(
+        lambda: session.result is not None and session.result.iterations > 3, timeout=60_000
+    )
+    viewer.window.remove_dock_widget(dock)
+    qtbot.waitUntil(
+        lambda: not any(thread.name.startswith("phebie") for thread in threading.enumerate())
+    )
+    qtbot.wait(200)
+    kept = Checkpoint.for_scan(scan_file).load()
+    assert kept.iterations > 3
+
+    viewer.open(scan_file, plugin="napari-phebie")
+    dock = viewer.window.dock_widgets["Reconstruct (napari-phebie)"]
+    assert not dock.scan.recover.isHidden()
+    dock.scan.recover.click()
+    qtbot.waitUntil(lambda: dock.bench.idle)
+    np.testing.assert_array_equal(dock.bench.session.result.object, kept.object)
+
+
+def test_typing_file_save_and_a_small_screen(user, scan_file, tmp_path):
+    user.open(scan_file)
+    user.type("modes", "many")
+    user.click(user.footer.run)
+    assert "Probe modes" in user.message
+    assert user.bench.runner.phase == "idle"
+    user.type("modes", "2")
+    result = user.run()
+    assert user.viewer.layers["Probe amplitude"].data.shape == (2, 48, 48)
+    user.viewer.layers.save(str(tmp_path / "all.cxi"), plugin="napari-phebie")
+    np.testing.assert_array_equal(load_result(tmp_path / "all.cxi").probe, result.probe)
+
+    from napari_phebie.gui.widgets import Fold
+
+    for fold in user.dock.findChildren(Fold):
+        fold.expand()
+    user.qtbot.wait(100)
+    window, area = user.dock.window(), user.dock.scroll_area
+    assert (window.width(), window.height()) == (1366, 768)
+    assert area.widget().minimumSizeHint().width() <= area.viewport().width()
+    for button in (user.footer.run, user.footer.stop):
+        assert window.rect().contains(button.mapTo(window, QPoint(button.width(), button.height())))

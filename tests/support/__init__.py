@@ -1,0 +1,1 @@
+"""What the tests share: references written from the paper, and small scans."""
