@@ -7,6 +7,15 @@ contributions:
     - id: napari-phebie.dock
       title: Reconstruct a ptychography scan
       python_name: napari_phebie.gui.dock:Dock
+    - id: napari-phebie.simulate
+      title: Simulate a ptychography scan
+      python_name: napari_phebie.gui.panels.simulate:SimulatePanel
+    - id: napari-phebie.compare
+      title: Compare solvers on a scan
+      python_name: napari_phebie.gui.panels.compare:ComparePanel
+    - id: napari-phebie.batch
+      title: Reconstruct a series of scans
+      python_name: napari_phebie.gui.panels.batch:BatchPanel
     - id: napari-phebie.read
       title: Open a ptychography scan or result
       python_name: napari_phebie.gui.plugin:get_reader
@@ -22,10 +31,30 @@ contributions:
   widgets:
     - command: napari-phebie.dock
       display_name: Reconstruct
+    - command: napari-phebie.simulate
+      display_name: Simulate
+    - command: napari-phebie.compare
+      display_name: Compare
+    - command: napari-phebie.batch
+      display_name: Batch
   readers:
     - command: napari-phebie.read
-      filename_patterns: ["*.cxi", "*.npz"]
-      accepts_directories: false
+      filename_patterns:
+        - "*.cxi"
+        - "*.nxs"
+        - "*.nx"
+        - "*.ptyd"
+        - "*.h5"
+        - "*.hdf5"
+        - "*.hdf"
+        - "*.npz"
+        - "*.mat"
+        - "*.npy"
+        - "*.tif"
+        - "*.tiff"
+        - "*.cbf"
+        - "*.edf"
+      accepts_directories: true
   writers:
     - command: napari-phebie.write
       display_name: PHeBIE result

@@ -22,7 +22,7 @@ class User:
 
     @property
     def message(self):
-        return self.footer.message.text()
+        return self.footer.status.message.text()
 
     def wait(self, condition=None):
         self.qtbot.waitUntil(condition or (lambda: self.bench.idle), timeout=90_000)

@@ -48,7 +48,7 @@ def random_problem(seed=0, size=(12, 10), modes=1, fractional=False, geometry=No
 def solver_for(scan, start, threads=2, **choices):
     settings = Settings(**{"solver": "phebie-2", "warmup": 0} | choices)
     constraints = Constraints.from_settings(settings, scan.frame_size, scan.object_size)
-    passes = ThreadedPasses(scan.frames, scan.geometry, threads)
+    passes = ThreadedPasses(scan.frames, scan.geometry, threads, settings.refine_positions)
     try:
         yield SOLVERS[settings.solver](Problem(scan, settings, constraints, passes), start, {})
     finally:

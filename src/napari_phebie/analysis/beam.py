@@ -35,6 +35,11 @@ def diameter_px(probe: Array) -> float:
     return 2 * _radius_holding(brightness, np.hypot(rows, columns), 0.9)
 
 
+def overlap(probe: Array, step_px: float) -> float:
+    """The share of its diameter that the beam has in common with its neighbour."""
+    return max(0.0, 1 - step_px / max(diameter_px(probe), 1))
+
+
 def suggested_support(probe: Array) -> Shape:
     """An upright ellipse, with room to spare around 98% of the power."""
     brightness = intensity(probe)

@@ -7,9 +7,11 @@ from scipy import fft, ndimage
 
 from napari_phebie.analysis.phase import fit_slope, ramp
 from napari_phebie.model.arrays import Array, Mask, Real, cut_out, power, size_of
+from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.modes import orthogonal_modes
-from napari_phebie.model.scan import Truth
+from napari_phebie.model.reconstruction import Reconstruction
+from napari_phebie.model.scan import Scan, Truth
 
 
 class Errors(NamedTuple):
@@ -17,6 +19,13 @@ class Errors(NamedTuple):
 
     object: float
     probe: float
+
+
+def rms_errors(result: Reconstruction, scan: Scan) -> Errors:
+    """The RMS errors of object and probe, for a simulated scan."""
+    if scan.truth is None or not result.is_of(scan):
+        raise PhebieError("RMS errors need a simulated scan, and a result of that scan.")
+    return errors_from_truth(result.estimate, scan.truth)
 
 
 def errors_from_truth(estimate: Estimate, truth: Truth) -> Errors:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from napari_phebie.cli import export, reconstruct, view
+from napari_phebie.cli import batch, compare, export, info, reconstruct, resolution, simulate, view
 from napari_phebie.model.errors import PhebieError
 
 app = typer.Typer(
@@ -15,7 +15,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = {"view": view.view, "reconstruct": reconstruct.reconstruct, "export": export.export}
+_COMMANDS = {
+    command.__name__: command
+    for command in (
+        view.view,
+        reconstruct.reconstruct,
+        info.info,
+        info.prepare,
+        simulate.simulate,
+        compare.compare,
+        resolution.resolution,
+        export.export,
+        batch.batch,
+    )
+}
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 

@@ -2,12 +2,13 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from rich import progress as bars
 from rich.console import Console
 
+from napari_phebie.io.tables import cell_text
 from napari_phebie.model.progress import Progress
 
 
@@ -28,12 +29,12 @@ def progress_bar() -> Iterator[Progress]:
 
 
 @contextmanager
-def deferred_interrupt() -> Iterator[threading.Event]:
+def deferred_interrupt(has_work_to_save: Callable[[], bool]) -> Iterator[threading.Event]:
     """Ctrl-C, or a scheduler's SIGTERM, only sets the event. A second one acts at once."""
     asked = threading.Event()
 
     def note(_number: int, _frame: object) -> None:
-        if asked.is_set():
+        if asked.is_set() or not has_work_to_save():
             raise KeyboardInterrupt
         asked.set()
 
@@ -43,3 +44,12 @@ def deferred_interrupt() -> Iterator[threading.Event]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def print_table(rows: Sequence[Mapping[str, object]]) -> None:
+    """In plain columns, so that nothing in a cell is taken for markup or cut to fit."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [names, *([cell_text(row.get(name, "")) for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())

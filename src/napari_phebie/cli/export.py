@@ -29,8 +29,8 @@ def export(
     from napari_phebie.workflows import export as exporting
     from napari_phebie.workflows.results import load_result
 
-    if look.level_phase == "drawn patch":
-        raise PhebieError('A patch can only be drawn in the window. Use --level-phase "lit field".')
+    if look.level_phase == "drawn patch" and not look.patch:
+        raise PhebieError('Give the patch with --patch, or use --level-phase "lit field".')
     check_writable(output, [result_path])
     for path in exporting.export(load_result(result_path), output, look):
         print(f"Saved {path}")

@@ -1,7 +1,6 @@
 """Command-line flags, made from a settings model."""
 
 import inspect
-import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -11,26 +10,27 @@ import typer
 
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.fields import Description, Options
-from napari_phebie.model.settings.text import flag_of, from_text, has_flag, to_text
+from napari_phebie.model.settings.text import flag_of, from_text, to_text, with_names_spelled
 
 _Command = Callable[..., None]
 _SettingsFile = Annotated[
     Path | None,
     typer.Option(
-        "--settings", help="A TOML file of settings. Flags overrule it.", metavar="FILE.toml"
+        "--settings",
+        help="A TOML file of settings, or a result. Flags overrule it.",
+        metavar="FILE.toml",
     ),
 ]
 
 
 def with_options(
-    model: type[Options], leave_out: tuple[str, ...] = ()
+    model: type[Options], leave_out: tuple[str, ...] = (), defaults_from: str = ""
 ) -> Callable[[_Command], _Command]:
-    """Replace a command's one parameter of type `model` by a flag for each of its fields."""
-    fields = [
-        field
-        for field in model.describe().values()
-        if has_flag(field) and field.name not in leave_out
-    ]
+    """Replace a command's one parameter of type `model` by a flag for each of its fields.
+
+    If the parameter named `defaults_from` is a result, its settings are the ones that flags change.
+    """
+    fields = [field for field in model.describe().values() if field.name not in leave_out]
 
     def decorate(command: _Command) -> _Command:
         parameters = dict(inspect.signature(command).parameters)
@@ -44,7 +44,11 @@ def with_options(
         @wraps(command)
         def wrapper(**given: Any) -> None:
             values = {field.name: _value(field, given.pop(field.name)) for field in fields}
-            options = _from_file(given.pop("settings_file")) if model is Settings else model()
+            options = (
+                _stored(given.pop("settings_file"), given.get(defaults_from))
+                if model is Settings
+                else model()
+            )
             changes = {name: value for name, value in values.items() if value is not ...}
             command(**given, **{target: options.replace(**changes)})
 
@@ -56,9 +60,11 @@ def with_options(
     return decorate
 
 
-def _from_file(path: Path | None) -> Settings:
+def _stored(settings_file: Path | None, result: Path | None) -> Settings:
+    from napari_phebie.io.results import is_result
     from napari_phebie.io.settings_files import read_settings
 
+    path = settings_file or (result if result and is_result(result) else None)
     return Settings() if path is None else read_settings(path)
 
 
@@ -83,6 +89,7 @@ def _parameter(field: Description) -> inspect.Parameter:
         return _keyword(field.name, Annotated[bool | None, option])
     hints = {int: "N", float: "X", Path: "FILE", tuple: "A,B"}
     hint = "|".join(field.choices) or hints.get(get_origin(field.kind) or field.kind, "TEXT")
+    hint = "JSON" if field.section == "Drawn" else hint
     return _keyword(
         field.name, Annotated[str | None, typer.Option(flag, help=explanation, metavar=hint)]
     )
@@ -90,9 +97,4 @@ def _parameter(field: Description) -> inspect.Parameter:
 
 def with_flags(message: str) -> str:
     """A message in which the names of settings are spelled as flags."""
-    names = "|".join(
-        name for name, field in Settings.describe().items() if "_" in name and has_flag(field)
-    )
-    return re.sub(
-        rf"(?<![\w/.\\-])({names})(?![\w/\\]|\.\w)", lambda match: flag_of(match[1]), message
-    )
+    return with_names_spelled(message, {name: flag_of(name) for name in Settings.model_fields})

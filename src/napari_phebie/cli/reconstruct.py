@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from napari_phebie.workflows.run import Run
 
 ScanArgument = Annotated[Path, typer.Argument(metavar="SCAN", help="The scan's file or folder.")]
-_INTERRUPTED, _DIVERGED = 130, 3
+_EXIT_CODES = {"unfinished": 130, "diverged": 3}
 
 
-@with_options(Settings)
+@with_options(Settings, defaults_from="earlier")
 def reconstruct(
     scan_path: ScanArgument,
     output: Annotated[
@@ -29,7 +29,9 @@ def reconstruct(
     earlier: Annotated[
         Path | None,
         typer.Option(
-            "--continue-from", metavar="RESULT", help="Continue this result, by any solver."
+            "--continue-from",
+            metavar="RESULT",
+            help="Continue this result, with its settings unless flags change them.",
         ),
     ] = None,
     resume: Annotated[
@@ -47,53 +49,33 @@ def reconstruct(
     from napari_phebie.io.files import check_writable
     from napari_phebie.workflows.checkpoints import Checkpoint
     from napari_phebie.workflows.loading import load_scan
+    from napari_phebie.workflows.resources import describe_memory
     from napari_phebie.workflows.results import load_result
     from napari_phebie.workflows.run import Run
     from napari_phebie.workflows.summary import summarise
+    from napari_phebie.workflows.unattended import run_to_file
 
     check_writable(output, [scan_path])
-    start = load_result(earlier) if earlier else None
-    if start:
-        settings = start.settings.replace(
-            **{name: getattr(settings, name) for name in settings.changed()}
-        )
     with progress_bar() as progress:
         scan = load_scan(scan_path, settings, progress=progress)
     check_writable(output, scan.sources)
-    print("\n".join(summarise(scan)), flush=True)
+    print(with_flags("\n".join([*summarise(scan), describe_memory(scan, settings)])), flush=True)
 
     checkpoint = Checkpoint.beside(output)
     check_writable(checkpoint.path, scan.sources)
-    run = _resumed(checkpoint, scan, resume) or Run(scan, settings, start)
-    interrupted = _work(run, checkpoint)
-    result = run.result()
-    if interrupted:
-        checkpoint.save(result)
-    result.save(output)
+    run = _resumed(checkpoint, scan, resume) or Run(
+        scan, settings, load_result(earlier) if earlier else None
+    )
+    with (
+        progress_bar() as progress,
+        deferred_interrupt(lambda: run.state is not None) as interrupted,
+    ):
+        result = run_to_file(run, output, progress, interrupted.is_set)
     print(with_flags("\n".join(result.notes + result.verdict)))
-    fit = f", misfit {result.history['misfit'][-1]:.4g}" if result.iterations else ""
-    print(f"Saved {output}: {result.iterations} iterations{fit}.")
-    if interrupted:
-        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
-        raise typer.Exit(_INTERRUPTED)
-    checkpoint.discard()
-    if result.ending == "diverged":
-        raise typer.Exit(_DIVERGED)
-
-
-def _work(run: "Run", checkpoint: "Checkpoint") -> bool:
-    """Whether the user interrupted it."""
-    with progress_bar() as progress:
-        states = run.states(progress)
-        next(states)  # Until here there is nothing to save, so Ctrl-C acts at once.
-        with deferred_interrupt() as interrupted:
-            for state in states:
-                misfit = f", misfit {run.history[-1].misfit:.4g}" if run.history else ""
-                progress(f"Iteration {state.iterations}{misfit}", state.iterations / run.until)
-                checkpoint.save_if_due(run)
-                if interrupted.is_set() and state.ending == "unfinished":
-                    return True
-    return False
+    print(f"{result.outcome} Saved {output}")
+    if result.ending == "unfinished":
+        print("Interrupted. Give the same command again to resume.", file=sys.stderr)
+    raise typer.Exit(_EXIT_CODES.get(result.ending, 0))
 
 
 def _resumed(checkpoint: "Checkpoint", scan: "Scan", resume: bool | None) -> "Run | None":

@@ -3,12 +3,9 @@
 from contextlib import suppress
 
 from napari import Viewer
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QApplication,
-    QFrame,
-    QScrollArea,
-    QSizePolicy,
     QTabBar,
     QVBoxLayout,
     QWidget,
@@ -16,10 +13,11 @@ from qtpy.QtWidgets import (
 
 from napari_phebie.gui.footer import Footer
 from napari_phebie.gui.monitor import Monitor
+from napari_phebie.gui.sections.results import ResultsSection
 from napari_phebie.gui.sections.run import RunSection
 from napari_phebie.gui.sections.scan import ScanSection
 from napari_phebie.gui.sections.supports import SupportsSection
-from napari_phebie.gui.widgets import column
+from napari_phebie.gui.widgets import scrolling
 from napari_phebie.gui.workbench import Workbench
 
 
@@ -47,27 +45,22 @@ class Dock(QWidget):
         self.scan = ScanSection(bench)
         self.supports = SupportsSection(bench)
         self.run = RunSection(bench)
+        self.results = ResultsSection(bench, self.monitor)
         self.footer = Footer(bench)
 
-        steps = column(self.scan, self.supports, self.run)
-        steps.layout().addStretch()
-        steps.layout().setContentsMargins(0, 0, 4, 0)
-        self.scroll_area = QScrollArea()
-        self.scroll_area.setWidget(steps)
-        self.scroll_area.setWidgetResizable(True)
-        self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
-        self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.scroll_area.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.scroll_area = scrolling(self.scan, self.supports, self.run, self.results)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 2, 6, 4)
         layout.setSpacing(4)
         layout.addWidget(self.views)
         layout.addWidget(self.scroll_area, 1)
         layout.addWidget(self.footer)
-        scroll_bar = self.scroll_area.verticalScrollBar().sizeHint().width()
-        self.setMinimumWidth(steps.sizeHint().width() + scroll_bar + 32)
 
         self.views.tabBarClicked.connect(self._choose_view)
+        self._wanted: QWidget | None = None
+        self._reveal = QTimer(self, singleShot=True, interval=50, timeout=self._scroll_to_wanted)
+        self.scan.asked.connect(self._bring_into_sight)
+        bench.runner.phase_changed.connect(self._show_verdict)
         bench.stage.views_changed.connect(self._list_views)
         window = viewer.window.add_dock_widget(
             self.monitor, name="History and frames", area="bottom"
@@ -80,7 +73,7 @@ class Dock(QWidget):
         QApplication.instance().aboutToQuit.connect(bench.shut_down)
 
     def sizeHint(self) -> QSize:  # noqa: N802
-        return QSize(self.minimumWidth(), 2000)
+        return QSize(self.minimumSizeHint().width(), 2000)
 
     def event(self, event: QEvent) -> bool:
         if (
@@ -90,6 +83,17 @@ class Dock(QWidget):
             with suppress(LookupError):  # The user may have closed the monitor already.
                 self._viewer.window.remove_dock_widget(self.monitor)
         return super().event(event)
+
+    def _show_verdict(self) -> None:
+        if self.bench.runner.phase == "idle":
+            self._bring_into_sight(self.results)
+
+    def _bring_into_sight(self, widget: QWidget) -> None:
+        self._wanted = widget
+        self._reveal.start()  # Once the layout has settled.
+
+    def _scroll_to_wanted(self) -> None:
+        self.scroll_area.ensureWidgetVisible(self._wanted, 0, 20)
 
     def _choose_view(self, index: int) -> None:
         if index >= 0:

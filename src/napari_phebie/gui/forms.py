@@ -42,20 +42,22 @@ class Form(QWidget):
         self._fields = {name: described[name] for name in names}
         self.widgets: dict[str, Any] = {}
         self._refused: dict[str, str] = {}
+        self._reasons: dict[str, str] = {}
+        self._marked: set[str] = set()
         self._layout = QFormLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setVerticalSpacing(3)
         self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for field in self._fields.values():
             self._add_row(field)
-        self.show_values(values)
+        self.show_values(values, everything=True)
 
-    def show_values(self, values: Options) -> None:
+    def show_values(self, values: Options, everything: bool = False) -> None:
         previous, self._values = self._values, values
         for name, widget in self.widgets.items():
             value = getattr(values, name)
-            if name in self._refused and value == getattr(previous, name):
-                continue  # Leave what was typed, so that it can be corrected.
+            if value == getattr(previous, name) and not everything:
+                continue  # Leave what is being typed, or was refused and needs correcting.
             self._refused.pop(name, None)
             editor = widget.line_edit if isinstance(widget, FileEdit) else widget
             with editor.changed.blocked(), widget.changed.blocked():
@@ -69,17 +71,20 @@ class Form(QWidget):
         if self._refused:
             raise PhebieError(next(iter(self._refused.values())))
 
-    def highlight(self, names: Iterable[str]) -> bool:
-        """Mark the fields that need an answer. Returns whether this form has any."""
+    def highlight(self, names: Iterable[str]) -> None:
+        """Mark the fields that need an answer."""
         wanted = {*names, *self._refused} & set(self.widgets)
-        for name, widget in self.widgets.items():
-            widget.native.setStyleSheet(_ATTENTION if name in wanted else "")
-        return bool(wanted)
+        for name in wanted ^ self._marked:
+            self.widgets[name].native.setStyleSheet(_ATTENTION if name in wanted else "")
+        self._marked = wanted
 
     def explain_disabled(self, reasons: dict[str, str]) -> None:
         """Disable the fields that have a reason, and put it in their tooltips."""
         for name, widget in self.widgets.items():
             reason = reasons.get(name, "")
+            if reason == self._reasons.get(name, ""):
+                continue
+            self._reasons[name] = reason
             if reason:
                 self._refused.pop(name, None)
             text = tooltip(reason) + tooltip(self._fields[name].explanation)
@@ -129,7 +134,7 @@ class Form(QWidget):
         except PhebieError as error:
             self._refused[name] = str(error).replace(f"{name}:", f"{field.label}:")
             self._complain(self._refused[name])
-        widget.native.setStyleSheet(_ATTENTION if name in self._refused else "")
+        self.highlight(self._marked - {name})
 
 
 def _widget_for(field: Description) -> Any:

@@ -7,14 +7,10 @@ from typing import Any, NamedTuple
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.progress import Progress
 
 _POLL_MS = 20
-
-
-class CancelledError(PhebieError):
-    """Raised inside a job by its `Progress`, to unwind it."""
 
 
 def explain(error: BaseException) -> str:

@@ -77,10 +77,7 @@ def draw_labels(
             **view.placement(),
         )
         labels.editable = False
-        selected = view.viewer.layers.selection.active
-        view.add(LABELS, labels)
-        if selected is not None and view.on_show:
-            view.viewer.layers.selection.active = selected
+        view.add(LABELS, labels, select=False)
         return
     labels = view.layers[LABELS]
     if not np.array_equal(labels.text.values, strings):

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_phebie.gui.jobs import CancelledError, Job, explain
+from napari_phebie.gui.jobs import Job, explain
 from napari_phebie.gui.run_list import KeptRun
 from napari_phebie.gui.runner import Runner
 from napari_phebie.gui.session import Session
 from napari_phebie.io.results import is_result
-from napari_phebie.model.errors import NeedsSettingsError, PhebieError
+from napari_phebie.model.errors import CancelledError, NeedsSettingsError, PhebieError
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import LOADING_FIELDS, Settings
@@ -19,7 +19,9 @@ from napari_phebie.prepare.positions import check_scale
 from napari_phebie.workflows.carry_over import settings_for_next
 from napari_phebie.workflows.checkpoints import Checkpoint
 from napari_phebie.workflows.loading import load_scan, load_scan_of
+from napari_phebie.workflows.presets import PRESET_FIELDS, preset_for
 from napari_phebie.workflows.results import Result, load_result
+from napari_phebie.workflows.series import Series, load_series, results_in
 
 _SETTLE_MS = 250
 
@@ -28,6 +30,9 @@ class Loader(QObject):
     changed = Signal()
     scan_opened = Signal()
     result_opened = Signal()
+    series_opened = Signal(object)
+    asked = Signal()
+    """The file needs the settings named in `needs`."""
 
     def __init__(self, parent: QObject, session: Session, runner: Runner) -> None:
         super().__init__(parent)
@@ -39,7 +44,8 @@ class Loader(QObject):
         self.recoverable: Result | None = None
         self.orphan: KeptRun | None = None
         """A result whose scan was not found."""
-        self._tried = session.settings
+        self._tried = self._drawn_under = session.settings
+        self._message = ""
         self._arrived: partial[None] | None = None
         self._settle = QTimer(self)
         self._settle.setSingleShot(True)
@@ -56,6 +62,8 @@ class Loader(QObject):
     def open(self, path: Path) -> None:
         """A scan or a result."""
         path, scan, settings = path.absolute(), self._session.scan, self._session.settings
+        untouched = scan is None and self.path is None  # Whatever is set was set for this file.
+        look = self._session.look
         self._settle.stop()
 
         def work(progress: Progress) -> partial[None]:
@@ -64,9 +72,24 @@ class Loader(QObject):
                 return partial(
                     self._take_result, result, _scan_of(result, path.parent, None, progress), path
                 )
-            return self._load(path, settings_for_next(path, settings, scan), progress, is_new=True)
+            if path.is_dir() and (results := results_in(path)):
+                return partial(self._take_series, load_series(results, look, progress))
+            carried = settings if untouched else settings_for_next(path, settings, scan)
+            if not carried.frames_dataset and (preset := preset_for(path)):
+                self._message = f"Read with the preset {preset[0]}. Press Run."
+                carried = carried.replace(**preset[1].pick(PRESET_FIELDS))
+            return self._load(path, carried, progress, is_new=True)
 
         self._start(work)
+
+    def open_series(self, paths: list[Path]) -> None:
+        look = self._session.look
+        self._start(lambda progress: partial(self._take_series, load_series(paths, look, progress)))
+
+    def say_when_loaded(self, message: str) -> None:
+        """In place of the usual message, if a change has just made the scan load again."""
+        self._session.say(message)
+        self._message = message if self.busy else ""
 
     def show_run(self, entry: KeptRun, scan_path: Path | None = None) -> None:
         """Put a kept run on show, with its settings and its scan."""
@@ -129,10 +152,12 @@ class Loader(QObject):
         is_new = is_new or old is None or old.path != scan.path
         self.path, self.needs, self.orphan = scan.path, (), None
         changes = scan.settings.pick(LOADING_FIELDS) if is_new else {}
-        if (
-            is_new
-            or old is None
-            or (old.frame_size, old.object_size) != (scan.frame_size, scan.object_size)
+        regridded = old is not None and (old.frame_size, old.object_size) != (
+            scan.frame_size,
+            scan.object_size,
+        )
+        if (is_new and old is not None) or (
+            regridded and not _loads_alike(self._drawn_under, scan.settings)
         ):
             changes |= {"probe_support": (), "object_support": ()}  # They were in other pixels.
             session.change_look(patch=())
@@ -140,7 +165,8 @@ class Loader(QObject):
             self.recoverable, self._tried = checkpoint, scan.settings
         session.change(**changes)
         session.set_scan(scan)
-        session.say("Press Run. Supports are optional.")
+        session.say(self._message or "Press Run. Supports are optional.")
+        self._message = ""
         if is_new:
             self.scan_opened.emit()
 
@@ -150,6 +176,13 @@ class Loader(QObject):
             self._session.change(**settings.pick(LOADING_FIELDS))
         self.needs = error.fields
         self._session.say(str(error), "warning")
+        self.asked.emit()
+
+    def _take_series(self, series: Series) -> None:
+        self._session.say(
+            f"{len(series.names)} results. The slider under the pictures goes through them."
+        )
+        self.series_opened.emit(series)
 
     def _take_result(self, result: Result, scan: Scan | str, path: Path) -> None:
         entry = self._session.runs.keep(result, name=path.stem)
@@ -178,7 +211,9 @@ class Loader(QObject):
         else:
             session.say(f"{entry.name}: {result.outcome}")
 
-    def _on_settings(self, _old: Settings, new: Settings) -> None:
+    def _on_settings(self, old: Settings, new: Settings) -> None:
+        if (old.probe_support, old.object_support) != (new.probe_support, new.object_support):
+            self._drawn_under = new
         scan = self._session.scan
         if self._runner.phase != "idle" and scan is not None:
             self._tried = scan.settings  # The run itself has turned the detector.

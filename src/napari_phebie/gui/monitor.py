@@ -1,5 +1,7 @@
 """The strip under the canvas: curves on the left, frames on the right."""
 
+from typing import Any
+
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QSplitter, QTabWidget, QWidget
 
@@ -20,6 +22,15 @@ class Monitor(QSplitter):
         self.addWidget(self.tabs)
         self.addWidget(self.frames)
         self.setSizes([1000, 900])
+
+    def new_page(self, page: QWidget) -> Any:
+        """It stays out of sight until `bring_up`."""
+        page.setParent(self.tabs)
+        page.hide()
+        return page
+
+    def put_away(self, page: QWidget) -> None:
+        self.tabs.removeTab(self.tabs.indexOf(page))
 
     def bring_up(self, page: QWidget, title: str) -> None:
         if self.tabs.indexOf(page) < 0:

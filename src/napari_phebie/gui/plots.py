@@ -69,7 +69,7 @@ class Plot(pg.PlotWidget):
                 style = Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
                 pen = pg.mkPen(COLOURS[index % len(COLOURS)], width=1, style=style)
                 self._lines.append(
-                    self.plot(name=html.escape(curve.name), pen=pen, connect="finite")
+                    self.plot(name=html.escape(curve.name) or None, pen=pen, connect="finite")
                 )
             self.enableAutoRange()
         for line, curve in zip(self._lines, curves, strict=True):

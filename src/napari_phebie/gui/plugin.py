@@ -15,7 +15,23 @@ LayerData = tuple[Any, ...]
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
     paths = [path] if isinstance(path, str) else list(path)
-    return _read if len(paths) == 1 else None
+    return _read if len(paths) == 1 else _read_series
+
+
+def _read_series(paths: Sequence[str]) -> list[LayerData]:
+    """File > Open Files as Stack, on results."""
+    from napari_phebie.workflows.series import load_series
+
+    series = load_series([Path(path) for path in paths], Look())
+    place = (
+        {"scale": (1, *(side * 1e6 for side in series.pixel_m)), "units": ("um",) * 3}
+        if series.pixel_m
+        else {}
+    )
+    return [
+        (one.values, {"name": name, "contrast_limits": one.limits, **place}, "image")
+        for name, one in series.pictures.items()
+    ]
 
 
 def _read(path: str | Sequence[str]) -> list[LayerData]:

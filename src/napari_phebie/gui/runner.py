@@ -9,13 +9,14 @@ from napari.qt.threading import create_worker
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_phebie.gui.heap import frozen_heap
-from napari_phebie.gui.jobs import CancelledError, explain
+from napari_phebie.gui.jobs import explain
 from napari_phebie.gui.run_list import Snapshots
 from napari_phebie.gui.session import Session
-from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.settings import CONSTRAINT_FIELDS, LOADING_FIELDS, Settings
 from napari_phebie.workflows.checkpoints import Checkpoint
 from napari_phebie.workflows.run import Run
+from napari_phebie.workflows.starting import Start
 from napari_phebie.workflows.warm_up import wait_until_compiled
 
 Phase = Literal["idle", "running", "paused", "stopping"]
@@ -92,12 +93,16 @@ class Runner(QObject):
             return "idle"
         return "stopping" if task.stopping else "paused" if task.paused else "running"
 
-    def start(self, continuing: bool = False) -> None:
+    def start(self, continuing: bool, first_guess: Start | None) -> None:
         session = self._session
         if session.scan is None or self._task is not None:
             return
-        settings = session.settings.replace(**session.scan.settings.pick(LOADING_FIELDS))
-        run = Run(session.scan, settings, session.result if continuing else None)
+        run = Run(
+            session.scan,
+            session.settings_for_scan,
+            session.result if continuing else None,
+            start=first_guess,
+        )
         self._task, self._shown, self._first = _Task(run), None, len(run.history)
         self._worker = create_worker(self._task.work, _start_thread=False, _ignore_errors=True)
         self._worker.finished.connect(self._finish)

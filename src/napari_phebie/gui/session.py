@@ -6,9 +6,10 @@ from typing import Any, Literal
 from psygnal import Signal
 
 from napari_phebie.gui.run_list import RunList
+from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.look import Look
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LOADING_FIELDS, Settings
 from napari_phebie.workflows.results import Result
 
 Level = Literal["info", "warning", "error"]
@@ -29,6 +30,8 @@ class Session:
         self.scan: Scan | None = None
         self.result: Result | None = None
         """The one on show; it changes all through a run."""
+        self.snapshot: Estimate | None = None
+        """An earlier state of that result, shown in its place."""
         self.live = False
         self.frame = 0
         self.runs = RunList()
@@ -38,6 +41,15 @@ class Session:
         """Where file dialogs start."""
         scan = self.scan
         return scan.path.parent if scan and scan.path and not scan.truth else Path.cwd()
+
+    @property
+    def settings_for_scan(self) -> Settings:
+        """The loading settings in the forms may be meant for a file that has yet to load."""
+        return (
+            self.settings.replace(**self.scan.settings.pick(LOADING_FIELDS))
+            if self.scan
+            else self.settings
+        )
 
     def change(self, **values: Any) -> None:
         """Raises `PhebieError`, and changes nothing, if a value is invalid."""
@@ -54,15 +66,19 @@ class Session:
             self.look_changed.emit()
 
     def set_scan(self, scan: Scan | None) -> None:
-        self.scan, self.result, self.live = scan, None, False
+        self.scan, self.result, self.snapshot = scan, None, None
         self.frame = min(self.frame, len(scan) - 1) if scan else 0
         self.runs.select(None)
         self.scan_changed.emit()
         self.result_changed.emit()
 
     def show(self, result: Result | None, live: bool = False) -> None:
-        self.result, self.live = result, live
+        self.result, self.snapshot, self.live = result, None, live
         self.result_changed.emit()
+
+    def look_back(self, snapshot: Estimate | None) -> None:
+        self.snapshot = snapshot
+        self.look_changed.emit()
 
     def show_frame(self, index: int) -> None:
         if index != self.frame:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Shapes
 from psygnal import Signal
 
 from napari_phebie.gui.heap import frozen_heap
-from napari_phebie.model.arrays import Pair
+from napari_phebie.model.arrays import Array, Pair
 from napari_phebie.workflows.pictures import Picture
 
 OWNER = "napari_phebie"
@@ -65,11 +65,14 @@ class View:
             "units": (self.unit,) * (2 + lead),
         }
 
-    def add(self, name: str, layer: Layer) -> Any:
+    def add(self, name: str, layer: Layer, select: bool = True) -> Any:
         layer.name, layer.metadata[OWNER] = name, name
         self.layers[name] = layer
         if self.on_show:
+            selected = self.viewer.layers.selection.active
             self.stage.insert(layer)
+            if selected is not None and not select:
+                self.viewer.layers.selection.active = selected
         return layer
 
     def drop(self, *names: str) -> None:
@@ -90,7 +93,8 @@ class View:
         if name not in self.layers:
             look = {} if rgb else {"colormap": picture.colormap, "contrast_limits": picture.limits}
             self._limits_set[name] = picture.limits
-            return self.add(name, Image(values, rgb=rgb, **look, **placement))
+            drawing = isinstance(self.viewer.layers.selection.active, Shapes)
+            return self.add(name, Image(values, rgb=rgb, **look, **placement), select=not drawing)
         layer = self.layers[name]
         follows = not rgb and np.allclose(
             layer.contrast_limits, self._limits_set[name], rtol=1e-5, atol=0
@@ -105,6 +109,14 @@ class View:
             layer.contrast_limits = self._limits_set[name] = picture.limits
             self.updating = False
         return layer
+
+    def plane_on_show(self, name: str) -> Array:
+        values = self.layers[name].data
+        return (
+            values[min(self.viewer.dims.current_step[0], len(values) - 1)]
+            if values.ndim == 3
+            else values
+        )
 
     def release_contrast(self) -> None:
         """Follow the data again, whatever the user has set."""
@@ -135,9 +147,9 @@ class Stage:
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.layers.events.inserted.connect(self._on_inserted)
 
-    def offer(self, view: View) -> None:
+    def offer(self, view: View, first: bool = False) -> None:
         if view not in self.views:
-            self.views.append(view)
+            self.views.insert(0 if first else len(self.views), view)
             self.views_changed.emit()
 
     def withdraw(self, view: View) -> None:

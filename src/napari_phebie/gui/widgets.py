@@ -1,15 +1,19 @@
 """Small pieces that the sections share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import (
+    QBoxLayout,
     QFileDialog,
+    QFrame,
     QHBoxLayout,
     QLabel,
+    QMenu,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -24,14 +28,16 @@ class Button(QPushButton):
 
     def __init__(self, text: str, explanation: str, action: Callable[[], object]) -> None:
         super().__init__(text)
-        self._explanation = explanation
+        self._explanation, self._reason = explanation, ""
         self.setToolTip(tooltip(explanation))
         self.clicked.connect(lambda: action())
 
     def disable_because(self, reason: str) -> None:
         """No reason enables it."""
-        self.setEnabled(not reason)
-        self.setToolTip(tooltip(reason or self._explanation))
+        if reason != self._reason:
+            self._reason = reason
+            self.setEnabled(not reason)
+            self.setToolTip(tooltip(reason or self._explanation))
 
 
 class Text(QLabel):
@@ -74,21 +80,37 @@ class Fold(QCollapsible):
 
 
 def row(*parts: QWidget) -> QWidget:
-    return _box(QHBoxLayout, parts)
+    return _filled(QWidget(), QHBoxLayout, parts)
 
 
-def column(*parts: QWidget) -> QWidget:
-    return _box(QVBoxLayout, parts)
+def stack(holder: QWidget, *parts: QWidget) -> QWidget:
+    """Lay `parts` out in `holder`, from top to bottom."""
+    return _filled(holder, QVBoxLayout, parts)
 
 
-def _box(kind: type[QHBoxLayout] | type[QVBoxLayout], parts: tuple[QWidget, ...]) -> QWidget:
-    box = QWidget()
-    layout = kind(box)
+def _filled(holder: QWidget, kind: type[QBoxLayout], parts: tuple[QWidget, ...]) -> QWidget:
+    layout = kind(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for part in parts:
         layout.addWidget(part)
-    return box
+    return holder
+
+
+def scrolling(*parts: QWidget) -> QScrollArea:
+    """A column that scrolls up and down, and is never cut off at the side."""
+    content = stack(QWidget(), *parts)
+    content.layout().addStretch()
+    content.layout().setContentsMargins(0, 0, 4, 0)
+    area = QScrollArea()
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setMinimumWidth(
+        content.minimumSizeHint().width() + area.verticalScrollBar().sizeHint().width() + 16
+    )
+    return area
 
 
 class Section(QWidget):
@@ -107,6 +129,20 @@ class Section(QWidget):
     def add(self, *parts: QWidget) -> None:
         for part in parts:
             self._layout.addWidget(part)
+
+
+def menu_button(text: str, actions: Mapping[str, Callable[[], object]]) -> Button:
+    button = Button(text, "", lambda: None)
+    menu = QMenu(button)
+    for title, action in actions.items():
+        menu.addAction(title).triggered.connect(lambda _=False, action=action: action())
+    button.setMenu(menu)
+    return button
+
+
+def ask_for_folder(parent: QWidget, title: str, folder: Path) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, str(folder))
+    return Path(name) if name else None
 
 
 def ask_to_open(

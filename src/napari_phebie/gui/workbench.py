@@ -6,14 +6,17 @@ from typing import Any
 from napari import Viewer
 from qtpy.QtCore import QObject, Signal
 
+from napari_phebie.gui.first_guess import FirstGuess
 from napari_phebie.gui.forms import Form
 from napari_phebie.gui.jobs import Job, explain
 from napari_phebie.gui.loader import Loader
 from napari_phebie.gui.runner import Runner
 from napari_phebie.gui.session import Session
 from napari_phebie.gui.stage import Stage
+from napari_phebie.gui.views.detector_view import DetectorView
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.gui.views.scan_view import ScanView
+from napari_phebie.gui.views.series_view import SeriesView
 from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress
@@ -37,9 +40,13 @@ class Workbench(QObject):
         """The one longer job besides a run, shown in the progress bar and ended by Stop."""
         self.forms: list[Form] = []
         self.scan_view = ScanView(self.stage, session)
+        self.first_guess = FirstGuess(session, self.new_job())
         self.result_view = ResultView(
-            self.stage, session, self.new_job(interrupts=False), self.new_job()
+            self.stage, session, self.new_job(interrupts=False), self.first_guess
         )
+        self.detector_view = DetectorView(self.stage, session)
+        self.series_view = SeriesView(self.stage)
+        self.loader.series_opened.connect(self.series_view.show_series)
 
         for signal in (self.runner.phase_changed, self.loader.changed, self.task.ended):
             signal.connect(self.changed)
@@ -57,6 +64,7 @@ class Workbench(QObject):
         """A form on the session's settings."""
         form = Form(self.session.settings, names, self.session.change, self.warn)
         self.forms.append(form)
+        form.destroyed.connect(lambda: self.forms.remove(form))  # A panel may be closed.
         return form
 
     def warn(self, message: str) -> None:
@@ -78,12 +86,15 @@ class Workbench(QObject):
         self.task.start(work, done)
         self.changed.emit()
 
+    def commit_forms(self) -> None:
+        for form in self.forms:
+            form.commit()
+
     def ready_to_solve(self) -> bool:
         """Whether everything typed and drawn is valid. If not, the user has been told."""
 
         def check() -> None:
-            for form in self.forms:
-                form.commit()
+            self.commit_forms()
             if self.loader.busy or (scan := self.session.scan) is None:
                 raise PhebieError(
                     "The scan is being prepared with the new settings. Try again in a moment."
@@ -94,8 +105,9 @@ class Workbench(QObject):
 
     def run(self, continuing: bool = False) -> None:
         if self.ready_to_solve():
-            self.result_view.show_without_guessing()
-            self.runner.start(continuing)
+            start = self.first_guess.take(self.session.settings_for_scan)
+            self.result_view.show_whole()
+            self.runner.start(continuing, start)
 
     def stop(self) -> None:
         self.runner.stop()
@@ -131,14 +143,22 @@ class Workbench(QObject):
     def why_no_result(self) -> str:
         return "" if self.session.result else "There is no result yet. Press Run."
 
+    @property
+    def why_not_this_scans(self) -> str:
+        return self.why_no_result or (
+            "" if self.session.result_fits_scan else "This result's scan is not open."
+        )
+
     def _announce(self) -> None:
         for form in self.forms:
             form.show_values(self.session.settings)
         self.changed.emit()
 
     def _offer_views(self) -> None:
-        if self.session.scan:
-            self.stage.offer(self.scan_view)
-        else:
-            self.stage.withdraw(self.scan_view)
+        scan = self.session.scan
+        for view, applies in ((self.scan_view, scan), (self.detector_view, scan and scan.detector)):
+            if applies:
+                self.stage.offer(view, first=True)
+            else:
+                self.stage.withdraw(view)
         self.stage.offer(self.result_view)

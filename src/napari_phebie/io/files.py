@@ -80,3 +80,13 @@ def _why_not(error: Exception, path: Path) -> str:
     if code in (errno.EACCES, errno.EPERM, errno.EROFS):
         return "the folder is read-only, or the file is open elsewhere. Choose another place."
     return f"{os.strerror(code) if code else text}. Choose another place."
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise PhebieError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
+        ) from None
+    check_writable(folder / "any file")

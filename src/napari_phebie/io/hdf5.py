@@ -66,6 +66,10 @@ class Hdf5Tree(Tree):
         node = self.file.get(name)
         return text_of(node.attrs[key]) if node is not None and key in node.attrs else None
 
+    def text(self, name: str) -> str:
+        """Empty if there is none."""
+        return text_of(self.file[name][()]) if isinstance(self.file.get(name), h5py.Dataset) else ""
+
     def unit(self, name: str) -> str | None:
         spellings = (self.attribute(name, key) for key in ("units", "unit", "Units", "Unit", "EGU"))
         return next(filter(None, spellings), None)
@@ -116,9 +120,7 @@ class Hdf5Tree(Tree):
             raise self._missing(target)
         dataset = self.file.get(name)
         if not isinstance(dataset, h5py.Dataset):
-            raise PhebieError(
-                f"{self.path.name} has no dataset {name}. `phebie info` lists those it has."
-            )
+            raise self.lacks(name)
         return dataset
 
     def _broken_link(self, name: str, hops: int = 0) -> str | None:

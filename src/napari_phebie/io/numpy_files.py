@@ -1,13 +1,14 @@
-"""NumPy archives as trees. Nothing is ever unpickled."""
+"""NumPy files as trees. Nothing is ever unpickled."""
 
 import zipfile
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 
-from napari_phebie.io.stacks import Joined, Stack
-from napari_phebie.io.trees import Entry, Tree
+from napari_phebie.io.stacks import Stack
+from napari_phebie.io.trees import ArraysTree, Entry, Tree
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.recording import RawFrames
@@ -32,9 +33,7 @@ class NpzTree(Tree):
 
     def entry(self, name: str) -> Entry:
         if name not in self:
-            raise PhebieError(
-                f"{self.path.name} has no array {name}. It has: {', '.join(self._names)}."
-            )
+            raise self.lacks(name)
         with self._archive.open(f"{name}.npy") as member:
             layout = np.lib.format
             first_version = layout.read_magic(member) == (1, 0)
@@ -46,18 +45,26 @@ class NpzTree(Tree):
         with self._archive.open(f"{name}.npy") as member:
             return np.lib.format.read_array(member, allow_pickle=False)
 
+
+class NpyTree(ArraysTree):
+    kind = "NumPy .npy"
+
+    def __init__(self, path: Path) -> None:
+        try:
+            array = np.load(path, mmap_mode="r", allow_pickle=False)  # Only what is used is read.
+        except ValueError as error:
+            if "Python objects" not in str(error):
+                raise
+            raise PhebieError(
+                f"{path.name} holds pickled objects, which are never loaded. Save it as a plain "
+                "array of numbers."
+            ) from None
+        fields = {name: array[name] for name in array.dtype.names or ()}
+        super().__init__(path, fields or {"array": array})
+
     def frames(self, *names: str, count: int | None = None) -> RawFrames:
-        return Joined(self.path, [Stack.of(self.path, self.array(name), count) for name in names])
-
-
-def load_npy(path: Path) -> Array:
-    """Mapped, so that only what is used is read."""
-    try:
-        return np.load(path, mmap_mode="r", allow_pickle=False)
-    except ValueError as error:
-        if "Python objects" not in str(error):
-            raise
-        raise PhebieError(
-            f"{path.name} holds pickled objects, which are never loaded. Save it as a plain array "
-            "of numbers."
-        ) from None
+        """Mapped anew for each read, so that pages already read do not pile up in memory."""
+        _, shape, dtype = self.entry(names[0])
+        return Stack(
+            self.path, lambda: nullcontext(NpyTree(self.path)._read(names[0])), shape, dtype, count
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from napari_phebie.io.cxi_writer import write_header, write_translation
 from napari_phebie.io.files import check_writable, reading, writing
 from napari_phebie.io.formats.cxi import DETECTOR, ENTRY, read_geometry
-from napari_phebie.io.hdf5 import Hdf5Tree, open_hdf5, text_of
+from napari_phebie.io.hdf5 import Hdf5Tree, open_hdf5
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.reconstruction import Ending, Reconstruction
@@ -75,6 +75,9 @@ def write_result(result: Reconstruction, path: Path) -> None:
                 "scan_sources": [str(source) for source in result.scan_sources],
                 "ending": result.ending,
                 "planned_iterations": result.planned_iterations,
+                "earlier_legs": [
+                    (n, one.model_dump(mode="json")) for n, one in result.earlier_legs
+                ],
                 "notes": result.notes,
                 "verdict": result.verdict,
             }
@@ -104,7 +107,7 @@ def _read(tree: Hdf5Tree) -> Reconstruction:
         return {Path(name).name: tree.array(name) for name in tree.children(f"{_PROCESS}/{group}")}
 
     def document(name: str) -> dict[str, Any]:
-        return json.loads(text_of(tree.file[f"{_PROCESS}/{name}"][()]))
+        return json.loads(tree.text(f"{_PROCESS}/{name}"))
 
     run = document("run")
     rings: dict[str, Any] = arrays("resolution")
@@ -117,9 +120,10 @@ def _read(tree: Hdf5Tree) -> Reconstruction:
         scan_sources=tuple(map(Path, run["scan_sources"])),
         ending=cast(Ending, run["ending"]),
         planned_iterations=run["planned_iterations"],
+        earlier_legs=tuple((n, Settings().replace(**one)) for n, one in run["earlier_legs"]),
         notes=tuple(run["notes"]),
         verdict=tuple(run["verdict"]),
-        resolution=Resolution(**rings | {"in_metres": bool(rings["in_metres"])}) if rings else None,
+        resolution=Resolution(in_metres=bool(rings.pop("in_metres")), **rings) if rings else None,
         solver_memory=arrays("solver_memory"),
     )
 

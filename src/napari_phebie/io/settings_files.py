@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from napari_phebie.io.files import writing
+from napari_phebie.io.results import is_result, read_result
 from napari_phebie.io.text import read_text
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Settings
@@ -25,7 +26,9 @@ def write_settings(settings: Settings, path: Path, only: tuple[str, ...] | None 
 
 
 def read_settings(path: Path) -> Settings:
-    """Files that it names are found relative to its own folder."""
+    """From a settings file or a result. Files that it names are relative to its own folder."""
+    if is_result(path):
+        return read_result(path).settings
     try:
         values = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

@@ -11,6 +11,7 @@ import numpy as np
 from napari_phebie.io.files import reading
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
+from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.recording import MAX_FRAME_PIXELS, MAX_FRAMES, WHOLE, Box, RawFrames
 
 Opener = Callable[[], AbstractContextManager[Any]]
@@ -103,6 +104,18 @@ class Joined:
                 for i in range(first - 1, last)
             ]
         )
+
+
+class Reoriented:
+    """Frames that their own file says to turn."""
+
+    def __init__(self, stored: RawFrames, orientation: Orientation) -> None:
+        self._stored, self._orientation = stored, orientation
+        count, height, width = stored.shape
+        self.shape = (count, width, height) if orientation.transpose else stored.shape
+
+    def read(self, which: slice, box: Box = WHOLE) -> Array:
+        return self._orientation.apply(self._stored.read(which))[:, box[0], box[1]]
 
 
 class Absent:

@@ -36,3 +36,8 @@ def _as_text(value: Any) -> Any:
         if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
         else value
     )
+
+
+def cell_text(value: object) -> str:
+    """For a table that is read, not computed with."""
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -3,14 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_phebie.io import units
+from napari_phebie.io.stacks import Joined, Stack
 from napari_phebie.model.arrays import Array, Complex
-from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.recording import Positions, PositionUnit, RawFrames
 
 MAX_ARRAY_BYTES = 1 << 34
@@ -37,7 +39,7 @@ class Tree(ABC):
 
     kind: str
     column_major = False
-    """MATLAB: the first axis runs fastest, so frames are usually counted along the last."""
+    """MATLAB. Arrays are seen as stored, with their axes reversed, and frames are turned back."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -54,11 +56,20 @@ class Tree(ABC):
     def entry(self, name: str) -> Entry: ...
 
     @abstractmethod
+    def _read(self, name: str) -> Array: ...
+
     def frames(self, *names: str, count: int | None = None) -> RawFrames:
         """The named stacks, one after another. `count` helps to find the frame axis."""
+        return Joined(
+            self.path,
+            [Stack.of(self.path, self.array(name), count, self.column_major) for name in names],
+        )
 
-    @abstractmethod
-    def _read(self, name: str) -> Array: ...
+    def lacks(self, name: str) -> PhebieError:
+        names = ", ".join(entry.name for entry in islice(self.entries(), 12))
+        return NeedsSettingsError(
+            f"{self.path.name} has no array {name}. It has: {names}.", ("frames_dataset",)
+        )
 
     def unit(self, name: str) -> str | None:
         return None
@@ -104,11 +115,10 @@ class Tree(ABC):
     def motors(self, x_name: str, y_name: str, assumed: str | None) -> Positions:
         """Positions from one array for each axis."""
         x, y = (np.asarray(self.array(name), float) for name in (x_name, y_name))
-        order: Literal["C", "F"] = "F" if self.column_major else "C"
         return Positions.from_motors(
-            x.ravel(order),
+            x.ravel(),
             self.length_unit(x_name, assumed),
-            y.ravel(order),
+            y.ravel(),
             self.length_unit(y_name, assumed),
         )
 
@@ -127,7 +137,8 @@ class Tree(ABC):
 
     def probe(self, *names: str) -> Complex | None:
         """(modes, h, w). A stored probe that cannot be one is noted and passed over."""
-        values = self.optional(*names)
+        # In NeXus, a source's "probe" is a word, such as "x-ray".
+        values = self.optional(*(name for name in names if name in self and self.entry(name).shape))
         if values is None:
             return None
         if (
@@ -138,6 +149,29 @@ class Tree(ABC):
         ):
             self.notes.append("Ignored the file's probe: it is empty, or not an image.")
             return None
+        values = values.T if self.column_major else values
         if values.ndim == 3 and values.shape[2] < min(values.shape[:2]):
             values = np.moveaxis(values, 2, 0)
         return np.ascontiguousarray(values.reshape(-1, *values.shape[-2:]), np.complex64)
+
+
+class ArraysTree(Tree):
+    """Arrays that are already at hand."""
+
+    def __init__(self, path: Path, arrays: dict[str, Array]) -> None:
+        super().__init__(path)
+        self._arrays = arrays
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
+
+    def entries(self) -> Iterator[Entry]:
+        return map(self.entry, self._arrays)
+
+    def entry(self, name: str) -> Entry:
+        if name not in self:
+            raise self.lacks(name)
+        return Entry(name, self._arrays[name].shape, self._arrays[name].dtype)
+
+    def _read(self, name: str) -> Array:
+        return self._arrays[name]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from napari_phebie.kernels.fftw import Plans, aligned_waves, plans_for
+from napari_phebie.kernels.placement import nearest_pixels
 from napari_phebie.model.arrays import Array, Complex, Pair, Real, Size, intensity, resized, size_of
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
@@ -76,7 +77,7 @@ def predicted_frames(estimate: Estimate, geometry: Geometry, which: Iterable[int
     height, width = size_of(estimate.probe)
     frames = []
     for index in which:
-        top, left = corner = np.floor(estimate.positions[index] + 0.5).astype(int)
+        top, left = corner = nearest_pixels(estimate.positions[index]).astype(int)
         shift = estimate.positions[index] - corner
         probe = shifted(estimate.probe, shift) if shift.any() else estimate.probe
         wave = probe * estimate.object[top : top + height, left : left + width]

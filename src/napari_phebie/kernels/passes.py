@@ -10,7 +10,7 @@ import numpy as np
 from napari_phebie.kernels import frame_loops
 from napari_phebie.kernels.frame_loops import Batch, Rule
 from napari_phebie.kernels.optics import Optics, Workspace
-from napari_phebie.kernels.placement import Placement
+from napari_phebie.kernels.placement import REFINING_SHIFTS_PER_PIXEL, SHIFTS_PER_PIXEL, Placement
 from napari_phebie.model.arrays import Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
@@ -45,9 +45,7 @@ class Passes(ABC):
     """Owns the exit waves z, wherever they are kept, and returns sums over them."""
 
     @abstractmethod
-    def update_exit_waves(
-        self, estimate: Estimate, rule: Rule = PROJECT, with_positions: bool = False
-    ) -> ProbeSums: ...
+    def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> ProbeSums: ...
 
     @abstractmethod
     def sum_for_object(self, estimate: Estimate) -> ObjectSums: ...
@@ -60,7 +58,11 @@ class Passes(ABC):
 class ThreadedPasses(Passes):
     """Frames are split among threads, each with its own scratch memory and sums."""
 
-    def __init__(self, frames: Frames, geometry: Geometry, threads: int) -> None:
+    def __init__(
+        self, frames: Frames, geometry: Geometry, threads: int, refining: bool = False
+    ) -> None:
+        """`refining` adds the terms for a step on the positions to the table."""
+        self._refining = refining
         self._frames = frames
         self._optics = Optics.of(geometry, size_of(frames))
         self._threads = max(1, min(threads, frames.shape[0]))
@@ -68,9 +70,7 @@ class ThreadedPasses(Passes):
         self._workspaces: list[Workspace] = []
         self._exit_waves = np.zeros((0, 0, 0, 0), np.complex64)
 
-    def update_exit_waves(
-        self, estimate: Estimate, rule: Rule = PROJECT, with_positions: bool = False
-    ) -> ProbeSums:
+    def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> ProbeSums:
         spectrum = self._optics.spectrum_of(estimate.probe)
         table = np.zeros((len(estimate.positions), frame_loops.COLUMNS))
 
@@ -80,7 +80,7 @@ class ThreadedPasses(Passes):
                 rows = table[which]
                 frame_loops.update_exit_waves(
                     *(self._optics, work, batch, spectrum, estimate.object),
-                    *(rule, with_positions, gradient, weight, rows),
+                    *(rule, self._refining, gradient, weight, rows),
                 )
                 table[which] = rows
             return gradient, weight
@@ -107,7 +107,7 @@ class ThreadedPasses(Passes):
     def _summed_over_threads(
         self, job: Callable[[Workspace, Indices], tuple[Complex, Real]], estimate: Estimate
     ) -> tuple[Complex, Real]:
-        placement = Placement.of(estimate.positions)
+        placement = self._place(estimate.positions)
         placement.check_inside(size_of(estimate.probe), size_of(estimate.object))
         modes = len(estimate.probe)
         if not self._workspaces or len(self._workspaces[0].wave) != modes:
@@ -125,6 +125,11 @@ class ThreadedPasses(Passes):
             weight += more_weight
         return total, weight
 
+    def _place(self, positions: Real) -> Placement:
+        return Placement.of(
+            positions, REFINING_SHIFTS_PER_PIXEL if self._refining else SHIFTS_PER_PIXEL
+        )
+
     def _allocate(self, modes: int) -> None:
         count, *size = self._frames.shape
         self._frames = np.ascontiguousarray(self._frames[:], np.float32)
@@ -134,7 +139,7 @@ class ThreadedPasses(Passes):
         self, work: Workspace, share: Indices, estimate: Estimate
     ) -> Iterator[tuple[Indices, Batch]]:
         """One thread's frames, with their exit waves at hand."""
-        placement = Placement.of(estimate.positions[share])
+        placement = self._place(estimate.positions[share])
         yield (
             share,
             Batch(self._frames[:], self._exit_waves, share, *placement, estimate.gains[share]),

@@ -9,8 +9,10 @@ from napari_phebie.model.arrays import Indices, Real, Size
 SHIFTS_PER_PIXEL = 12
 """Frames whose shifts agree to this resolution share one Fourier-shifted probe.
 
-The rounding is 0.024 pixel RMS, well below what any stage or refinement achieves.
+The rounding is 0.024 pixel RMS, well below the errors of a good stage.
 """
+REFINING_SHIFTS_PER_PIXEL = 240
+"""Coarser steps would pin the slow, collective motions of positions that are being refined."""
 
 
 class Placement(NamedTuple):
@@ -18,14 +20,10 @@ class Placement(NamedTuple):
     shifts: Real
 
     @classmethod
-    def of(cls, positions: Real) -> Self:
-        ticks = np.rint(positions * SHIFTS_PER_PIXEL).astype(np.intp)
-        corners = (ticks + SHIFTS_PER_PIXEL // 2) // SHIFTS_PER_PIXEL
-        return cls(corners, (ticks - corners * SHIFTS_PER_PIXEL) / SHIFTS_PER_PIXEL)
-
-    @property
-    def whole_pixel(self) -> bool:
-        return not self.shifts.any()
+    def of(cls, positions: Real, per_pixel: int = SHIFTS_PER_PIXEL) -> Self:
+        ticks = np.rint(positions * per_pixel).astype(np.intp)
+        corners = (ticks + per_pixel // 2) // per_pixel
+        return cls(corners, (ticks - corners * per_pixel) / per_pixel)
 
     def order(self) -> Indices:
         """Frames with equal shifts together; within those, neighbours in the object together."""
@@ -35,3 +33,12 @@ class Placement(NamedTuple):
         """Kernels do not check bounds, and read one pixel around each window."""
         if self.corners.min() < 1 or (self.corners + window >= object_size).any():
             raise IndexError("a window touches the edge of the object array")
+
+
+def on_whole_pixels(positions: Real) -> bool:
+    return not Placement.of(positions, REFINING_SHIFTS_PER_PIXEL).shifts.any()
+
+
+def nearest_pixels(positions: Real) -> Real:
+    """Halves all go up; `round` would send neighbours on a half-pixel raster opposite ways."""
+    return np.floor(positions + 0.5)

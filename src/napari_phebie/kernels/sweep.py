@@ -8,7 +8,7 @@ from scipy import fft
 from napari_phebie.kernels.compiler import kernel
 from napari_phebie.kernels.frame_loops import illuminate
 from napari_phebie.kernels.optics import Optics, Workspace
-from napari_phebie.kernels.placement import Placement
+from napari_phebie.kernels.placement import Placement, nearest_pixels
 from napari_phebie.kernels.projections import Sets, confine_object, confine_probe
 from napari_phebie.kernels.wave_steps import (
     add_scaled,
@@ -118,7 +118,7 @@ def sweep(
     specimen, sets = estimate.object.copy(), Sets.of(constraints)
     for chunk in chunks(len(order), scan.frame_size):
         which = order[chunk]
-        placement = Placement.of(estimate.positions[which])
+        placement = Placement.of(nearest_pixels(estimate.positions[which]))
         placement.check_inside(scan.frame_size, size_of(specimen))
         frames = scan.frames[which]
         _sweep(optics, work, frames, placement, estimate.gains[which], specimen, steps, sets)

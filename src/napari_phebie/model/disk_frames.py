@@ -1,6 +1,7 @@
 """Prepared frames in a scratch file, for scans that do not fit in memory."""
 
 import copy
+import shutil
 import tempfile
 import threading
 import weakref
@@ -9,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from napari_phebie.model.arrays import Indices, Real, Size
-from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 
 
 class _ScratchFile:
@@ -23,6 +24,15 @@ class _ScratchFile:
 
 class DiskFrames:
     def __init__(self, count: int, size: Size) -> None:
+        needed, free = 4 * count * size[0] * size[1], shutil.disk_usage(tempfile.gettempdir()).free
+        if needed > free:
+            raise NeedsSettingsError(
+                f"The frames take {needed / 1e9:.1f} GB: too much for memory, and for the "
+                f"{free / 1e9:.1f} GB free in {tempfile.gettempdir()}. Make them at most "
+                f"{int((free / 4 / count) ** 0.5)} pixels a side by the crop or binning, or point "
+                "TMPDIR at a larger disk.",
+                ("crop", "binning"),
+            )
         self._scratch, self._rows, self._size = _ScratchFile(), np.arange(count), size
 
     @property

@@ -18,6 +18,10 @@ class NeedsSettingsError(PhebieError):
         self.fields = fields
 
 
+class CancelledError(PhebieError):
+    """Raised inside a job by its `Progress`, to unwind it."""
+
+
 def describe_invalid(error: ValidationError) -> str:
     """A pydantic report as plain sentences."""
     sentences = []

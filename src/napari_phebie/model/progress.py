@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 Progress = Callable[[str, float], None]
-"""Called with what is going on and the fraction done. It may raise to cancel the job."""
+"""Called with what is going on and the fraction done. It may raise `CancelledError`."""
 
 
 def silent(activity: str, fraction: float) -> None:

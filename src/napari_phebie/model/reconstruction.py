@@ -9,9 +9,10 @@ import numpy as np
 from napari_phebie.model.arrays import Array, Complex, Indices, Mask, Pair, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.resolution import Resolution
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import INCIDENTAL_FIELDS, Settings
 
 WARNING = "Warning: "
 """How a line of the verdict starts if it casts doubt on the result."""
@@ -47,6 +48,8 @@ class Reconstruction:
     """What the run chose."""
     verdict: tuple[str, ...] = ()
     """How well it fits, and advice."""
+    earlier_legs: tuple[tuple[int, Settings], ...] = ()
+    """Where settings changed along the way: the iterations done by then, and the old settings."""
     resolution: Resolution | None = None
     solver_memory: dict[str, Array] = field(default_factory=dict)
     """What the solver needs to carry on exactly where it was."""
@@ -66,6 +69,11 @@ class Reconstruction:
             and np.array_equal(self.frame_numbers, scan.frame_numbers)
             and np.allclose(self.initial_positions, scan.positions, rtol=0, atol=1e-3)
         )
+
+    def answers(self, asked: Settings) -> bool:
+        """Whether it is what `asked` leads to, sooner or later."""
+        found = ("find_orientation", *Orientation._fields) if asked.find_orientation else ()
+        return self.settings.differs_only_in(asked, (*INCIDENTAL_FIELDS, *found))
 
     @property
     def outcome(self) -> str:

@@ -68,6 +68,10 @@ class Recording:
     flat: Real | None = None
     saturation: float | None = None
     amplitudes: bool = False
+    indexes: Array | None = None
+    """Labels by which another file may refer to the frames."""
+    unplaced: tuple[int, ...] = ()
+    """Frames that the file itself gives no position."""
     monitor: Real | None = None
     probe: Complex | None = None
     truth: Truth | None = None

@@ -52,6 +52,18 @@ class Statistics(NamedTuple):
     centres_of_mass: Real
 
 
+@dataclass(frozen=True, eq=False)
+class DetectorMap:
+    """In detector pixels, after a beam stored at the corners is moved to the middle."""
+
+    preview: Real
+    """The mean of a few whole frames, without the user's own masks."""
+    centre: Pair
+    corner: Size
+    size: Size
+    """With `corner`, the box that is kept. It may reach beyond the detector."""
+
+
 def place_windows(positions: Real, frame_size: Size) -> tuple[Real, Size]:
     """Positions moved into an object array that holds every window, and that array's size.
 
@@ -81,8 +93,7 @@ class Scan:
     path: Path | None = None
     settings: Settings = field(default_factory=Settings)
     """The settings that it was loaded with."""
-    stored_size: Size | None = None
-    """Of the frames in the file."""
+    detector: DetectorMap | None = None
     sources: tuple[Path, ...] = ()
     """Every file that it was read from."""
     notes: tuple[str, ...] = ()

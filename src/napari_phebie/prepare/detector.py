@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 from napari_phebie.model.arrays import Array, Mask, Pair, Real, Size, centre_of_mass, size_of
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.recording import WHOLE, Recording
+from napari_phebie.model.scan import DetectorMap
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.prepare.pixels import (
@@ -23,17 +24,9 @@ _LARGEST_DEFAULT_SIDE = 512
 
 
 @dataclass(frozen=True, eq=False)
-class Detector:
-    """In detector pixels, after a beam stored at the corners is moved to the middle."""
-
+class Detector(DetectorMap):
     calibration: Calibration
     beam_at_corner: bool
-    preview: Real
-    """The mean of a few frames, without the user's own masks."""
-    centre: Pair
-    corner: Size
-    size: Size
-    """With `corner`, the box that is kept. It may reach beyond the detector."""
     notes: tuple[str, ...]
 
 
@@ -73,21 +66,10 @@ def survey(recording: Recording, settings: Settings) -> Detector:
         notes.append(
             f"Cropped to {size[0]} × {size[1]} pixels around the beam; set the crop for more."
         )
-    return Detector(calibration, at_corner, mean, centre, corner, size, tuple(notes))
+    return Detector(mean, centre, corner, size, calibration, at_corner, tuple(notes))
 
 
 def _calibration(recording: Recording, settings: Settings, raw: Array) -> Calibration:
-    for name, image in (
-        ("mask", recording.bad_pixels),
-        ("dark", recording.dark),
-        ("flat", recording.flat),
-    ):
-        if image is not None and image.shape != raw.shape[1:]:
-            raise NeedsSettingsError(
-                f"The {name} has shape {image.shape} but the frames of {recording.path.name} have "
-                f"{raw.shape[1:]}. Give a {name} of the same detector, uncropped and unbinned.",
-                (f"{name}_file",),
-            )
     stated = settings.frame_values
     return Calibration(
         recording.bad_pixels,

@@ -1,40 +1,14 @@
 """Crop, bin, pad and orient frames as they are read, a few at a time."""
 
-from typing import NamedTuple, Self
-
 import numpy as np
 from scipy import fft
 
-from napari_phebie.model.arrays import Array, Real, Size, cut_out, resized, size_of
+from napari_phebie.model.arrays import Real, Size, cut_out, resized, size_of
 from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.recording import MAX_FRAME_PIXELS, WHOLE, Recording
 from napari_phebie.model.settings import Settings
 from napari_phebie.prepare.detector import Detector
-
-
-class Orientation(NamedTuple):
-    """One of a detector's eight: transpose first, then flip."""
-
-    transpose: bool = False
-    flip_rows: bool = False
-    flip_columns: bool = False
-
-    @classmethod
-    def of(cls, settings: Settings) -> Self:
-        return cls(settings.transpose, settings.flip_rows, settings.flip_columns)
-
-    def __str__(self) -> str:
-        names = ("transposed", "flipped up-down", "flipped left-right")
-        return ", ".join(name for name, on in zip(names, self, strict=True) if on) or "as stored"
-
-    def apply(self, frames: Array) -> Array:
-        return self._flip(frames.swapaxes(-2, -1) if self.transpose else frames)
-
-    def undo(self, frames: Array) -> Array:
-        return self._flip(frames).swapaxes(-2, -1) if self.transpose else self._flip(frames)
-
-    def _flip(self, frames: Array) -> Array:
-        return frames[..., :: -1 if self.flip_rows else 1, :: -1 if self.flip_columns else 1]
 
 
 def prepared_size(detector: Detector, settings: Settings) -> Size:

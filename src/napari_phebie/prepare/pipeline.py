@@ -44,6 +44,8 @@ def prepare(
             block = read_prepared(recording, detector, settings, chunk)
             frames[first:last] = block[kept[first:last] - chunk.start]
 
+    stored = recording.frames.shape[0]
+    left_out = (f"Left out {stored - len(kept)} of {stored} frames.",) if len(kept) < stored else ()
     truth = recording.truth
     comparable = truth is not None and size_of(truth.probe) == size and zoom == (1, 1)
     scan = Scan(
@@ -55,9 +57,9 @@ def prepare(
         truth=replace(truth, positions=truth.positions[kept]) if truth and comparable else None,
         path=recording.path,
         settings=settings,
-        stored_size=size_of(recording.frames),
+        detector=detector,
         sources=(recording.path, *recording.sources),
-        notes=recording.notes + detector.notes,
+        notes=recording.notes + detector.notes + left_out,
     )
     return _without_blanks(scan)
 

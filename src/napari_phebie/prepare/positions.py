@@ -15,7 +15,7 @@ def usable_frames(recording: Recording, settings: Settings) -> Indices:
     name, frames = recording.path.name, recording.frames.shape[0]
     if recording.positions is None:
         raise NeedsSettingsError(
-            f"{name} is not a complete scan: it holds {frames} image{'s' * (frames != 1)} and no "
+            f"{name} is not a scan by itself: it holds {frames} image{'s' * (frames != 1)} and no "
             "positions. Give them with positions_file, x_dataset and y_dataset, or raster.",
             ("positions_file",),
         )
@@ -27,7 +27,9 @@ def usable_frames(recording: Recording, settings: Settings) -> Indices:
             f"set keep_common to keep the first {common} of each.",
             ("keep_common",),
         )
-    kept = np.setdiff1d(np.arange(common), np.array(settings.exclude_frames, int))
+    kept = np.setdiff1d(
+        np.arange(common), np.array(settings.exclude_frames + recording.unplaced, int)
+    )
     unknown = kept[~np.isfinite(values[kept]).all(axis=1)]
     if len(unknown):
         raise NeedsSettingsError(
@@ -51,7 +53,7 @@ def in_pixels(recording: Recording, settings: Settings, pixel_m: Pair | None, zo
     values = recording.positions.values
     values = values[:, ::-1] if settings.swap_xy else values
     values = values * (-1 if settings.negate_y else 1, -1 if settings.negate_x else 1)
-    stated = settings.position_unit
+    stated = None if settings.raster else settings.position_unit
     unit = recording.positions.unit if stated is None else METRES_PER_UNIT.get(stated, "px")
     if unit is None:
         span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)

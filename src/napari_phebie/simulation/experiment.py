@@ -20,6 +20,7 @@ _NOISELESS_POWER = 1e6
 
 def simulate(
     settings: SimulationSettings | None = None,
+    *,
     amplitude: Array | None = None,
     phase: Array | None = None,
     progress: Progress = silent,

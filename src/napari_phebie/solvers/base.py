@@ -48,6 +48,11 @@ class Solver(ABC):
     def step(self, iteration: int, update_probe: bool) -> None:
         """One iteration, ending with `move_to`."""
 
+    @property
+    def fully_at_work_from(self) -> int:
+        """The iteration before which a flat misfit does not mean convergence."""
+        return self.settings.warmup
+
     def remember(self) -> dict[str, Array]:
         """What `recall` needs, besides the estimate, to carry on as if never stopped."""
         return {}
@@ -70,7 +75,7 @@ class Solver(ABC):
     def move_to(self, estimate: Estimate, rule: Rule = PROJECT) -> None:
         """Adopt x and y, and update z from them."""
         self.estimate = estimate
-        self.sums = self.passes.update_exit_waves(estimate, rule, self.settings.refine_positions)
+        self.sums = self.passes.update_exit_waves(estimate, rule)
 
     @property
     def objective(self) -> float:

@@ -75,7 +75,7 @@ def iterate(
         state = state_of(solver, len(history))
         if misfit < best_misfit:
             best, best_misfit = state, misfit
-        if len(history) > settings.warmup + _WINDOW and _has_stalled(history, tolerance):
+        if len(history) > solver.fully_at_work_from + _WINDOW and _has_stalled(history, tolerance):
             yield replace(state, ending="converged")
             return
         yield state if len(history) < until else replace(state, ending="finished")

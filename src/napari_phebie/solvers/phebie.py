@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from napari_phebie.kernels.frame_loops import Rule
-from napari_phebie.kernels.placement import Placement
+from napari_phebie.kernels.placement import on_whole_pixels
 from napari_phebie.kernels.projections import project_object, project_probe
 from napari_phebie.model.arrays import Array, Real, intensity
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.base import Solver
 from napari_phebie.solvers.inertia import Inertia
-from napari_phebie.solvers.refinement import kept_inside, refine_frames
+from napari_phebie.solvers.refinement import HOLD_SHAPE_UNTIL, kept_inside, refine_frames
 
 _ROUNDING = 1e-7
 
@@ -55,7 +55,7 @@ class Phebie2(Solver):
 
     def step(self, iteration: int, update_probe: bool) -> None:
         start, ceiling = self.estimate, self.objective * (1 + _ROUNDING)
-        gamma = self.settings.gamma
+        gamma = self.settings.effective_gamma
         plain = self.descend(self.sums.weight if update_probe else None)
         bold = self.embolden(plain, iteration)
         self.move_to(bold, Rule(inner_model=2 / (2 + gamma), inner_keep=gamma / (2 + gamma)))
@@ -64,7 +64,7 @@ class Phebie2(Solver):
             self.inertia.reset()
             self.move_to(start)
             self.move_to(plain)
-        if not self.objective <= ceiling and not Placement.of(start.positions).whole_pixel:
+        if not self.objective <= ceiling and not on_whole_pixels(start.positions):
             # Sub-pixel shifts couple the probe's pixels, so L is close but no bound. This is one.
             bound = np.square(start.gains).sum() * intensity(start.object).max()
             self.move_to(start)
@@ -75,10 +75,14 @@ class Phebie2(Solver):
     def embolden(self, plain: Estimate, iteration: int) -> Estimate:
         """Add the moves that have no guarantee of their own; `step` checks them."""
         warm = iteration >= self.settings.warmup
-        bold = refine_frames(plain, self.sums, self.problem) if warm else plain
+        bold = refine_frames(plain, self.sums, self.problem, iteration) if warm else plain
         if self.has_inertia:
             bold = self.feasible(self.inertia.extrapolate(bold))
         return kept_inside(bold) if self.settings.refine_positions else bold
+
+    @property
+    def fully_at_work_from(self) -> int:
+        return max(self.settings.warmup, HOLD_SHAPE_UNTIL * self.settings.refine_positions)
 
     @property
     def has_inertia(self) -> bool:

@@ -10,15 +10,20 @@ from napari_phebie.model.arrays import Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.base import Problem
 
-# Only the modulus is measured, so the misfit curves about half as much as F with z held.
-_OVER_RELAXATION = 2.0
+_DAMPING = 0.5
+HOLD_SHAPE_UNTIL = 30
 _LONGEST_MOVE_PX = 0.5
 
 
-def refine_frames(estimate: Estimate, sums: ProbeSums, problem: Problem) -> Estimate:
+def refine_frames(
+    estimate: Estimate, sums: ProbeSums, problem: Problem, iteration: int
+) -> Estimate:
     """`estimate` itself where the settings refine nothing."""
     if problem.settings.refine_positions:
-        estimate = replace(estimate, positions=estimate.positions + _moves(sums.table))
+        estimate = replace(
+            estimate,
+            positions=estimate.positions + _moves(sums.table, estimate.positions, iteration),
+        )
     if problem.settings.intensities == "fit":
         factors = _gain_factors(sums.table, problem.scan.statistics.counts)
         gains = estimate.gains * factors
@@ -26,13 +31,17 @@ def refine_frames(estimate: Estimate, sums: ProbeSums, problem: Problem) -> Esti
     return estimate
 
 
-def _moves(table: Real) -> Real:
+def _moves(table: Real, positions: Real, iteration: int) -> Real:
     """A damped Gauss-Newton step. Frames that see no detail hardly move."""
     pull = table[:, [column.PULL_ROW, column.PULL_COLUMN]]
     stiffness = table[:, [column.STIFFNESS_ROW, column.STIFFNESS_COLUMN]]
-    moves = _OVER_RELAXATION * pull / (stiffness + 0.1 * stiffness.mean() + 1e-30)
+    moves = _DAMPING * pull / (stiffness + 0.1 * stiffness.mean() + 1e-30)
     moves = np.clip(moves, -_LONGEST_MOVE_PX, _LONGEST_MOVE_PX)
-    return moves - moves.mean(axis=0)
+    if iteration >= HOLD_SHAPE_UNTIL:
+        return moves - moves.mean(axis=0)
+    # Stretching a scan looks much like defocusing its probe, so the probe gets to settle first.
+    affine = np.column_stack([np.ones(len(positions)), positions - positions.mean(axis=0)])
+    return moves - affine @ np.linalg.lstsq(affine, moves)[0]
 
 
 def _gain_factors(table: Real, measured: Real) -> Real:

@@ -29,7 +29,7 @@ def settings_for_next(path: Path, settings: Settings, previous: Scan | None) -> 
             size = size_of(recording.frames)
         except PhebieError:  # Loading will say what is wrong.
             continue
-        if size != previous.stored_size:
+        if previous.detector is None or size != previous.detector.preview.shape:
             return fresh
         carried = datasets | _in_section(old, "Prepare")
         carried |= old.pick(

@@ -3,6 +3,7 @@
 from os import PathLike
 from pathlib import Path, PureWindowsPath
 
+from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result
 from napari_phebie.model.errors import PhebieError
@@ -14,7 +15,7 @@ from napari_phebie.prepare.detector import survey
 from napari_phebie.prepare.pipeline import prepare
 from napari_phebie.workflows.resources import memory_budget
 
-_SHARE_FOR_FRAMES = 0.5
+_SHARE_FOR_FRAMES = 0.4
 
 
 def load_scan(
@@ -39,6 +40,11 @@ def load_scan(
     return prepare(
         recording, detector, settings, _SHARE_FOR_FRAMES * memory_budget(settings), progress
     )
+
+
+def save_scan(scan: Scan, path: str | PathLike[str]) -> None:
+    """Write a prepared or simulated scan as CXI."""
+    write_scan(scan, Path(path).expanduser())
 
 
 def reconciled(

@@ -13,8 +13,7 @@ from napari_phebie.io.files import writing
 from napari_phebie.model.arrays import Pair
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.reconstruction import Reconstruction
-from napari_phebie.model.settings import Settings
-from napari_phebie.model.settings.text import to_text
+from napari_phebie.model.settings.text import describe_changes
 from napari_phebie.workflows.pictures import Picture, Pictures
 from napari_phebie.workflows.summary import describe_geometry
 
@@ -33,7 +32,7 @@ def write_report(result: Reconstruction, pictures: Pictures, path: Path) -> None
     page.suptitle(name, fontsize=13, fontweight="bold", parse_math=False)
     grid = page.add_gridspec(4, 2, height_ratios=(3.4, 2.1, 1.7, 2.8))
     for index, (title, picture) in enumerate(list(pictures.by_name.items())[:4]):
-        _picture(page.add_subplot(grid[divmod(index, 2)]), title, picture, result.pixel_m)
+        draw_picture(page.add_subplot(grid[divmod(index, 2)]), title, picture, result.pixel_m)
     _history(page.add_subplot(grid[2, 0]), result)
     _ring_correlation(page.add_subplot(grid[2, 1]), result)
     words = page.add_subplot(grid[3, :])
@@ -45,7 +44,7 @@ def write_report(result: Reconstruction, pictures: Pictures, path: Path) -> None
         page.savefig(draft, format=path.suffix[1:].lower())
 
 
-def _picture(axes: Any, title: str, picture: Picture, pixel_m: Pair | None) -> None:
+def draw_picture(axes: Any, title: str, picture: Picture, pixel_m: Pair | None) -> None:
     values = picture.values[0] if picture.values.ndim == 3 else picture.values
     aspect = pixel_m[0] / pixel_m[1] if pixel_m else 1
     image = axes.imshow(
@@ -95,11 +94,6 @@ def _ring_correlation(axes: Any, result: Reconstruction) -> None:
 
 
 def _words(result: Reconstruction) -> str:
-    changed = []
-    for name in result.settings.changed():
-        value = getattr(result.settings, name)
-        drawn = Settings.describe()[name].section == "Drawn"
-        changed.append(f"{name}: {len(value)} items" if drawn else f"{name} = {to_text(value)}")
     pixel = f"; object pixel {format_length(result.pixel_m[1])}" if result.pixel_m else ""
     paragraphs = [
         (
@@ -109,7 +103,7 @@ def _words(result: Reconstruction) -> str:
         f"Solver {result.settings.solver}. {result.outcome} {' '.join(result.notes)}",
         " ".join(result.verdict),
         str(result.resolution or ""),
-        f"Settings other than the defaults: {'; '.join(changed) or 'none'}.",
+        f"Settings other than the defaults: {describe_changes(result.settings) or 'none'}.",
         "Versions: " + ", ".join(f"{name} {version(name)}" for name in _PACKAGES) + ".",
         f"Method: {CITATION}",
     ]

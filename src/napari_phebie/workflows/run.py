@@ -1,5 +1,6 @@
 """A reconstruction from start to end."""
 
+from collections import deque
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
@@ -8,25 +9,28 @@ from typing import Self
 
 import numpy as np
 
-from napari_phebie.kernels.passes import ThreadedPasses
+from napari_phebie.kernels.passes import Passes, ThreadedPasses
+from napari_phebie.kernels.recomputing import RecomputingPasses
+from napari_phebie.model.arrays import Array
 from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.history import as_columns, as_records
+from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.reconstruction import Reconstruction
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import CONSTRAINT_FIELDS, Settings
+from napari_phebie.model.settings import CONSTRAINT_FIELDS, INCIDENTAL_FIELDS, Settings
 from napari_phebie.model.settings.applicability import check_combination
-from napari_phebie.prepare.frames import Orientation
 from napari_phebie.prepare.positions import check_scale
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.base import Problem
 from napari_phebie.solvers.loop import State, iterate, state_of
 from napari_phebie.workflows.loading import reconciled
-from napari_phebie.workflows.resources import thread_count
+from napari_phebie.workflows.orientation import describe_ranking, rank_orientations, reoriented
+from napari_phebie.workflows.resources import plan_memory, thread_count
 from napari_phebie.workflows.results import Result
-from napari_phebie.workflows.starting import adapted, starting_estimate
+from napari_phebie.workflows.starting import Start, adapted, starting_estimate, starting_gains
 from napari_phebie.workflows.verdict import verdict
 
 
@@ -57,74 +61,118 @@ class Run:
         settings: Settings,
         previous: Reconstruction | None = None,
         until: int | None = None,
+        start: Start | None = None,
     ) -> None:
-        self.scan, self.settings, self._previous = scan, settings, previous
+        """`previous` is a result to continue; `start` stands in for `starting_estimate`."""
+        self.scan, self.settings, self._previous, self._start = scan, settings, previous, start
         self.history = as_records(previous.history) if previous else []
-        self.until = until or len(self.history) + settings.iterations
-        self.notes: list[str] = []
+        self.until = len(self.history) + settings.iterations if until is None else until
+        self.notes = list(previous.notes) if previous else []
         self.state: State | None = None
+        self._legs = list(previous.earlier_legs) if previous else []
+        self._edits: deque[Settings] = deque(maxlen=1)
 
     @classmethod
     def resuming(cls, scan: Scan, saved: Reconstruction) -> Self | None:
         """The rest of an interrupted run, if `scan` was loaded with that run's settings."""
-        asked, ran = scan.settings, saved.settings
-        if asked.find_orientation:  # The run went on to store the orientation that it found.
-            asked = asked.replace(**ran.pick(("find_orientation", *Orientation._fields)))
-        if saved.scan_path != scan.path or not _same_problem(ran, asked):
+        asked = scan.settings
+        if saved.scan_path != scan.path or not saved.answers(asked):
             return None
-        until = saved.planned_iterations + asked.iterations - ran.iterations
-        return cls(scan, asked, saved, until)
+        scan = reoriented(scan, Orientation.of(saved.settings))
+        until = saved.planned_iterations + asked.iterations - saved.settings.iterations
+        settings = saved.settings.replace(**asked.pick(INCIDENTAL_FIELDS))
+        return cls(scan, settings, saved, until) if saved.is_of(scan) else None
 
     def edit(self, settings: Settings) -> None:
-        """Adopt the constraints of `settings` from the next iteration on."""
-        self._constraints = Constraints.from_settings(
-            settings, self.scan.frame_size, self.scan.object_size
-        )
-        self.settings = self.settings.replace(**settings.pick(CONSTRAINT_FIELDS))
+        """Adopt the constraints of `settings` from the next iteration on, or raise."""
+        self._constraints_of(settings)
+        self._edits.append(settings)
 
     def states(self, progress: Progress = silent) -> Generator[State, None, None]:
         """The starting state, then one after each iteration."""
-        started, previous = perf_counter(), self._previous
-        self.scan, self.settings = reconciled(self.scan, self.settings, progress)
-        check_combination(self.settings)
-        check_scale(self.scan)
-        self.edit(self.settings)
-        estimate = self._continued(previous) if previous else self._started(progress)
-        scan, settings = self.scan, self.settings
+        started = perf_counter()
+        self._settle_scan(progress)
+        estimate, memory, stage = self._beginning(progress)
+        self._constraints = self._constraints_of(self.settings)
         progress("Starting", 1)
-        with closing(ThreadedPasses(scan.frames, scan.geometry, thread_count(settings))) as passes:
-            resumes = previous is not None and _same_problem(previous.settings, settings)
-            memory = previous.solver_memory if previous and resumes else {}
-            solver = SOLVERS[settings.solver](
-                Problem(scan, settings, self._constraints, passes), estimate, memory
-            )
-            seconds, stage = perf_counter() - started, 0
-            if self.history:
-                seconds += self.history[-1].seconds
-                stage = self.history[-1].stage + (not resumes)
+        with closing(self._passes(len(estimate.probe))) as passes:
+            problem = Problem(self.scan, self.settings, self._constraints, passes)
+            solver = SOLVERS[self.settings.solver](problem, estimate, memory)
+            seconds = perf_counter() - started + (self.history[-1].seconds if self.history else 0)
             self.state = state_of(solver, len(self.history))
+            if len(self.history) >= self.until:
+                self.state = replace(self.state, ending="finished")
             yield self.state
             for state in iterate(
-                solver, self.history, self.until, lambda: self._constraints, seconds, stage
+                solver, self.history, self.until, self._latest_constraints, seconds, stage
             ):
                 self.state = state
                 yield state
 
-    def _started(self, progress: Progress) -> Estimate:
-        estimate, notes = starting_estimate(self.scan, self.settings, progress)
-        self.notes += notes
-        return estimate
+    def _settle_scan(self, progress: Progress) -> None:
+        """Every quick check comes before the slow search for a start."""
+        self.scan, self.settings = reconciled(self.scan, self.settings, progress)
+        check_combination(self.settings)
+        check_scale(self.scan)
+        plan_memory(self.scan, self.settings)
+        if self.settings.find_orientation and self._previous is None:
+            ranking = rank_orientations(self.scan, self.settings, progress)
+            self.notes += describe_ranking(ranking)
+            self.scan = reoriented(self.scan, ranking[0].orientation, progress)
+        # The settings hold what was found, so that they replay without a search.
+        self.settings = self.settings.replace(
+            find_orientation=False, **Orientation.of(self.scan.settings)._asdict()
+        )
+        self._constraints_of(self.settings)
 
-    def _continued(self, previous: Reconstruction) -> Estimate:
-        scan = self.scan
-        if not previous.is_of(scan):
+    def _beginning(self, progress: Progress) -> tuple[Estimate, dict[str, Array], int]:
+        """The estimate, what the solver remembers, and the history's stage."""
+        previous, settings = self._previous, self.settings
+        if previous is None:
+            estimate, notes = self._start or starting_estimate(self.scan, settings, progress)
+            self.notes += notes
+            return adapted(estimate, settings), {}, 0
+        if not previous.is_of(self.scan):
             raise PhebieError(
-                f"That result is of another scan than {scan.name}, or of one prepared "
+                f"That result is of another scan than {self.scan.name}, or of one prepared "
                 "differently, so it cannot be continued. Start a new run, with probe_from and "
                 "object_from to use what it found."
             )
-        self.notes += previous.notes
-        return adapted(previous.estimate, self.settings)
+        stage = self.history[-1].stage if self.history else 0
+        if settings.differs_only_in(previous.settings, INCIDENTAL_FIELDS + CONSTRAINT_FIELDS):
+            # As if it had never stopped, and any new constraints had been drawn in mid-run.
+            self._edits.extend(() if self._edits else [settings])
+            self.settings = settings.replace(**previous.settings.pick(CONSTRAINT_FIELDS))
+            return previous.estimate, previous.solver_memory, stage
+        self._legs.append((previous.iterations, previous.settings))
+        estimate = previous.estimate
+        if settings.intensities not in (previous.settings.intensities, "fit"):
+            estimate = replace(estimate, gains=starting_gains(self.scan, settings))
+        return adapted(estimate, settings), {}, stage + 1
+
+    def _passes(self, modes: int) -> Passes:
+        scan, settings = self.scan, self.settings
+        if settings.scheduler:
+            from napari_phebie.workflows.cluster import ClusterPasses
+
+            return ClusterPasses(scan, settings)
+        kind = (
+            ThreadedPasses
+            if plan_memory(scan, settings, modes).keeps_exit_waves
+            else RecomputingPasses
+        )
+        return kind(scan.frames, scan.geometry, thread_count(settings), settings.refine_positions)
+
+    def _constraints_of(self, settings: Settings) -> Constraints:
+        return Constraints.from_settings(settings, self.scan.frame_size, self.scan.object_size)
+
+    def _latest_constraints(self) -> Constraints:
+        wanted = (self._edits.pop() if self._edits else self.settings).pick(CONSTRAINT_FIELDS)
+        if wanted != self.settings.pick(CONSTRAINT_FIELDS):
+            self._legs.append((len(self.history), self.settings))
+            self.settings = self.settings.replace(**wanted)
+            self._constraints = self._constraints_of(self.settings)
+        return self._constraints
 
     def result(self) -> Result:
         """The run as it stands."""
@@ -148,19 +196,7 @@ class Run:
             scan_sources=scan.sources,
             ending=state.ending,
             planned_iterations=self.until,
+            earlier_legs=tuple(self._legs),
             notes=tuple(self.notes),
             solver_memory=state.memory,
         )
-
-
-def _same_problem(before: Settings, after: Settings) -> bool:
-    """Whether they differ only in how long and where they run."""
-    incidental = (
-        "iterations",
-        "tolerance",
-        "threads",
-        "memory_gb",
-        "checkpoint_seconds",
-        "scheduler",
-    )
-    return before.replace(**after.pick(incidental)) == after

@@ -1,11 +1,13 @@
 """The estimate that a run starts from."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from napari_phebie.kernels.optics import filtered, resampled
+from napari_phebie.kernels.optics import filtered, predicted_frames, resampled
+from napari_phebie.kernels.placement import nearest_pixels
 from napari_phebie.model.arrays import Complex, Real, power, size_of
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
@@ -13,6 +15,7 @@ from napari_phebie.model.modes import orthogonal_modes
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
+from napari_phebie.workflows.earlier import object_from_file, probe_from_file
 from napari_phebie.workflows.probe_guesses import Guesses
 from napari_phebie.workflows.probe_search import ProbeSearch
 from napari_phebie.workflows.resources import thread_count
@@ -20,15 +23,21 @@ from napari_phebie.workflows.resources import thread_count
 _NEW_MODE_SHARE = 0.02
 
 
-def starting_estimate(
-    scan: Scan, settings: Settings, progress: Progress = silent
-) -> tuple[Estimate, list[str]]:
-    """The estimate, and notes on what was chosen."""
+class Start(NamedTuple):
+    estimate: Estimate
+    notes: list[str]
+    """What was chosen."""
+
+
+def starting_estimate(scan: Scan, settings: Settings, progress: Progress = silent) -> Start:
     probe, description = _starting_probe(scan, settings, progress)
     estimate = Estimate(
-        probe, _starting_object(scan, settings), scan.positions, _gains(scan, settings)
+        probe, _starting_object(scan, settings), scan.positions, starting_gains(scan, settings)
     )
-    return adapted(estimate, settings), [f"Started from {description}."]
+    if settings.object_from:
+        estimate = estimate if settings.fix_probe else _as_bright_as_measured(estimate, scan)
+        description += f", and the object in {settings.object_from.name}"
+    return Start(estimate, [f"Started from {description}."])
 
 
 def adapted(estimate: Estimate, settings: Settings) -> Estimate:
@@ -36,7 +45,7 @@ def adapted(estimate: Estimate, settings: Settings) -> Estimate:
     if settings.modes and settings.modes != len(estimate.probe):
         estimate = replace(estimate, probe=_with_modes(estimate.probe, settings.modes))
     if not settings.subpixel or settings.solver == "epie":
-        estimate = replace(estimate, positions=np.floor(estimate.positions + 0.5))
+        estimate = replace(estimate, positions=nearest_pixels(estimate.positions))
     return estimate
 
 
@@ -46,6 +55,11 @@ def _starting_probe(scan: Scan, settings: Settings, progress: Progress) -> tuple
     if settings.defocus_um is not None:
         spread = guesses.spread_px(settings.defocus_um * 1e-6)
 
+    if settings.probe_from:
+        probe = probe_from_file(settings.probe_from, scan)
+        return probe if settings.fix_probe else guesses.adopted(
+            probe
+        ), f"the probe in {settings.probe_from.name}"
     if kind in ("auto", "mean-frame") and spread is not None:
         return guesses.defocused(spread), "the mean frame, with the given defocus"
     if kind in ("auto", "disc") and diameter:
@@ -69,6 +83,8 @@ def _starting_probe(scan: Scan, settings: Settings, progress: Progress) -> tuple
 
 
 def _starting_object(scan: Scan, settings: Settings) -> Complex:
+    if settings.object_from:
+        return object_from_file(settings.object_from, scan)
     if settings.start_object == "flat":
         return np.ones(scan.object_size, np.complex64)
     amplitude, phase = np.random.default_rng(settings.seed).random((2, *scan.object_size))
@@ -76,7 +92,17 @@ def _starting_object(scan: Scan, settings: Settings) -> Complex:
     return ((0.5 + 0.5 * amplitude) * np.exp(1j * np.pi * (phase - 0.5))).astype(np.complex64)
 
 
-def _gains(scan: Scan, settings: Settings) -> Real:
+def _as_bright_as_measured(estimate: Estimate, scan: Scan) -> Estimate:
+    sample = np.linspace(0, len(scan) - 1, 8).astype(int)
+    measured = scan.frames[sample]
+    predicted = predicted_frames(estimate, scan.geometry, sample)[~np.isnan(measured)].sum()
+    return replace(
+        estimate,
+        probe=estimate.probe * np.float32(np.sqrt(np.nansum(measured) / max(predicted, 1e-30))),
+    )
+
+
+def starting_gains(scan: Scan, settings: Settings) -> Real:
     if settings.intensities != "monitor":
         return np.ones(len(scan))
     if scan.monitor is None or not (scan.monitor > 0).all():

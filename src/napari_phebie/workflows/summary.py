@@ -8,6 +8,10 @@ from napari_phebie.model.scan import Scan
 
 
 def summarise(scan: Scan) -> list[str]:
+    return [*describe_scan(scan), *scan.notes]
+
+
+def describe_scan(scan: Scan) -> list[str]:
     height, width = scan.frame_size
     unmeasured = int(np.isnan(scan.statistics.mean_frame).sum())
     lines = [
@@ -24,7 +28,7 @@ def summarise(scan: Scan) -> list[str]:
             f"Field of view {extent[0]:.0f} × {extent[1]:.0f} px, step {scan.step_px:.1f} px"
         )
         lines.append(f"Lengths are in pixels, for want of {_in_words(scan.geometry.missing)}.")
-    return lines + list(scan.notes)
+    return lines
 
 
 def describe_geometry(geometry: Geometry) -> str:

@@ -32,7 +32,7 @@ class Bench:
     """
 
     def __init__(self, scan: Scan, seed: int, size: Size | None = None) -> None:
-        self.scan = _cropped(scan.subset(_neighbourhood(scan)), size or scan.frame_size)
+        self.scan = _cropped(scan.subset(neighbourhood(scan)), size or scan.frame_size)
         self._seed = seed
         by_distance = np.argsort(
             np.linalg.norm(self.scan.positions - self.scan.positions.mean(0), axis=1)
@@ -64,7 +64,7 @@ def _changes(frames: Real) -> Real:
     return np.nan_to_num(amplitudes - amplitudes.mean(axis=0))
 
 
-def _neighbourhood(scan: Scan) -> Indices:
+def neighbourhood(scan: Scan) -> Indices:
     """Neighbouring frames, from where the specimen shows most."""
     statistics = scan.statistics
     scatter = statistics.amplitude_sums / np.sqrt(np.maximum(statistics.counts, 1e-30))

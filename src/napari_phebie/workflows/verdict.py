@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_phebie.analysis.beam import diameter_px, distortion, rim_brightness
+from napari_phebie.analysis.beam import distortion, overlap, rim_brightness
 from napari_phebie.analysis.noise import misfit_of_mean, noise_misfit
 from napari_phebie.kernels.optics import predicted_frames
 from napari_phebie.model.modes import mode_shares
@@ -63,14 +63,14 @@ def verdict(result: Reconstruction, scan: Scan) -> tuple[str, ...]:
 
 def _findings(result: Reconstruction, scan: Scan) -> list[str]:
     lines = []
-    overlap = 1 - scan.step_px / max(diameter_px(result.probe), 1)
-    if overlap < _LEAST_OVERLAP:
+    shared = overlap(result.probe, scan.step_px)
+    if shared < _LEAST_OVERLAP:
         lines.append(
-            f"{WARNING}neighbouring positions overlap by only {max(overlap, 0):.0%}. Scan with a "
+            f"{WARNING}neighbouring positions overlap by only {shared:.0%}. Scan with a "
             "smaller step or a wider beam."
         )
     else:
-        lines.append(f"Neighbouring positions overlap by {overlap:.0%}.")
+        lines.append(f"Neighbouring positions overlap by {shared:.0%}.")
     if len(result.probe) > 1:
         lines.append(
             f"The modes hold {', '.join(f'{share:.1%}' for share in mode_shares(result.probe))} "
@@ -93,6 +93,11 @@ def _findings(result: Reconstruction, scan: Scan) -> list[str]:
             )
         if abs(moved.rotation_deg) > 0.3:
             lines.append("That rotation suggests that the detector is turned against the stage.")
+    elif (
+        not np.array_equal(result.positions, result.initial_positions)
+        and (result.positions % 1 == 0).all()
+    ):
+        lines.append("Positions were rounded to whole pixels.")
     if result.settings.intensities == "fit":
         lines.append(f"The beam's intensity varied by {np.std(result.gains**2):.1%} RMS.")
     return lines

@@ -1,10 +1,12 @@
 """Step 3: choose how to solve."""
 
+from napari_phebie.gui.footer import with_labels
 from napari_phebie.gui.forms import names_in
-from napari_phebie.gui.widgets import Fold, Section
+from napari_phebie.gui.widgets import Fold, Section, Text
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.applicability import unused_settings
+from napari_phebie.workflows.resources import describe_memory
 
 
 class RunSection(Section):
@@ -17,12 +19,18 @@ class RunSection(Section):
         }
         folds = [Fold(name, form) for name, form in self.forms.items() if name != "Run"]
         self.advanced = Fold("Advanced", *folds)
-        self.add(self.forms["Run"], self.advanced)
+        self.memory = Text()
+        self.add(self.forms["Run"], self.memory, self.advanced)
         bench.changed.connect(self._update)
         self._update()
 
     def _update(self) -> None:
-        reasons = unused_settings(self._bench.session.settings)
+        session = self._bench.session
+        if self._bench.runner.phase == "idle":
+            self.memory.show_text(
+                with_labels(describe_memory(session.scan, session.settings)) if session.scan else ""
+            )
+        reasons = unused_settings(session.settings)
         for form in self.forms.values():
             running = dict.fromkeys(
                 form.widgets, "A run is under way. Stop it, change this, then Continue."

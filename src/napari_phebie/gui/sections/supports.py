@@ -4,9 +4,11 @@ from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtCore import Qt
 from superqt import QLabeledDoubleRangeSlider
 
+from napari_phebie.analysis.beam import suggested_support
 from napari_phebie.gui.forms import tooltip
 from napari_phebie.gui.widgets import Button, Fold, Section, row
 from napari_phebie.gui.workbench import Workbench
+from napari_phebie.model.arrays import Array
 from napari_phebie.model.settings import Settings
 
 _SUPPORTS = ("probe_support", "object_support")
@@ -37,6 +39,11 @@ class SupportsSection(Section):
             text="Cut holes", tooltip="Shapes drawn while this is on are taken out of the support."
         )
         self.clear = Button("Clear", "Remove both supports.", self._clear)
+        self.suggest = Button(
+            "Suggest probe support",
+            "Draw an ellipse around the present probe, for you to adjust.",
+            self._suggest,
+        )
         for widget in (self.tool, self.holes):
             widget.changed.connect(self._change_tool)
 
@@ -52,9 +59,12 @@ class SupportsSection(Section):
         self.bounded.changed.connect(self._set_bounds)
         self.bounds.valueChanged.connect(self._set_bounds)
         self._form = bench.form(("outside", "object_kind", "probe_max"))
-        self.fold = Fold("More constraints", self._form, self.bounded.native, self.bounds)
+        self.fold = Fold(
+            "More constraints", self.suggest, self._form, self.bounded.native, self.bounds
+        )
         self.tools = row(self.tool.native, self.holes.native, self.clear)
         self.add(row(self.draw_probe, self.draw_object), self.tools, self.fold)
+        bench.first_guess.changed.connect(self._update)
         bench.changed.connect(self._update)
         self._showing = False
         self._update()
@@ -66,6 +76,17 @@ class SupportsSection(Section):
             f"Draw on the {picture}'s picture. To move a shape, use the arrow in the layer "
             "controls."
         )
+
+    def _probe(self) -> Array | None:
+        source = self._bench.session.result or self._bench.first_guess.found
+        return source.probe if source else None
+
+    def _suggest(self) -> None:
+        if (probe := self._probe()) is not None:
+            self._bench.session.change(probe_support=(suggested_support(probe),))
+            self._bench.result_view.start_drawing("probe_support", self.tool.value)
+            self._bench.result_view.drawings["probe_support"].layer.mode = "select"
+            self._bench.session.say("Drag the ellipse, or its corners, to adjust it.")
 
     def _change_tool(self) -> None:
         for field in _SUPPORTS:
@@ -91,6 +112,8 @@ class SupportsSection(Section):
         settings, no_scan = self._bench.session.settings, self._bench.why_no_scan
         self.draw_probe.disable_because(no_scan)
         self.draw_object.disable_because(no_scan)
+        unknown = self._probe() is None and not self._bench.session.live
+        self.suggest.disable_because(no_scan or ("The probe is not known yet." if unknown else ""))
         self.clear.disable_because(
             "" if settings.probe_support or settings.object_support else "Nothing is drawn."
         )

@@ -9,20 +9,18 @@ from psygnal import Signal
 
 from napari_phebie.analysis.scan_maps import beam_positions
 from napari_phebie.gui.drawing import Drawing
+from napari_phebie.gui.first_guess import FirstGuess
 from napari_phebie.gui.jobs import Job
-from napari_phebie.gui.labels import Panel, draw_labels
+from napari_phebie.gui.labels import LABELS, Panel, draw_labels
 from napari_phebie.gui.session import Session
 from napari_phebie.gui.stage import Stage, View
 from napari_phebie.gui.views.scan_view import show_clicked_frame
 from napari_phebie.model.arrays import size_of
 from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.estimate import Estimate
-from napari_phebie.model.scan import Scan
 from napari_phebie.model.shapes import Shape
 from napari_phebie.workflows import pictures as names
 from napari_phebie.workflows.pictures import RESULT, Pictures, pictures_of
-from napari_phebie.workflows.previews import rough_estimate
 
 _OBJECT = (names.OBJECT_AMPLITUDE, names.OBJECT_PHASE, names.COMPLEX, names.ILLUMINATION)
 _PROBE = (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
@@ -34,11 +32,14 @@ class ResultView(View):
     title = "Result"
     painted = Signal()
 
-    def __init__(self, stage: Stage, session: Session, painter: Job, guesser: Job) -> None:
+    def __init__(
+        self, stage: Stage, session: Session, painter: Job, first_guess: FirstGuess
+    ) -> None:
         super().__init__(stage)
-        self._session, self._painter, self._guesser = session, painter, guesser
-        self._guess: tuple[Scan, Estimate] | None = None
-        self._panels: list[Panel] = []
+        self._session, self._painter, self._first_guess = session, painter, first_guess
+        self.span = 1.0
+        """The side of the largest panel."""
+        self.panels: list[Panel] = []
         self._zoomed_in = False
         self.pictures: Pictures | None = None
         warn = partial(session.say, level="warning")
@@ -65,6 +66,7 @@ class ResultView(View):
         }
         session.result_changed.connect(self.refresh)
         session.look_changed.connect(self.refresh)
+        first_guess.changed.connect(self.refresh)
         session.scan_changed.connect(self.release_contrast)
         session.settings_changed.connect(self._show_shapes)
         self.viewer.events.theme.connect(self._label)
@@ -78,7 +80,7 @@ class ResultView(View):
             self._painter.start(lambda _: pictures_of(result.estimate, look), self._paint)
             return
         self._painter.cancel()
-        estimate = result.estimate if result else self._first_guess()
+        estimate = session.snapshot or (result.estimate if result else self._first_guess.picture)
         if estimate is None:
             return
         try:
@@ -87,10 +89,8 @@ class ResultView(View):
             session.say(str(error), "warning")
             self._paint(pictures_of(estimate, look.replace(level_phase="off")))
 
-    def show_without_guessing(self) -> None:
-        """A run is about to start, and makes its own first guess."""
+    def show_whole(self) -> None:
         self.stage.show(self)
-        self._guesser.cancel()
         if self._zoomed_in:
             self._zoomed_in = False
             self.stage.fit()
@@ -101,7 +101,7 @@ class ResultView(View):
         assert self.pictures is not None
         # Beside a large object, the probe is too small to draw on.
         self._zoomed_in = (
-            field == "probe_support" and max(size_of(self.pictures.probe)) < self._span / 3
+            field == "probe_support" and max(size_of(self.pictures.probe)) < self.span / 3
         )
         if self._zoomed_in:
             self.viewer.fit_to_view(layers=[self.layers[names.PROBE_AMPLITUDE]], margin=0.3)
@@ -112,28 +112,14 @@ class ResultView(View):
         for drawing in self.drawings.values():
             if drawing.name == name:
                 drawing.discard()
+        if name not in (*_OBJECT, *_PROBE, LABELS):
+            self.drop(name)
 
     def corner_of(self, name: str) -> Any:
         """Where the first pixel of a picture's whole array lies, in pixels of this view."""
         return next(
-            panel.corner - panel.picture.corner for panel in self._panels if panel.name == name
+            panel.corner - panel.picture.corner for panel in self.panels if panel.name == name
         )
-
-    def _first_guess(self) -> Estimate | None:
-        scan, settings = self._session.scan, self._session.settings
-        if scan is None:
-            return None
-        if self._guess is None or self._guess[0] is not scan:
-            self._guess = (scan, rough_estimate(scan))
-            # Later, so that the search does not compete for the GIL while layers are built.
-            self._guesser.start_soon(
-                partial(rough_estimate, scan, settings), partial(self._take_guess, scan)
-            )
-        return self._guess[1]
-
-    def _take_guess(self, scan: Scan, estimate: Estimate) -> None:
-        self._guess = (scan, estimate)
-        self.refresh()
 
     def _paint(self, pictures: Pictures) -> None:
         session, source = self._session, self._session.result or self._session.scan
@@ -146,42 +132,48 @@ class ResultView(View):
             np.array(size_of(pictures.object)),
             np.array(size_of(pictures.probe)),
         )
-        self._span = max(*object_size, *probe_size)
+        self.span = max(*object_size, *probe_size)
         pitch = (
             np.array([object_size[0], max(object_size[1], probe_size[1])])
-            + np.array([0.13, 0.26]) * self._span
+            + np.array([0.13, 0.26]) * self.span
         )
-        self._panels = []
+        self.panels = []
         for row, group, size in ((0, _OBJECT, object_size), (1, _PROBE, probe_size)):
             for column, name in enumerate(name for name in group if name in pictures.by_name):
                 picture, corner = pictures.by_name[name], pitch * (row, column)
                 new = name not in self.layers
                 layer = self.image(name, picture, corner - picture.corner)
                 layer.metadata[RESULT] = session.result
+                if new and layer.ndim == 3:
+                    self.viewer.dims.set_axis_label(0, "Mode")
+                    self.viewer.dims.set_current_step(0, 0)
                 if new:
                     layer.events.colormap.connect(self._label)
                     layer.events.contrast_limits.connect(self._relabel_for_user)
-                self._panels.append(
+                self.panels.append(
                     Panel(
                         name,
                         picture,
                         corner,
                         size,
-                        name if session.result else f"{name} (first guess)",
+                        self._title(name, pictures),
                     )
                 )
         self._label()
         self._show_shapes()
-        self.fit_if_changed((len(self._panels), *pitch, *self.scale))
+        self.fit_if_changed((len(self.panels), *pitch, *self.scale))
         self.painted.emit()
 
+    def _title(self, name: str, pictures: Pictures) -> str:
+        if self._session.result is None:
+            return f"{name} (first guess)"
+        if name == names.PROBE_AMPLITUDE and len(pictures.shares) > 1:
+            return f"Probe modes: {' '.join(f'{share:.0%}' for share in pictures.shares[:5])}"
+        return name
+
     def _label(self, _event: Any = None) -> None:
-        if (
-            self.on_show
-            and self._panels
-            and all(panel.name in self.layers for panel in self._panels)
-        ):
-            draw_labels(self, self._panels, self._span)
+        if self.on_show and self.panels and all(panel.name in self.layers for panel in self.panels):
+            draw_labels(self, self.panels, self.span)
 
     def _relabel_for_user(self, event: Any) -> None:
         if not self.updating:
@@ -218,10 +210,8 @@ class ResultView(View):
 
     def _on_click(self, _viewer: Any, event: Any) -> Iterator[None]:
         scan, result = self._session.scan, self._session.result
-        if self.on_show and self._panels and scan and result and self._session.result_fits_scan:
-            corners = [
-                self.corner_of(panel.name) for panel in self._panels if panel.name in _OBJECT
-            ]
+        if self.on_show and self.panels and scan and result and self._session.result_fits_scan:
+            corners = [self.corner_of(panel.name) for panel in self.panels if panel.name in _OBJECT]
             yield from show_clicked_frame(
                 self, self._session, event, beam_positions(result.positions, scan), corners
             )

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from napari_phebie.io.trees import Tree
-from napari_phebie.model.recording import Positions
+from napari_phebie.model.recording import Positions, RawFrames, Recording
 
 
 @dataclass
@@ -18,8 +19,12 @@ class Found:
     """Called only if the user gives no other positions."""
     facts: dict[str, Any] = field(default_factory=dict)
     """Further fields of `Recording`."""
-    frames_tree: Tree | None = None
-    """Where the frames are, if not in the file that was opened."""
+    facts_beside_frames: Callable[[], dict[str, Any]] = dict
+    """Those that are lost along with the frames if a link dangles."""
+    wrap: Callable[[RawFrames], RawFrames] | None = None
+    finish: Callable[[Recording, Tree], Recording] | None = None
+    instead: Path | None = None
+    """The other file of a pair, if that is the one to read."""
 
 
 Reader = Callable[[Tree], Found | None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_phebie.io import units
 from napari_phebie.io.formats.base import Found
-from napari_phebie.io.hdf5 import Hdf5Tree, text_of
+from napari_phebie.io.hdf5 import Hdf5Tree
 from napari_phebie.io.trees import Tree
 from napari_phebie.model.arrays import Array, Mask, Real
 from napari_phebie.model.errors import PhebieError
@@ -20,6 +20,10 @@ SOURCE = f"{ENTRY}/instrument_1/source_1"
 TRANSLATION = f"{ENTRY}/sample_1/geometry_1/translation"
 TRUTH = f"{ENTRY}/truth_1"
 VALIDITY = f"{DETECTOR}/data_valid"
+STORED_PROBES = (
+    *(f"{SOURCE}/{name}" for name in ("illumination", "data_illumination", "probe")),
+    *(f"{DETECTOR}/{name}" for name in ("probe", "Probe")),
+)
 DEFAULT_BASIS = np.array([[0.0, -1.0, 0.0], [-1.0, 0.0, 0.0]])
 
 _SIGNAL_BIT = 0x1000  # "Above background", which is no fault.
@@ -33,8 +37,7 @@ def read(tree: Tree) -> Found | None:
     )
     if frames is None:
         return None
-    definition = f"{ENTRY}/definition"
-    nexus = definition in tree and "ptycho" in text_of(tree.file[definition][()])
+    nexus = "ptycho" in tree.text(f"{ENTRY}/definition")
     facts = {
         "geometry": read_geometry(tree, nexus),
         "dark": _mean_image(
@@ -42,10 +45,7 @@ def read(tree: Tree) -> Found | None:
         ),
         "flat": _mean_image(tree.optional(f"{DETECTOR}/flatfield")),
         "monitor": _monitor(tree),
-        "probe": tree.probe(
-            *(f"{SOURCE}/{name}" for name in ("illumination", "data_illumination", "probe")),
-            *(f"{DETECTOR}/{name}" for name in ("probe", "Probe")),
-        ),
+        "probe": tree.probe(*STORED_PROBES),
         "truth": _truth(tree),
         "validity": tree.frames(VALIDITY) if VALIDITY in tree else None,
         "bad_pixels": _bad_pixels(tree.optional(f"{DETECTOR}/mask", f"{DETECTOR}/pixel_mask")),

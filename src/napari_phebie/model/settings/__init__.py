@@ -6,9 +6,18 @@ from typing import Any, Self
 from napari_phebie.model.settings.loading import LoadingSettings
 from napari_phebie.model.settings.solving import SolverName, SolvingSettings
 
-__all__ = ["CONSTRAINT_FIELDS", "LOADING_FIELDS", "Settings", "SolverName"]
+__all__ = ["CONSTRAINT_FIELDS", "INCIDENTAL_FIELDS", "LOADING_FIELDS", "Settings", "SolverName"]
 
 LOADING_FIELDS = tuple(LoadingSettings.model_fields)
+INCIDENTAL_FIELDS = (
+    "iterations",
+    "tolerance",
+    "threads",
+    "memory_gb",
+    "checkpoint_seconds",
+    "scheduler",
+)
+"""They say how long and where a run goes on, not what it does."""
 CONSTRAINT_FIELDS = (
     "probe_support",
     "object_support",
@@ -24,6 +33,9 @@ class Settings(SolvingSettings, LoadingSettings):
 
     def pick(self, names: tuple[str, ...]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
+
+    def differs_only_in(self, other: "Settings", names: tuple[str, ...]) -> bool:
+        return all(value == getattr(other, name) for name, value in self if name not in names)
 
     def with_absolute_paths(self, folder: Path = Path()) -> Self:
         """Relative paths are taken from `folder`, so that they mean the same from anywhere."""

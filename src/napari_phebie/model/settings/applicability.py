@@ -1,4 +1,4 @@
-"""Which settings the chosen solver has no use for, and which it cannot honour."""
+"""Which settings have no use beside the others, and which cannot be honoured."""
 
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.settings import Settings
@@ -32,6 +32,14 @@ def unused_settings(settings: Settings) -> dict[str, str]:
         reasons["probe_diameter_px"] = "Used only for a disc or a Gaussian."
     if settings.start_probe not in ("auto", "mean-frame"):
         reasons |= dict.fromkeys(("defocus_um", "defocus_px"), "Used only for a mean-frame probe.")
+    if not settings.positions_file:
+        reasons |= dict.fromkeys(
+            ("x_column", "y_column", "spec_scan"), "Choose a file of positions first."
+        )
+    if not settings.raster:
+        reasons |= dict.fromkeys(
+            ("raster_step_um", "snake"), "Give a raster's rows and columns first."
+        )
     return reasons
 
 

@@ -263,6 +263,11 @@ class SolvingSettings(Options):
         "Address of a dask.distributed scheduler whose workers share the work.",
     )
 
+    @property
+    def effective_gamma(self) -> float:
+        """0 where single precision could not tell the difference."""
+        return self.gamma if self.gamma > 1e-8 else 0.0
+
     @model_validator(mode="after")
     def _consistent_solving(self) -> Self:
         if self.object_bounds and not self.object_bounds[0] <= self.object_bounds[1] > 0:

@@ -1,0 +1,51 @@
+"""`phebie compare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_phebie.cli.console import print_table, progress_bar
+from napari_phebie.cli.flags import with_options
+from napari_phebie.cli.reconstruct import ScanArgument
+from napari_phebie.model.settings import Settings
+
+
+@with_options(Settings, leave_out=("solver", "find_orientation", "checkpoint_seconds"))
+def compare(
+    scan_path: ScanArgument,
+    settings: Settings,
+    solvers: Annotated[
+        str, typer.Option(metavar="A,B,...", help="Unset, the paper's four.", show_default=False)
+    ] = "",
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="A folder for the results, the table and a figure.",
+        ),
+    ] = None,
+) -> None:
+    """Run several solvers from the same start, and tabulate them."""
+    from napari_phebie.io.files import make_folder
+    from napari_phebie.io.tables import write_table
+    from napari_phebie.workflows import compare as comparing
+    from napari_phebie.workflows.comparison_figure import write_comparison
+    from napari_phebie.workflows.loading import load_scan
+
+    with progress_bar() as progress:
+        scan = load_scan(scan_path, settings, progress=progress)
+        if output:
+            make_folder(output)
+        names = solvers.replace(",", " ").split() or comparing.PAPER_SOLVERS
+        results = comparing.compare(scan, names, settings, progress=progress)
+    table = comparing.comparison_table(results, scan)
+    print_table(table)
+    if output:
+        for name, result in results.items():
+            result.save(output / f"{name}.cxi")
+        write_table(table, output / "comparison.csv")
+        write_comparison(results, output / "comparison.png")
+        print(f"Saved the results, comparison.csv and comparison.png in {output}")

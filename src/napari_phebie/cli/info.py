@@ -1,0 +1,55 @@
+"""`phebie info` and `phebie prepare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_phebie.cli.console import progress_bar
+from napari_phebie.cli.flags import with_flags, with_options
+from napari_phebie.cli.reconstruct import ScanArgument
+from napari_phebie.model.settings import LOADING_FIELDS, Settings
+
+_SOLVING = tuple(
+    name for name in Settings.model_fields if name not in (*LOADING_FIELDS, "modes", "memory_gb")
+)
+
+
+@with_options(Settings, leave_out=_SOLVING)
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A scan or a result.")],
+    settings: Settings,
+) -> None:
+    """Tell what a file holds, what was assumed and what is missing."""
+    from napari_phebie.workflows.info import inspect_file
+
+    report, error = inspect_file(file.absolute(), settings)
+    for heading, lines in report.items():
+        print(
+            f"{heading}:",
+            *(f"  {with_flags(line)}" for line in lines or ["nothing"]),
+            sep="\n",
+            flush=True,
+        )
+    if error:
+        raise error
+
+
+@with_options(Settings, leave_out=_SOLVING)
+def prepare(
+    scan_path: ScanArgument,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="OUT.cxi", help="Where to save the prepared scan."),
+    ],
+    settings: Settings,
+) -> None:
+    """Crop, bin, orient and mask a scan, and save it as CXI."""
+    from napari_phebie.io.cxi_writer import write_scan
+    from napari_phebie.workflows.loading import load_scan
+    from napari_phebie.workflows.summary import summarise
+
+    with progress_bar() as progress:
+        scan = load_scan(scan_path, settings, progress=progress)
+        write_scan(scan, output, progress)
+    print(with_flags("\n".join(summarise(scan))), f"Saved {output}", sep="\n")

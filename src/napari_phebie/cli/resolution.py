@@ -1,0 +1,55 @@
+"""`phebie resolution`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_phebie.cli.console import progress_bar
+from napari_phebie.cli.flags import with_options
+from napari_phebie.model.settings import Settings
+
+
+@with_options(Settings, leave_out=("find_orientation", "checkpoint_seconds"), defaults_from="file")
+def resolution(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A scan; or a result, into which the answer is then saved."
+        ),
+    ],
+    settings: Settings,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="CURVE.csv", help="Where to save the curve."),
+    ] = None,
+) -> None:
+    """Measure the resolution, by Fourier ring correlation of two halves of the scan."""
+    from napari_phebie.io.files import check_writable
+    from napari_phebie.io.results import is_result
+    from napari_phebie.io.tables import rows_of, write_table
+    from napari_phebie.workflows.loading import load_scan, load_scan_of
+    from napari_phebie.workflows.resolution import measure_resolution
+    from napari_phebie.workflows.results import load_result
+
+    result = load_result(file) if is_result(file) else None
+    with progress_bar() as progress:
+        scan = (
+            load_scan_of(result, file.parent, progress=progress)
+            if result
+            else load_scan(file, settings, progress=progress)
+        )
+        if output:
+            check_writable(output, [file, *scan.sources])
+        rings = measure_resolution(scan, settings, progress=progress)
+    print(rings, flush=True)
+    if output:
+        frequency, _ = rings.frequency_axis
+        name = "frequency_per_um" if rings.in_metres else "frequency_per_px"
+        write_table(
+            rows_of({name: frequency, "frc": rings.correlation, "half_bit": rings.threshold}),
+            output,
+        )
+    if result and settings == result.settings:
+        replace(result, resolution=rings).save(file)

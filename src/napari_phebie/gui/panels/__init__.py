@@ -1,0 +1,1 @@
+"""The widgets besides the main dock."""

@@ -1,0 +1,63 @@
+"""Taking a result elsewhere."""
+
+from collections.abc import Callable
+from functools import partial
+
+from qtpy.QtWidgets import QApplication
+
+from napari_phebie.gui.widgets import Button, Fold, ask_to_save, menu_button, row
+from napari_phebie.gui.workbench import Workbench
+from napari_phebie.workflows.export import EXPORTS, export
+from napari_phebie.workflows.replay import as_command, as_python
+from napari_phebie.workflows.results import Result
+
+
+class KeepFold(Fold):
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
+        self.export = menu_button(
+            "Export",
+            {
+                f"{name} ({ending})…": partial(self._export, ending)
+                for ending, name in EXPORTS.items()
+            },
+        )
+        self.command = Button(
+            "Copy as command",
+            "Copy the commands that make this result again.",
+            partial(self._copy, as_command),
+        )
+        self.python = Button(
+            "Copy as Python",
+            "Copy a script that makes this result again.",
+            partial(self._copy, as_python),
+        )
+        super().__init__("Export", self.export, row(self.command, self.python))
+        bench.changed.connect(self._update)
+        bench.session.result_changed.connect(self._update)
+        self._update()
+
+    def _update(self) -> None:
+        self.export.disable_because(self._bench.why_no_result or self._bench.why_busy)
+        for button in (self.command, self.python):
+            button.disable_because(self._bench.why_no_result)
+
+    def _export(self, ending: str) -> None:
+        session, result, look = (
+            self._bench.session,
+            self._bench.session.result,
+            self._bench.session.look,
+        )
+        stem = result.scan_path.stem if result and result.scan_path else "simulated"
+        if result and (
+            path := ask_to_save(self, EXPORTS[ending], session.folder / f"{stem}_result{ending}")
+        ):
+            self._bench.start_task(
+                lambda _: export(result, path, look),
+                lambda paths: session.say(f"Saved {', '.join(one.name for one in paths)}."),
+            )
+
+    def _copy(self, write: Callable[[Result], str]) -> None:
+        result = self._bench.session.result
+        if result and self._bench.attempt(lambda: QApplication.clipboard().setText(write(result))):
+            self._bench.session.say("Copied to the clipboard.")

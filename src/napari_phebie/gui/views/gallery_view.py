@@ -1,0 +1,55 @@
+"""Several results side by side. A row is one layer, so that its pictures share one contrast."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from napari_phebie.gui.labels import Panel, draw_labels
+from napari_phebie.gui.stage import Stage, View
+from napari_phebie.model.arrays import Pair, resized, size_of
+from napari_phebie.workflows.pictures import Picture
+
+
+class GalleryView(View):
+    def __init__(self, stage: Stage, title: str) -> None:
+        super().__init__(stage)
+        self.title = title
+        self._rows: dict[str, Picture] = {}
+        self._columns: list[str] = []
+
+    def show_columns(
+        self,
+        columns: Mapping[str, Mapping[str, Picture]],
+        rows: Sequence[str],
+        pixel_m: Pair | None,
+    ) -> None:
+        self.drop(*self.layers)
+        self.use_pixel(pixel_m)
+        self._columns = list(columns)
+        sizes = np.array([[size_of(one[name].values) for one in columns.values()] for name in rows])
+        self._width = round(1.05 * sizes[..., 1].max())
+        for name, height in zip(rows, sizes[..., 0].max(axis=1).tolist(), strict=True):
+            pictures = [one[name] for one in columns.values()]
+            planes = [
+                picture.values[0] if picture.values.ndim == 3 else picture.values
+                for picture in pictures
+            ]
+            strip = np.hstack(
+                [resized(plane, (height, self._width), fill=np.nan) for plane in planes]
+            )
+            low, high = np.median([picture.limits for picture in pictures], axis=0).tolist()
+            self._rows[name] = pictures[0]._replace(values=strip, limits=(low, high), corner=(0, 0))
+        self.stage.show(self)
+        self.stage.fit()
+
+    def draw(self) -> None:
+        panels, top = [], 0.0
+        for name, picture in self._rows.items():
+            self.image(name, picture, (top, 0))
+            panels.append(Panel(name, picture, (top, 0), picture.values.shape))
+            top += len(picture.values) + 0.2 * self._width
+        headings = [
+            ((-0.16 * self._width, index * self._width), name)
+            for index, name in enumerate(self._columns)
+        ]
+        draw_labels(self, panels, 1.6 * self._width, headings)

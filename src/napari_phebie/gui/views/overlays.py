@@ -1,0 +1,136 @@
+"""What can be laid over a result: its positions, their corrections, and a line profile."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Points, Shapes, Vectors
+from napari.utils.colormaps import ensure_colormap
+from psygnal import Signal
+from skimage.measure import profile_line
+
+from napari_phebie.gui.session import Session
+from napari_phebie.gui.views.result_view import ResultView
+from napari_phebie.model.arrays import Array, size_of
+from napari_phebie.workflows import pictures as names
+
+MISFITS, CORRECTIONS, PROFILE = "Misfit by position", "Position corrections", "Profile"
+
+
+class PositionOverlays:
+    def __init__(self, view: ResultView, session: Session) -> None:
+        self._view, self._session = view, session
+        self.show_misfits = False
+        view.painted.connect(self.draw)
+
+    def draw(self) -> None:
+        view, result = self._view, self._session.result
+        if not view.on_show:
+            return
+        if result is None:
+            view.drop(MISFITS, CORRECTIONS)
+            return
+        middle = np.array(size_of(result.probe)) // 2 + view.corner_of(names.OBJECT_AMPLITUDE)
+        spacing = float(
+            np.sqrt(np.prod(np.ptp(result.positions, axis=0) + 1) / len(result.positions))
+        )
+        if self.show_misfits:
+            self._misfits(result.positions + middle, result.frame_misfits, 0.6 * spacing + 0.5)
+        else:
+            view.drop(MISFITS)
+        moves = result.positions - result.initial_positions
+        if result.settings.refine_positions or abs(moves).max() > 0.5:
+            self._corrections(result.initial_positions + middle, moves, spacing)
+        else:
+            view.drop(CORRECTIONS)
+
+    def _misfits(self, spots: Array, misfits: Array, size: float) -> None:
+        low, high = names.limits_of(misfits)
+        colours = ensure_colormap("viridis").map(np.clip((misfits - low) / (high - low), 0, 1))
+        view = self._view
+        if MISFITS not in view.layers or len(view.layers[MISFITS].data) != len(spots):
+            view.drop(MISFITS)
+            view.add(
+                MISFITS, Points(spots, size=size, border_width=0, **view.placement()), select=False
+            ).editable = False
+        layer = view.layers[MISFITS]
+        layer.data, layer.face_color, layer.features = spots, colours, {"misfit": misfits}
+
+    def _corrections(self, spots: Array, moves: Array, spacing: float) -> None:
+        view, arrows = self._view, np.stack([spots, moves], axis=1)
+        if CORRECTIONS not in view.layers:
+            view.add(
+                CORRECTIONS,
+                Vectors(arrows, edge_color="#ff5c8a", opacity=1, **view.placement()),
+                select=False,
+            )
+        # Corrections are mostly too small to see, so they are drawn longer, and the name says so.
+        typical = float(np.sqrt(np.mean(moves**2) * 2))
+        stretch = max(
+            (factor for factor in (2, 5, 10, 20, 50) if factor * typical < 0.8 * spacing), default=1
+        )
+        layer = view.layers[CORRECTIONS]
+        layer.data, layer.name = arrows, f"{CORRECTIONS} ×{stretch}"
+        if layer.length != stretch:
+            layer.length = stretch
+        layer.edge_width = 0.2 * spacing
+
+
+class Profile:
+    """Amplitude and phase along the last line drawn, on the object or on the probe."""
+
+    measured = Signal(object, object, object, str)
+    """Distance, amplitude, phase and the unit of the distance."""
+
+    def __init__(self, view: ResultView) -> None:
+        self._view = view
+        view.painted.connect(self._measure)
+
+    def start(self) -> None:
+        view = self._view
+        view.stage.show(view)
+        if PROFILE not in view.layers:
+            layer = view.add(
+                PROFILE,
+                Shapes(
+                    ndim=2,
+                    edge_color="#e69f00",
+                    edge_width=view.span / 200 + 0.5,
+                    opacity=1,
+                    **view.placement(),
+                ),
+            )
+            layer.events.data.connect(self._measure)
+        view.viewer.layers.selection.active = view.layers[PROFILE]
+        view.layers[PROFILE].mode = "add_line"
+
+    def _measure(self, event: Any = None) -> None:
+        view, layer = self._view, self._view.layers.get(PROFILE)
+        if layer is None or not layer.nshapes or str(getattr(event, "action", "")).endswith("ing"):
+            return
+        ends = (
+            np.array([layer.data_to_world(point) for point in layer.data[-1][[0, -1]]]) / view.scale
+        )
+        nearest = min(
+            view.panels,
+            key=lambda panel: np.linalg.norm(panel.corner + panel.size / 2 - ends.mean(axis=0)),
+        )
+        on_probe = nearest.name in (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
+        pair = (
+            (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
+            if on_probe
+            else (names.OBJECT_AMPLITUDE, names.OBJECT_PHASE)
+        )
+        amplitude, phase = (view.plane_on_show(name) for name in pair)
+        start, end = ends - nearest.corner
+        along = [
+            profile_line(values, start, end, order=1, mode="constant", cval=np.nan)
+            for values in (amplitude, np.cos(phase), np.sin(phase))
+        ]
+        # Interpolating across a wrap would invent values: go by the circle, then pick the turn.
+        wrapped, nearby = (
+            np.arctan2(along[2], along[1]),
+            profile_line(phase, start, end, order=0, mode="nearest"),
+        )
+        turned = wrapped + 2 * np.pi * np.rint((nearby - wrapped) / (2 * np.pi))
+        distance = np.linspace(0, np.linalg.norm((end - start) * view.scale), len(turned))
+        self.measured.emit(distance, along[0], turned, "µm" if view.unit == "um" else "pixels")

@@ -1,0 +1,53 @@
+"""MATLAB files as trees. A struct's fields are named like `p/lambda`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_phebie.io.hdf5 import Hdf5Tree
+from napari_phebie.io.trees import ArraysTree, Entry
+from napari_phebie.model.arrays import Array
+
+
+class OldMatlabTree(ArraysTree):
+    """Before version 7.3. These can only be read whole."""
+
+    kind = "MATLAB"
+    column_major = True
+
+    def __init__(self, path: Path) -> None:
+        from scipy.io import loadmat
+
+        variables = loadmat(path, appendmat=False, simplify_cells=True)
+        super().__init__(path, dict(_flattened(variables, "")))
+
+
+def _flattened(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}/")
+        elif (
+            isinstance(value, np.ndarray | float | int | complex)
+            and np.asarray(value).dtype.kind in "biufc"
+        ):
+            yield prefix + name, np.asarray(value).T
+
+
+class MatlabTree(Hdf5Tree):
+    """Version 7.3, which is HDF5 with complex numbers as pairs of fields."""
+
+    kind = "MATLAB 7.3"
+    column_major = True
+
+    def entries(self) -> Iterator[Entry]:
+        return (entry for entry in super().entries() if not entry.name.startswith("/#"))
+
+    def _read(self, name: str) -> Array:
+        values = super()._read(name)
+        return (
+            values["real"] + 1j * values["imag"]
+            if values.dtype.names == ("real", "imag")
+            else values
+        )

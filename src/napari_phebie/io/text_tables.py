@@ -1,0 +1,192 @@
+"""Columns of numbers in text: CSV in its dialects, plain columns, and SPEC files."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from napari_phebie.io.text import read_text
+from napari_phebie.model.arrays import Real
+from napari_phebie.model.errors import NeedsSettingsError, PhebieError
+
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_UNITS = "m|mm|um|µm|μm|nm|microns?|px|pixels?|å|angstroms?|(?:milli|micro|nano)?met(?:er|re)s?"
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells stay text until a column is asked for, so that other columns may hold anything."""
+
+    path: Path
+    names: list[str]
+    """Empty without a header."""
+    rows: list[tuple[int, list[str]]]
+    """Each with its line number."""
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0][1])
+
+    def is_numeric(self, index: int) -> bool:
+        return 2 * sum(_is_number(cells[index]) for _, cells in self.rows) >= len(self.rows)
+
+    def column(self, index: int) -> Real:
+        cells = [(line, _plain(row[index])) for line, row in self.rows]
+        for line, cell in cells:
+            if not _is_number(cell):
+                raise PhebieError(
+                    f"Line {line} of {self.path.name} has {cell!r} in column {index + 1}, which "
+                    "is not a plain number. Correct it or delete the line."
+                )
+        with_comma = [(line, cell) for line, cell in cells if "," in cell]
+        with_point = any("." in cell for _, cell in cells)
+        if with_comma and (with_point or all(_GROUPED.fullmatch(cell) for _, cell in with_comma)):
+            line, cell = with_comma[0]
+            raise PhebieError(
+                f"In {cell!r} on line {line} of {self.path.name}, the comma could mark decimals "
+                "or thousands. Save the numbers with decimal points and no grouping."
+            )
+        return np.array(
+            [float(cell.lower().replace(",", ".").replace("d", "e")) for _, cell in cells]
+        )
+
+
+def read_text_table(path: Path, spec_scan: int | None = None) -> TextTable:
+    # Only a header can hold anything but ASCII, and Western code pages agree on the micro sign.
+    lines = list(enumerate(read_text(path, fallback="cp1252").split("\n"), 1))
+    if any(line.startswith("#S ") for _, line in lines):
+        return _spec_table(path, lines, spec_scan)
+    lines = [(number, line) for number, line in lines if line.strip(" \t,;|\"'\xa0")]
+    table = max((_split(path, lines, separator) for separator in _SEPARATORS), key=_merit)
+    if not table.rows:
+        raise PhebieError(
+            f"{path.name} holds no table with two columns of numbers. Choose the file of positions."
+        )
+    return _checked(table)
+
+
+def _merit(table: TextTable) -> int:
+    """How many rows have two numbers. Earlier separators win a tie, so "1,5;2,5" splits at ";"."""
+    return sum(sum(map(_is_number, cells)) >= 2 for _, cells in table.rows)
+
+
+def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
+    def cells(line: str) -> list[str]:
+        line = " ".join(line.split()) if separator == " " else line
+        try:
+            parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            return [line]
+        return [part.strip() for part in parts]
+
+    content = [
+        (n, cells(line.split(" #")[0]))
+        for n, line in lines
+        if not line.lstrip().startswith(("#", "%", "//"))
+    ]
+    numeric = [(n, row) for n, row in content if sum(map(_is_number, row)) >= 2]
+    if not numeric:
+        return TextTable(path, [], [])
+    # A title may hold numbers too, so the table starts at the first row that is like most.
+    usual = Counter(sum(map(_is_number, row)) for _, row in numeric).most_common(1)[0][0]
+    start, first = next((n, row) for n, row in numeric if sum(map(_is_number, row)) == usual)
+    width = len(_trimmed(first))
+    above = [(n, _trimmed(cells(line.strip().lstrip("#%/ ")))) for n, line in lines if n < start]
+    # A damaged first row must be reported, not taken for a header.
+    while (
+        above
+        and len(above[-1][1]) == width
+        and any(map(_is_number, above[-1][1]))
+        and above[-1][0] in dict(content)
+    ):
+        start = above.pop()[0]
+    names = _header([row for _, row in above], width)
+    return TextTable(
+        path, names, [(n, row) for n, row in content if n >= start and _trimmed(row) != names]
+    )
+
+
+def _header(above: list[list[str]], width: int) -> list[str]:
+    """The last row of the table's width, joined with a row of units beneath it if there is one."""
+    joined = [
+        re.sub(r" ([\[(])", r"\1", " ".join(row)).split() if len(row) > width else row
+        for row in above[-2:]
+    ]
+    rows = [row for row in joined if len(row) == width]
+    if len(rows) == 2 and all(
+        unit_in(f"x ({cell.strip('[]()')})") or not cell for cell in rows[1][-2:]
+    ):
+        return [f"{name} ({unit.strip('[]()')})" for name, unit in zip(*rows, strict=True)]
+    return rows[-1] if rows else []
+
+
+def _checked(table: TextTable) -> TextTable:
+    width = (
+        len(table.names)
+        or Counter(len(_trimmed(cells)) for _, cells in table.rows).most_common(1)[0][0]
+    )
+    for line, cells in table.rows:
+        if len(_trimmed(cells)) > width:
+            raise PhebieError(
+                f"Line {line} of {table.path.name} has {len(cells)} columns, where the others "
+                f"have {width}. Correct it."
+            )
+    return TextTable(
+        table.path,
+        table.names,
+        [(line, (cells + [""] * width)[:width]) for line, cells in table.rows],
+    )
+
+
+def _spec_table(path: Path, lines: list[Line], wanted: int | None) -> TextTable:
+    scans: dict[str, TextTable] = {}
+    table, in_spectrum = TextTable(path, [], []), False
+    for number, line in lines:
+        if line.startswith("#S "):
+            table = scans[line.split()[1]] = TextTable(path, [], [])
+        elif line.startswith("#L "):  # Labels may hold single spaces.
+            table.names[:] = re.split(r"\s{2,}|\t", line[3:].strip())
+        elif in_spectrum or line.startswith("@"):
+            in_spectrum = line.rstrip().endswith("\\")
+        elif line.strip() and not line.startswith("#"):
+            table.rows.append((number, line.split()))
+    chosen = next(iter(scans)) if wanted is None and len(scans) == 1 else str(wanted)
+    if chosen not in scans or not scans[chosen].rows:
+        filled = [name for name, one in scans.items() if one.rows]
+        raise NeedsSettingsError(
+            f"{path.name} is a SPEC file with data in scans {', '.join(filled[-20:]) or 'none'}. "
+            "Choose one with spec_scan.",
+            ("spec_scan",),
+        )
+    table = scans[chosen]
+    if len(table.names) != table.width:
+        table.names[:] = " ".join(table.names).split()
+    return _checked(table)
+
+
+def unit_in(name: str) -> str | None:
+    """The unit in a column's name: x_um, "x (mm)", "X [µm]", x/nm."""
+    found = re.search(rf"[\s_(\[/](?:in )?({_UNITS})[)\]]?$", name.strip(), re.IGNORECASE)
+    return found[1] if found else None
+
+
+def _plain(cell: str) -> str:
+    return cell.strip().strip("'").replace("\u2212", "-")
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that a spreadsheet leaves at the end."""
+    while cells and not cells[-1]:
+        cells = cells[:-1]
+    return cells

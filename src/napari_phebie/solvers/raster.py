@@ -1,0 +1,74 @@
+"""The raster grid pathology, and a choice that removes it.
+
+On a perfect raster, any pattern with the raster's period can move from probe to object
+without changing a frame. Of all those objects, take the one with the least total variation.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_phebie.model.arrays import Array, Real
+from napari_phebie.model.estimate import Estimate
+
+_OFF_GRID_PX = 0.06
+_ROUNDS = 8
+
+
+def raster_pitch(positions: Real) -> tuple[float, float] | None:
+    """The steps between rows and between columns, if every position is on such a grid."""
+    pitches = []
+    for along in (positions - positions.min(axis=0)).T:
+        gaps = np.diff(np.sort(along))
+        gaps = gaps[gaps > 2 * _OFF_GRID_PX]
+        if len(gaps) < 4 or gaps.min() < 2:
+            return None
+        pitch = float(along.max() / np.rint(along.max() / np.median(gaps)))
+        if abs(along - pitch * np.rint(along / pitch)).max() > _OFF_GRID_PX:
+            return None
+        pitches.append(pitch)
+    return pitches[0], pitches[1]
+
+
+def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
+    """Iteratively reweighted least squares on the gradient of the object's logarithm."""
+    specimen, lit = estimate.object, estimate.lit_field()
+    down, across = (
+        2 * np.pi * np.arange(-((round(p) - 1) // 2), round(p) // 2 + 1) / p for p in pitch
+    )
+
+    def waves(size: tuple[int, ...], origin: Array) -> tuple[Array, Array]:
+        rows, columns = (
+            np.arange(length) + start for length, start in zip(size, origin, strict=True)
+        )
+        return np.exp(1j * np.outer(rows, down)), np.exp(1j * np.outer(across, columns))
+
+    left, right = waves(specimen.shape, np.zeros(2))
+    differences = (np.exp(1j * down)[:, None] - 1, np.exp(1j * across)[None, :] - 1)
+    stiffness = abs(differences[0]) ** 2 + abs(differences[1]) ** 2
+    ratios = [np.roll(specimen, -1, axis) * specimen.conj() for axis in (0, 1)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = [
+            np.nan_to_num(np.log(ratio / abs(specimen) ** 2), posinf=0, neginf=0)
+            for ratio in ratios
+        ]
+    pattern = np.zeros(stiffness.shape, complex)
+    for _ in range(_ROUNDS):
+        residuals = [
+            slope - left @ (pattern * d) @ right
+            for slope, d in zip(slopes, differences, strict=True)
+        ]
+        steepness = np.hypot(abs(residuals[0]), abs(residuals[1]))
+        weight = lit / (steepness + 0.3 * np.median(steepness[lit]) + 1e-9)
+        pull = sum(
+            d.conj() * (left.conj().T @ (weight * r) @ right.conj().T)
+            for r, d in zip(residuals, differences, strict=True)
+        )
+        pattern += pull / (weight.sum() * np.where(stiffness > 0, stiffness, np.inf))
+
+    on_left, on_right = waves(estimate.probe.shape[1:], estimate.positions[0])
+    return replace(
+        estimate,
+        probe=(estimate.probe * np.exp(on_left @ pattern @ on_right)).astype(np.complex64),
+        object=(specimen * np.exp(-left @ pattern @ right)).astype(np.complex64),
+    )

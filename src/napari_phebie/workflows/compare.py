@@ -1,0 +1,60 @@
+"""Several solvers from one start, as in the paper's section 5.2."""
+
+from collections.abc import Mapping, Sequence
+
+from napari_phebie.analysis.errors import errors_from_truth
+from napari_phebie.io.tables import Row
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings.applicability import check_combination
+from napari_phebie.prepare.positions import check_scale
+from napari_phebie.workflows.loading import reconciled
+from napari_phebie.workflows.results import Result
+from napari_phebie.workflows.run import Run
+from napari_phebie.workflows.starting import starting_estimate
+
+PAPER_SOLVERS = ("phebie-1", "phebie-2", "epie", "dm")
+
+
+def compare(
+    scan: Scan,
+    solvers: Sequence[str] = PAPER_SOLVERS,
+    settings: Settings | None = None,
+    *,
+    progress: Progress = silent,
+) -> dict[str, Result]:
+    """Each solver's result from the same probe and object, under otherwise equal settings."""
+    scan, settings = reconciled(scan, settings or Settings(), progress)
+    each = {name: settings.replace(solver=name) for name in solvers}
+    for one in each.values():
+        check_combination(one)
+    check_scale(scan)
+    start = starting_estimate(scan, settings.replace(solver="phebie-2"), progress)
+    results = {}
+    for done, (name, one) in enumerate(each.items()):
+        run = Run(scan, one, start=start)
+        for state in run.states():
+            progress(
+                f"{name}: iteration {state.iterations}",
+                (done + state.iterations / run.until) / len(each),
+            )
+        results[name] = run.result()
+    return results
+
+
+def comparison_table(results: Mapping[str, Result], scan: Scan) -> list[Row]:
+    """The paper's columns, and the misfit; RMS errors only where the truth is known."""
+    rows: list[Row] = []
+    for name, result in results.items():
+        last = {
+            key: float(values[-1]) if len(values) else float("nan")
+            for key, values in result.history.items()
+        }
+        row = {"solver": name, "iterations": result.iterations}
+        row |= {key: last[key] for key in ("objective", "step", "misfit", "r_factor")}
+        if scan.truth is not None:
+            errors = errors_from_truth(result.estimate, scan.truth)
+            row |= {"rms_object": errors.object, "rms_probe": errors.probe}
+        rows.append(row | {"seconds": last["seconds"], "ending": result.ending})
+    return rows
