@@ -1,5 +1,6 @@
 """What the speed benchmarks share."""
 
+import os
 import platform
 import time
 from collections.abc import Callable
@@ -9,10 +10,18 @@ from pathlib import Path
 import numpy as np
 import pyfftw
 
-from napari_phebie import Scan, Settings
+from napari_phebie import Scan, Settings, load_scan
 from napari_phebie.simulation.experiment import simulate
 from napari_phebie.simulation.settings import SimulationSettings
 from napari_phebie.workflows.run import Run
+
+THREADS = 2
+
+
+def star() -> Scan:
+    if "PHEBIE_TEST_DATA" not in os.environ:
+        raise SystemExit("Set PHEBIE_TEST_DATA to the folder that holds siemens_star/.")
+    return load_scan(Path(os.environ["PHEBIE_TEST_DATA"]) / "siemens_star" / "siemens_star.npz")
 
 
 def hardware() -> str:
@@ -43,9 +52,9 @@ def typical_scan(size: int, frames: int = 516, whole_pixels: bool = True) -> Sca
 
 
 def iteration_seconds(
-    scan: Scan, threads: int, solver: str = "phebie-2", iterations: int = 12
+    scan: Scan, threads: int, solver: str = "phebie-2", iterations: int = 6
 ) -> float:
-    """The median over whole iterations, history included."""
+    """The fastest whole iteration, history included: other work on a host only ever adds time."""
     settings = Settings(
         solver=solver,
         threads=threads,
@@ -57,13 +66,13 @@ def iteration_seconds(
     with closing(run.states()) as states:
         for _ in states:
             pass
-    return float(np.median(np.diff([record.seconds for record in run.history])))
+    return float(np.min(np.diff([record.seconds for record in run.history])))
 
 
-def fft_floor_seconds(size: int, frames: int, threads: int) -> float:
-    """One forward and one inverse FFTW transform a frame, in cache, divided among the threads.
+def fft_floor_seconds(size: int, frames: int) -> float:
+    """One forward and one inverse FFTW transform a frame, in cache, on one thread.
 
-    The faster of in place and out of place counts, and the threads are taken to scale perfectly.
+    The faster of in place and out of place counts.
     """
 
     def transforms(in_place: bool) -> Callable[[], None]:
@@ -80,7 +89,4 @@ def fft_floor_seconds(size: int, frames: int, threads: int) -> float:
 
         return repeat
 
-    return (
-        min(np.median([seconds(job) for _ in range(3)]) for job in map(transforms, (True, False)))
-        / threads
-    )
+    return min(seconds(job) for job in map(transforms, (True, False)) for _ in range(3))

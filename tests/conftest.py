@@ -12,7 +12,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _private_checkpoints(tmp_path, monkeypatch):
+def _private_folders(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "napari_phebie.workflows.presets.user_config_path", lambda name: tmp_path / "config"
+    )
     monkeypatch.setattr(
         "napari_phebie.workflows.checkpoints.user_state_path", lambda name: tmp_path / "state"
     )

@@ -31,6 +31,11 @@ class User:
         assert button.isEnabled(), button.toolTip()
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
+    def choose(self, button, start):
+        next(
+            action for action in button.menu().actions() if action.text().startswith(start)
+        ).trigger()
+
     def answer_dialogs_with(self, path):
         for name in ("getOpenFileName", "getSaveFileName"):
             self._monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))

@@ -55,18 +55,19 @@ def aligned(image: Array, reference: Array, where: Mask) -> Array:
 
 def _refine(image: Array, reference: Array, where: Mask, shift: Real) -> Array:
     """Alternate the best ramp and scale with a better shift: first by search, then by Newton."""
-    spectrum = fft.fft2(image)
     for attempt in range(5):
-        moved = fft.ifft2(ndimage.fourier_shift(spectrum, shift))
+        moved = fft.ifft2(ndimage.fourier_shift(fft.fft2(image), shift))
         tilt = ramp(size_of(image), fit_slope(reference * moved.conj() * where))
+        image = image * tilt  # A ramp left in would ring at the edges when shifted.
         match = moved * tilt
-        scale = np.vdot(match[where], reference[where]) / max(power(match[where]), 1e-300)
-        match *= scale
+        match *= np.vdot(match[where], reference[where]) / max(power(match[where]), 1e-300)
         if attempt == 0:
             shift = shift + _shift_between(match, reference, where)
         elif attempt < 4:
-            slopes = [-(scale * tilt * slope)[where] for slope in _gradient(moved)]
-            basis = np.stack([*slopes, match[where], 1j * match[where]], axis=1)
+            basis = np.stack(
+                [*(-slope[where] for slope in _gradient(match)), match[where], 1j * match[where]],
+                axis=1,
+            )
             normal, residual = (basis.conj().T @ basis).real, (reference - match)[where]
             step = np.linalg.lstsq(normal, (basis.conj().T @ residual).real)[0]
             shift = shift + np.clip(step[:2], -1, 1)

@@ -9,7 +9,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.resolution import Resolution
 
 _MOST_RINGS = 100
-_TAPER = 0.4
+_TAPER = 0.6
 """The share of the way from the field's edge to its middle over which the window rises."""
 
 

@@ -10,6 +10,9 @@ from napari_phebie.kernels.fftw import transform
 from napari_phebie.kernels.optics import Optics, Workspace
 from napari_phebie.model.arrays import Complex, Real
 
+# Added to a wave so that an exact zero has a phase to keep; the paper allows any.
+_NUDGE = np.float32(1e-17)
+
 
 @kernel
 def squared(value: np.complex64) -> np.float32:
@@ -103,25 +106,26 @@ def impose_modulus(work: Workspace, frame: Real) -> tuple[float, float, float]:
     counts, over measured pixels. Both transforms' normalisation is applied here.
     """
     measured, factor = frame.reshape(-1), work.factor.reshape(-1)
-    norm, zero = np.float32(1 / measured.size), np.float32(0)
-    sum_intensities(work.wave, work.factor)
+    first, others = work.wave[0].reshape(-1), work.wave[1:]
+    norm, zero = np.float32(measured.size**-0.5), np.float32(0)
+    several = len(others) > 0
+    if several:
+        sum_intensities(others, work.factor)
     misfit = absolute = counts = zero
     for k in range(measured.size):
+        value = np.complex64(complex(first[k].real + _NUDGE, first[k].imag))
+        total = squared(value) + (factor[k] if several else zero)
+        inverse = np.float32(1) / np.sqrt(total)
+        modulus, root = total * inverse * norm, np.sqrt(measured[k])
         good = measured[k] >= zero  # False for NaN.
-        predicted = factor[k] * norm
-        modulus = np.sqrt(predicted)
-        target = np.sqrt(measured[k]) if good else modulus
+        target = root if good else modulus
         misfit += (modulus - target) * (modulus - target)
         absolute += abs(modulus - target)
-        counts += predicted if good else zero
-        factor[k] = norm * (target / modulus if modulus > zero else -target)
-    first = work.wave[0].reshape(-1)
-    root = np.float32(measured.size**0.5)
-    for k in range(factor.size):
-        # A zero has no phase to keep, and the paper allows any: the first mode takes phase 0.
-        first[k] = scaled(first[k] if factor[k] >= zero else np.complex64(-root), factor[k])
-    for mode in range(1, len(work.wave)):
-        wave = work.wave[mode].reshape(-1)
+        counts += modulus * modulus if good else zero
+        factor[k] = target * inverse * norm
+        first[k] = scaled(value, factor[k])
+    for mode in range(len(others)):
+        wave = others[mode].reshape(-1)
         for k in range(factor.size):
             wave[k] = scaled(wave[k], factor[k])
     return float(misfit), float(absolute), float(counts)

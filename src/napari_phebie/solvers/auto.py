@@ -14,7 +14,7 @@ from napari_phebie.solvers.phebie import Phebie2
 from napari_phebie.solvers.raster import raster_pitch, without_grid
 
 _MOST_SWEEPS = 40
-_WORTHWHILE_GAIN = 0.05
+_WORTHWHILE_GAIN = 0.15
 _CENTRE_EVERY = 20
 _TRY_ROUNDING_AT = 19
 _UNGRID_AT = (15, 45)  # Seldom, since each costs the inertia built up.
@@ -23,7 +23,8 @@ _UNGRID_AT = (15, 45)  # Seldom, since each costs the inertia built up.
 class Auto(Phebie2):
     """Stage 0 sweeps while that pays. Stage 1 is inertial PHeBIE-II."""
 
-    tolerance = 3e-4
+    usual_tolerance = 3e-4
+    usual_warmup = 1
     _sweeps_left: int
 
     def step(self, iteration: int, update_probe: bool) -> None:
@@ -61,7 +62,7 @@ class Auto(Phebie2):
             self.move_to(start)
             return False
         self._sweeps_left -= 1
-        if iteration >= self.settings.warmup and self.objective > (1 - _WORTHWHILE_GAIN) * before:
+        if iteration >= self.warmup and self.objective > (1 - _WORTHWHILE_GAIN) * before:
             self._sweeps_left = 0
         return True
 

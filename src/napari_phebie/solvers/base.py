@@ -34,13 +34,17 @@ class Solver(ABC):
 
     stage = 0
     """Rises when the algorithm changes in mid-run."""
-    tolerance = 0.0
-    """Used where the settings give none."""
+    usual_tolerance = 0.0
+    usual_warmup = 2
+    """These two apply where the settings leave them unset."""
 
     def __init__(self, problem: Problem, start: Estimate, memory: dict[str, Array]) -> None:
         self.problem = problem
         self.settings = problem.settings
         self.passes = problem.passes
+        tolerance, warmup = self.settings.tolerance, self.settings.warmup
+        self.tolerance = self.usual_tolerance if tolerance is None else tolerance
+        self.warmup = self.usual_warmup if warmup is None else warmup
         self.restart(start)
         self.recall(memory)
 
@@ -51,7 +55,7 @@ class Solver(ABC):
     @property
     def fully_at_work_from(self) -> int:
         """The iteration before which a flat misfit does not mean convergence."""
-        return self.settings.warmup
+        return self.warmup
 
     def remember(self) -> dict[str, Array]:
         """What `recall` needs, besides the estimate, to carry on as if never stopped."""

@@ -48,7 +48,6 @@ def iterate(
     A run that diverges yields its best state last, and its history is cut back to that.
     """
     settings = solver.settings
-    tolerance = solver.tolerance if settings.tolerance is None else settings.tolerance
     best, best_misfit = state_of(solver, len(history)), solver.misfit
     stage -= solver.stage
     while len(history) < until:
@@ -59,7 +58,7 @@ def iterate(
             best, best_misfit = state_of(solver, len(history)), solver.misfit
             stage += 1
         before = solver.estimate
-        update_probe = len(history) >= settings.warmup and not settings.fix_probe
+        update_probe = len(history) >= solver.warmup and not settings.fix_probe
         with np.errstate(over="ignore", invalid="ignore"):  # Divergence is dealt with below.
             solver.step(len(history), update_probe)
             step = solver.step_from(before)
@@ -75,7 +74,9 @@ def iterate(
         state = state_of(solver, len(history))
         if misfit < best_misfit:
             best, best_misfit = state, misfit
-        if len(history) > solver.fully_at_work_from + _WINDOW and _has_stalled(history, tolerance):
+        if len(history) > solver.fully_at_work_from + _WINDOW and _has_stalled(
+            history, solver.tolerance
+        ):
             yield replace(state, ending="converged")
             return
         yield state if len(history) < until else replace(state, ending="finished")

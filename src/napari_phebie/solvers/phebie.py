@@ -14,7 +14,13 @@ from napari_phebie.model.arrays import Array, Real, intensity
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.base import Solver
 from napari_phebie.solvers.inertia import Inertia
-from napari_phebie.solvers.refinement import HOLD_SHAPE_UNTIL, kept_inside, refine_frames
+from napari_phebie.solvers.refinement import (
+    HOLD_SHAPE_UNTIL,
+    RELOCATE_AT,
+    kept_inside,
+    refine_frames,
+    with_strays_relocated,
+)
 
 _ROUNDING = 1e-7
 
@@ -74,7 +80,12 @@ class Phebie2(Solver):
 
     def embolden(self, plain: Estimate, iteration: int) -> Estimate:
         """Add the moves that have no guarantee of their own; `step` checks them."""
-        warm = iteration >= self.settings.warmup
+        if self.settings.refine_positions and iteration in RELOCATE_AT:
+            relocated = with_strays_relocated(plain, self.frame_misfits, self.problem.scan)
+            if relocated is not plain:
+                self.inertia.reset()
+                return relocated
+        warm = iteration >= self.warmup
         bold = refine_frames(plain, self.sums, self.problem, iteration) if warm else plain
         if self.has_inertia:
             bold = self.feasible(self.inertia.extrapolate(bold))
@@ -82,7 +93,7 @@ class Phebie2(Solver):
 
     @property
     def fully_at_work_from(self) -> int:
-        return max(self.settings.warmup, HOLD_SHAPE_UNTIL * self.settings.refine_positions)
+        return max(self.warmup, HOLD_SHAPE_UNTIL * self.settings.refine_positions)
 
     @property
     def has_inertia(self) -> bool:

@@ -59,7 +59,7 @@ class ClusterPasses(Passes):
         self.bytes_exchanged = 0
         self._client = connect(settings.scheduler or "")
         try:
-            with self._reporting_loss():
+            with self._reporting_loss(), self._client.as_current():  # Actors look for their client.
                 self._client.wait_for_workers(1, timeout=_WORKERS_S)
                 cores = dict(list(self._client.nthreads().items())[: len(scan)])
                 self._shares = dict(

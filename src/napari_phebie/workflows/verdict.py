@@ -13,7 +13,7 @@ from napari_phebie.model.shapes import rasterise
 _SAMPLE_PIXELS = 1 << 20
 _POOR = 0.25
 """With more of the specimen's signal unexplained, a picture is not to be trusted."""
-_IMPROVABLE = 0.03
+_IMPROVABLE = 0.005
 _LEAST_OVERLAP = 0.5
 
 
@@ -40,7 +40,7 @@ def verdict(result: Reconstruction, scan: Scan) -> tuple[str, ...]:
     else:
         proviso = "" if are_counts else ", if the frames count photons"
         lines = [
-            f"Misfit {misfit:.3g} is {misfit / noise:.2g} times the photon-noise level{proviso}."
+            f"Misfit {misfit:.3g} is {misfit / noise:.3g} times the photon-noise level{proviso}."
         ]
     signal = misfit_of_mean(measured) - noise
     unexplained = (misfit - noise) / signal if signal > 0 else np.inf
@@ -115,8 +115,8 @@ def _remedies(result: Reconstruction, scan: Scan, poor: bool) -> list[str]:
     advice = {
         "It was still improving: continue the run.": len(misfits) < 12
         or misfits[-11] > 1.02 * misfits[-1],
-        "The probe support cuts the beam: enlarge it.": not support.all()
-        and rim_brightness(result.probe, support) > 0.1,
+        "The probe support may cut the beam: enlarge it.": not support.all()
+        and (poor or rim_brightness(result.probe, support) > 0.1),
         "Check that the object's support and bounds are true of the specimen.": bool(
             settings.object_support or settings.object_bounds or settings.object_kind != "complex"
         ),

@@ -55,18 +55,21 @@ def read(tree: Tree) -> Found | None:
     )
 
 
-def read_geometry(tree: Tree, nexus: bool = False) -> Geometry:
+def read_geometry(tree: Hdf5Tree, nexus: bool = False) -> Geometry:
     beam = f"{ENTRY}/instrument_1/beam_1"
     energy = tree.quantity("eV", "J", f"{beam}/incident_beam_energy", f"{beam}/energy")
     wavelength = tree.quantity("m", "m", f"{beam}/incident_wavelength")
     if not nexus:  # There, the source's energy is the storage ring's.
         energy = energy or tree.quantity("eV", "J", f"{SOURCE}/energy")
         wavelength = wavelength or tree.quantity("m", "m", f"{SOURCE}/wavelength")
-    distance = tree.quantity("m", "m", f"{DETECTOR}/distance")
+    detectors = [DETECTOR, *_of_class(tree, "NXdetector")]
+    distance, height, width = (
+        tree.quantity("m", "m", *(f"{group}/{name}" for group in detectors))
+        for name in ("distance", "y_pixel_size", "x_pixel_size")
+    )
     corner = tree.optional(f"{DETECTOR}/corner_position")
     if distance is None and corner is not None and corner.shape == (3,):
         distance = abs(float(corner[2])) or None
-    height, width = (tree.quantity("m", "m", f"{DETECTOR}/{axis}_pixel_size") for axis in "yx")
     if not (height and width) and (basis := _basis(tree)) is not None:
         height, width = np.linalg.norm(basis, axis=1).tolist()
     return Geometry(
@@ -140,11 +143,16 @@ def _mean_image(images: Array | None) -> Real | None:
     return images.reshape(-1, *images.shape[-2:]).mean(axis=0).astype(np.float32)
 
 
-def _monitor(tree: Hdf5Tree) -> Real | None:
-    members = tree.children(f"{ENTRY}/instrument_1")
-    classed = [
-        f"{name}/data" for name in members if tree.attribute(name, "NX_class") == "NXmonitor"
+def _of_class(tree: Hdf5Tree, nexus_class: str) -> list[str]:
+    return [
+        name
+        for name in tree.children(f"{ENTRY}/instrument_1")
+        if tree.attribute(name, "NX_class") == nexus_class
     ]
+
+
+def _monitor(tree: Hdf5Tree) -> Real | None:
+    classed = [f"{group}/data" for group in _of_class(tree, "NXmonitor")]
     values = tree.optional(
         f"{ENTRY}/data_1/monitor", f"{ENTRY}/instrument_1/monitor/data", *classed
     )

@@ -148,11 +148,11 @@ class SolvingSettings(Options):
         ge=0,
         lt=1,
     )
-    warmup: int = setting(
-        2,
+    warmup: int | None = setting(
+        None,
         "Algorithm",
         "Warm-up",
-        "Iterations at the start that leave the probe as it is.",
+        "Iterations at the start that leave the probe as it is. Unset, 2, or 1 for auto.",
         ge=0,
         le=100_000,
     )

@@ -1,0 +1,130 @@
+"""Time to a given misfit on the measured star, against Pty-Chi and PtyLab.
+
+The peers are installed from PyPI into .venv-peers, or wherever PHEBIE_PEERS_VENV says.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from timing import THREADS, hardware, star
+
+from napari_phebie import Scan, Settings
+from napari_phebie.kernels.optics import predicted_frames
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.workflows.run import Run
+from napari_phebie.workflows.starting import adapted, starting_estimate
+
+_CONTESTS = (
+    ("One mode", Settings(), 0.0126),
+    ("Three modes, refined positions", Settings(modes=3, refine_positions=True), 0.0095),
+)
+_GIVE_UP_S = 120
+Timeline = Iterator[tuple[float, Estimate]]
+
+
+def peers_python() -> Path:
+    home = Path(os.environ.get("PHEBIE_PEERS_VENV", Path(__file__).parent.parent / ".venv-peers"))
+    python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+    subprocess.run(
+        [python, "-m", "pip", "install", "--quiet", "ptychi==2.2.0", "ptylab==0.3.7"],
+        check=True,
+        capture_output=True,
+    )
+    return python
+
+
+def misfit(estimate: Estimate, scan: Scan) -> float:
+    """The one judge: exact Fourier shifts, in plain NumPy."""
+    predicted = predicted_frames(estimate, scan.geometry, range(len(scan)))
+    return float(
+        ((np.sqrt(predicted) - np.sqrt(scan.frames[:])) ** 2).sum(dtype=float)
+        / scan.frames[:].sum(dtype=float)
+    )
+
+
+def ours(scan: Scan, settings: Settings) -> Timeline:
+    run = Run(scan, settings.replace(iterations=40, threads=THREADS))
+    estimates = [state.estimate for state in run.states()][1:]
+    yield from zip((record.seconds for record in run.history), estimates, strict=True)
+
+
+def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:
+    start = adapted(starting_estimate(scan, settings).estimate, settings)
+    with tempfile.TemporaryDirectory() as folder:
+        problem = Path(folder) / "problem.npz"
+        np.savez(
+            problem,
+            frames=scan.frames[:],
+            refine=settings.refine_positions,
+            threads=THREADS,
+            **vars(start),
+        )
+        command = [python, Path(__file__).with_name("peer_runs.py"), name, problem, folder]
+        environment = os.environ | {"MPLBACKEND": "agg", "OMP_NUM_THREADS": str(THREADS)}
+        with (
+            (Path(folder) / "log").open("w+") as log,
+            subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+                env=environment,
+            ) as process,
+        ):
+            for line in process.stdout:
+                with np.load(line.strip()) as state:
+                    yield (
+                        float(state["seconds"]),
+                        Estimate(state["probe"], state["object"], state["positions"], start.gains),
+                    )
+                print(file=process.stdin, flush=True)
+            log.seek(0)
+            raise SystemExit(f"{name} failed:\n{log.read()[-2000:]}")
+
+
+def time_to(target: float, timeline: Timeline, scan: Scan) -> tuple[float, str]:
+    best = np.inf
+    with closing(timeline):
+        for epoch, (seconds, estimate) in enumerate(timeline, 1):
+            best = min(best, misfit(estimate, scan))
+            if best <= target:
+                return seconds, f"{seconds:.2f} s ({epoch} iterations)"
+            if seconds > _GIVE_UP_S:
+                break
+    return np.inf, f"not in {seconds:.0f} s (best {best:.4f})"
+
+
+def main() -> None:
+    python, scan = peers_python(), star()
+    print(f"\n{THREADS} threads on {hardware()}. Ours is the median of 5 runs.\n")
+    print(
+        (
+            "| Star | Misfit | Pty-Chi LSQML | PtyLab mPIE | auto, same start | Ratio | auto, "
+            "finding its probe | Ratio |\n"
+        )
+        + "|---" * 8
+        + "|"
+    )
+    for title, settings, target in _CONTESTS:
+        same = settings.replace(start_probe="file")
+        theirs = [
+            time_to(target, peer(name, python, scan, same), scan) for name in ("ptychi", "ptylab")
+        ]
+        cells = [text for _, text in theirs]
+        for one in (same, settings):
+            seconds, text = sorted(time_to(target, ours(scan, one), scan) for _ in range(5))[2]
+            cells += [text, f"{min(theirs)[0] / seconds:.0f}"]
+        print(f"| {title} | {target} |", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,154 @@
+"""From a result to a figure, and the further widgets, in a real viewer."""
+
+import shutil
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication
+from support.scans import simulated
+
+from napari_phebie import Settings, reconstruct
+from napari_phebie.gui import run_list
+from napari_phebie.gui.run_list import RunList, Snapshots
+
+
+def test_inspecting_a_result(user, scan_file, tmp_path):
+    session, layers, results = user.session, user.viewer.layers, user.dock.results
+    user.open(scan_file)
+    first = user.run()
+    user.click(user.dock.supports.suggest)
+    assert layers["Probe support"].nshapes == 1
+    user.click(user.dock.supports.clear)
+    result = user.run(solver="auto", iterations=40, refine_positions=True)
+    assert "RMS error from the truth" in results.errors.text()
+    assert "photon-noise level" in results.verdict.text()
+    (arrows,) = [layer for layer in layers if layer.name.startswith("Position corrections")]
+    np.testing.assert_allclose(
+        arrows.data[:, 1], result.positions - result.initial_positions, atol=1e-4
+    )
+
+    inspect = results.inspect
+    for name in ("complex_view", "illumination", "crop_to_lit"):
+        inspect.form.widgets[name].value = True
+    inspect.misfits.value = True
+    assert layers["Object, complex"].data.shape == (*layers["Illumination"].data.shape, 3)
+    assert layers["Object phase"].data.size < result.object.size / 1.5
+    user.drag("Misfit by position", layers["Misfit by position"].data[31])
+    assert session.frame == 31
+    measured, predicted, _ = (item.image for item in user.dock.monitor.frames.images)
+    assert np.corrcoef(measured.ravel(), predicted.ravel())[0, 1] > 0.95
+
+    user.click(inspect.profile)
+    user.drag("Object phase", (30, 10), (30, 30), (30, 50))
+    distance, phase = inspect.profile_plots[1].listDataItems()[0].getData()
+    assert distance[-1] == pytest.approx(40 * result.pixel_m[1] * 1e6, rel=0.03)
+    assert (
+        np.corrcoef(
+            np.interp(np.linspace(0, distance[-1], 41), distance, phase),
+            layers["Object phase"].data[30, 10:51],
+        )[0, 1]
+        > 0.9
+    )
+    user.click(inspect.resolution)
+    user.wait()
+    assert " nm " in user.message
+    user.answer_dialogs_with(tmp_path / "report.png")
+    user.choose(results.keep.export, "One-page report as a picture")
+    user.wait()
+    assert (tmp_path / "report.png").stat().st_size > 50_000
+    user.click(results.keep.command)
+    assert "--refine-positions" in QApplication.clipboard().text()
+    user.click(inspect.focus)
+    user.wait()
+    assert "upstream" in user.message
+    assert layers["Probe through focus"].ndim == 3
+
+    runs = results.runs
+    session.change_look(crop_to_lit=False)
+    runs.list.item(1).setText("<b>best</b>")
+    runs.list.item(1).setCheckState(Qt.CheckState.Checked)
+    runs.list.setCurrentRow(0)
+    assert (session.result, session.settings.solver) == (first, "phebie-2")
+    assert len(user.dock.monitor.history.listDataItems()) == 2
+    runs.slider.setValue(0)
+    assert np.ptp(layers["Object amplitude"].data) == 0
+    user.click(runs.delete)
+    assert [entry.name for entry in session.runs.entries] == ["<b>best</b>"]
+    user.viewer.theme = "light"
+    assert user.dock.monitor.history.backgroundBrush().color().lightness() > 200
+    user.viewer.theme = "dark"
+
+
+def test_a_result_whose_scan_has_moved(user, scan_file, tmp_path):
+    user.open(scan_file)
+    user.run().save(tmp_path / "result.cxi")
+    moved = scan_file.rename(tmp_path / "renamed.cxi")
+    user.open(tmp_path / "result.cxi")
+    assert "no longer at" in user.message
+    assert "Object phase" in user.viewer.layers
+    assert not user.footer.more.isEnabled()
+    user.answer_dialogs_with(moved)
+    user.click(user.dock.scan.locate)
+    user.wait()
+    user.click(user.footer.more)
+    user.wait()
+    assert user.session.result.iterations == 12
+
+
+def test_simulate_compare_and_batch(user, scan_file, tmp_path):
+    def panel(name):
+        return user.viewer.window.add_plugin_dock_widget("napari-phebie", name)[1]
+
+    simulate, session = panel("Simulate"), user.session
+    simulate.phase.value = user.viewer.add_image(np.indices((20, 20))[0].astype(float))
+    for name, value in (("frame_size", 32), ("frames", 36)):
+        simulate.form.widgets[name].value = value
+    user.click(simulate.simulate)
+    user.wait()
+    assert (np.diff(np.angle(session.scan.truth.object), axis=0) >= -1e-6).all()
+
+    compare = panel("Compare")
+    session.change(iterations=5)
+    user.click(compare.compare)
+    user.wait()
+    assert [entry.result.settings.solver for entry in session.runs.entries] == [
+        "phebie-1",
+        "phebie-2",
+        "dm",
+        "epie",
+    ]
+    assert [len(plot.listDataItems()) for plot in compare.plots.values()] == [4, 4]
+    assert (
+        user.viewer.layers["Object phase"].data.shape[1]
+        > 3 * user.viewer.layers["Object phase"].data.shape[0]
+    )
+    user.answer_dialogs_with(tmp_path / "table.csv")
+    user.click(compare.export)
+    assert len((tmp_path / "table.csv").read_text().splitlines()) == 5
+
+    batch = panel("Batch")
+    shutil.copy(scan_file, tmp_path / "second.cxi")
+    user.answer_dialogs_with(tmp_path)
+    for button in (batch.scan_folder, batch.output, batch.start):
+        user.click(button)
+    user.wait()
+    assert [batch.table.item(row, 1).text() for row in range(2)] == ["done", "done"]
+    user.click(batch.show_stack)
+    user.wait()
+    assert user.viewer.layers["Object phase"].data.shape == (2, *simulated().object_size)
+
+
+def test_snapshots_stay_under_their_cap(monkeypatch):
+    monkeypatch.setattr(run_list, "SNAPSHOT_BYTES", 2_000_000)
+    result, runs = reconstruct(simulated(), Settings(iterations=1, defocus_px=20)), RunList()
+    for _ in range(20):
+        snapshots = Snapshots()
+        for iteration in range(200):
+            snapshots.offer(iteration, result.estimate)
+            assert (
+                snapshots.nbytes + sum(entry.snapshots.nbytes for entry in runs.entries)
+                <= 2_000_000
+            )
+        runs.keep(result, snapshots)
+    assert list(snapshots.by_iteration) == list(range(0, 200, 32))
