@@ -24,7 +24,8 @@ _CONTESTS = (
     ("One mode", Settings(), 0.0126),
     ("Three modes, refined positions", Settings(modes=3, refine_positions=True), 0.0095),
 )
-_GIVE_UP_S = 120
+_PATIENCE = 15
+"""A peer is given up once this many epochs bring it less than 1% closer."""
 Timeline = Iterator[tuple[float, Estimate]]
 
 
@@ -42,16 +43,21 @@ def peers_python() -> Path:
 
 
 def misfit(estimate: Estimate, scan: Scan) -> float:
-    """The one judge: exact Fourier shifts, in plain NumPy."""
-    predicted = predicted_frames(estimate, scan.geometry, range(len(scan)))
+    """The one judge: exact Fourier shifts in plain NumPy, at the best overall scale.
+
+    The scale is free because the programs normalise their transforms differently.
+    """
+    predicted = np.sqrt(predicted_frames(estimate, scan.geometry, range(len(scan))), dtype=float)
+    measured = np.sqrt(scan.frames[:], dtype=float)
     return float(
-        ((np.sqrt(predicted) - np.sqrt(scan.frames[:])) ** 2).sum(dtype=float)
-        / scan.frames[:].sum(dtype=float)
+        1
+        - np.vdot(predicted, measured) ** 2
+        / (np.vdot(predicted, predicted) * np.vdot(measured, measured))
     )
 
 
 def ours(scan: Scan, settings: Settings) -> Timeline:
-    run = Run(scan, settings.replace(iterations=40, threads=THREADS))
+    run = Run(scan, settings.replace(iterations=9, threads=THREADS))
     estimates = [state.estimate for state in run.states()][1:]
     yield from zip((record.seconds for record in run.history), estimates, strict=True)
 
@@ -92,20 +98,20 @@ def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:
 
 
 def time_to(target: float, timeline: Timeline, scan: Scan) -> tuple[float, str]:
-    best = np.inf
+    best = [np.inf]
     with closing(timeline):
         for epoch, (seconds, estimate) in enumerate(timeline, 1):
-            best = min(best, misfit(estimate, scan))
-            if best <= target:
+            best.append(min(best[-1], misfit(estimate, scan)))
+            if best[-1] <= target:
                 return seconds, f"{seconds:.2f} s ({epoch} iterations)"
-            if seconds > _GIVE_UP_S:
+            if epoch > _PATIENCE and best[-1] > 0.99 * best[-1 - _PATIENCE]:
                 break
-    return np.inf, f"not in {seconds:.0f} s (best {best:.4f})"
+    return np.inf, f"stalls at {best[-1]:.4f} ({seconds:.0f} s)"
 
 
 def main() -> None:
     python, scan = peers_python(), star()
-    print(f"\n{THREADS} threads on {hardware()}. Ours is the median of 5 runs.\n")
+    print(f"\n{THREADS} threads on {hardware()}. Ours is the median of 3 runs.\n")
     print(
         (
             "| Star | Misfit | Pty-Chi LSQML | PtyLab mPIE | auto, same start | Ratio | auto, "
@@ -121,7 +127,7 @@ def main() -> None:
         ]
         cells = [text for _, text in theirs]
         for one in (same, settings):
-            seconds, text = sorted(time_to(target, ours(scan, one), scan) for _ in range(5))[2]
+            seconds, text = sorted(time_to(target, ours(scan, one), scan) for _ in range(3))[1]
             cells += [text, f"{min(theirs)[0] / seconds:.0f}"]
         print(f"| {title} | {target} |", " | ".join(cells), "|", flush=True)
 

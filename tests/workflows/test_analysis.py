@@ -63,7 +63,7 @@ def test_ring_correlation_finds_a_band_limit(limit):
         first, second, np.hypot(rows - 128, columns - 100) < 90, (20e-9, 20e-9)
     )
     assert rings.cutoff * 20e-9 == pytest.approx(limit, abs=0.015)
-    assert f"{0.5e9 / rings.cutoff:.4g} nm" in str(rings)
+    assert f"{0.5e9 / rings.cutoff:.3g} nm" in str(rings)
 
 
 def test_resolution_of_a_band_limited_specimen():

@@ -79,6 +79,8 @@ class Drawing:
     def discard(self) -> None:
         """Remove the layer, and with it the shapes."""
         self._view.drop(self.name)
+        if (picture := self._view.layers.get(self._pictures[0])) in self._view.viewer.layers:
+            self._view.viewer.layers.selection.active = picture
         self._shown = ()
         self._edited(())
 

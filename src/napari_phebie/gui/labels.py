@@ -8,10 +8,9 @@ from napari.layers import Points
 from napari.utils.colormaps import ensure_colormap
 from napari.utils.theme import get_theme
 
-from napari_phebie.gui.stage import View
+from napari_phebie.gui.stage import LABELS, View
 from napari_phebie.workflows.pictures import Picture
 
-LABELS = "Labels"
 _SWATCHES = 40
 
 

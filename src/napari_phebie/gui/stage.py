@@ -13,6 +13,7 @@ from napari_phebie.gui.heap import frozen_heap
 from napari_phebie.model.arrays import Array, Pair
 from napari_phebie.workflows.pictures import Picture
 
+LABELS = "Labels"
 OWNER = "napari_phebie"
 """The key in a layer's metadata under which its name on the stage is kept."""
 
@@ -193,10 +194,9 @@ class Stage:
                 for i, other in enumerate(layers)
                 if OWNER in other.metadata and not isinstance(other, Image)
             )
+            backdrop = isinstance(layer, Image) or layer.name == LABELS
             with self._arrangement():
-                layers.insert(
-                    next(overlays, len(layers)) if isinstance(layer, Image) else len(layers), layer
-                )
+                layers.insert(next(overlays, len(layers)) if backdrop else len(layers), layer)
 
     def remove(self, layer: Layer | None) -> None:
         if layer is not None and layer in self.viewer.layers:

@@ -38,12 +38,13 @@ class Resolution:
 
     def __str__(self) -> str:
         period, unit = (1e9 / self.cutoff, "nm") if self.in_metres else (1 / self.cutoff, "pixels")
+        half, full = (float(f"{length:.3g}") for length in (period / 2, period))
         limit = (
             " The pixel size sets this limit, not the data."
             if self.cutoff == self.frequency[-1]
             else ""
         )
         return (
-            f"Resolution {period / 2:.4g} {unit} (half period; full period {period:.4g} {unit}), "
+            f"Resolution {half:g} {unit} (half period; full period {full:g} {unit}), "
             f"by FRC at half a bit.{limit}"
         )

@@ -140,6 +140,10 @@ class Run:
             )
         stage = self.history[-1].stage if self.history else 0
         if settings.differs_only_in(previous.settings, INCIDENTAL_FIELDS + CONSTRAINT_FIELDS):
+            if previous.ending == "converged" and settings.differs_only_in(
+                previous.settings, ("iterations",)
+            ):
+                settings = settings.replace(tolerance=0.0)  # Or it would stop again at once.
             # As if it had never stopped, and any new constraints had been drawn in mid-run.
             self._edits.extend(() if self._edits else [settings])
             self.settings = settings.replace(**previous.settings.pick(CONSTRAINT_FIELDS))

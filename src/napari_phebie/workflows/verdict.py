@@ -40,7 +40,7 @@ def verdict(result: Reconstruction, scan: Scan) -> tuple[str, ...]:
     else:
         proviso = "" if are_counts else ", if the frames count photons"
         lines = [
-            f"Misfit {misfit:.3g} is {misfit / noise:.3g} times the photon-noise level{proviso}."
+            f"Misfit {misfit:.3g} is {misfit / noise:.1f} times the photon-noise level{proviso}."
         ]
     signal = misfit_of_mean(measured) - noise
     unexplained = (misfit - noise) / signal if signal > 0 else np.inf

@@ -11,6 +11,7 @@ from napari_phebie.gui.widgets import Button, Text, ask_to_save, row
 from napari_phebie.io.tables import Row, write_table
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.settings import Settings
+from napari_phebie.solvers.gauge import with_brightest_at_one
 from napari_phebie.workflows.compare import PAPER_SOLVERS, compare, comparison_table
 from napari_phebie.workflows.pictures import (
     OBJECT_AMPLITUDE,
@@ -94,8 +95,10 @@ class ComparePanel(Panel):
             session.runs.keep(result)
         session.show(result)
         look = session.look.replace(crop_to_lit=True, level_phase="lit field")
+        # Solvers split the scale between probe and object differently, and rows share a contrast.
         columns = {
-            name: pictures_of(result.estimate, look).by_name for name, result in results.items()
+            name: pictures_of(with_brightest_at_one(result.estimate), look).by_name
+            for name, result in results.items()
         }
         self._view.show_columns(
             columns, (OBJECT_PHASE, OBJECT_AMPLITUDE, PROBE_AMPLITUDE), result.pixel_m

@@ -100,6 +100,8 @@ class SupportsSection(Section):
     def _clear(self) -> None:
         for field in _SUPPORTS:
             self._bench.result_view.drawings[field].discard()
+        self._bench.result_view.show_whole()
+        self._bench.session.say("No supports. Press Run.")
 
     def _set_bounds(self) -> None:
         if not self._showing:

@@ -53,7 +53,9 @@ class DetectorView(View):
             picture, corner = _logarithmic(values), np.array([0, left])
             self.image(name, picture, corner, scale)
             panels.append(
-                Panel(name, picture, corner, np.array(values.shape) * scale, f"{name} (mean)")
+                Panel(
+                    name, picture, corner, np.array(values.shape) * scale, f"{name} (mean counts)"
+                )
             )
         draw_labels(self, panels, size.max())
         self._syncing = True
@@ -102,6 +104,7 @@ class DetectorView(View):
             )
             self.add(CENTRE, marker, select=False).events.data.connect(self._take_centre)
         marker = self.layers[CENTRE]
+        marker.selected_data = set()
         marker.data = np.array([centre])
         marker.size = marker.current_size = span / 25
 
@@ -146,6 +149,6 @@ def _logarithmic(mean: Real) -> Picture:
     return Picture(
         np.log10(mean + floor),
         (np.log10(floor), np.log10(brightest + floor)),
-        "log counts",
+        "log",
         "inferno",
     )

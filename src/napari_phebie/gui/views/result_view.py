@@ -11,9 +11,9 @@ from napari_phebie.analysis.scan_maps import beam_positions
 from napari_phebie.gui.drawing import Drawing
 from napari_phebie.gui.first_guess import FirstGuess
 from napari_phebie.gui.jobs import Job
-from napari_phebie.gui.labels import LABELS, Panel, draw_labels
+from napari_phebie.gui.labels import Panel, draw_labels
 from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import Stage, View
+from napari_phebie.gui.stage import LABELS, Stage, View
 from napari_phebie.gui.views.scan_view import show_clicked_frame
 from napari_phebie.model.arrays import size_of
 from napari_phebie.model.constraints import Constraints
@@ -133,9 +133,12 @@ class ResultView(View):
             np.array(size_of(pictures.probe)),
         )
         self.span = max(*object_size, *probe_size)
+        columns = sum(
+            name in pictures.by_name for name in _OBJECT
+        )  # More need wider gaps for text.
         pitch = (
             np.array([object_size[0], max(object_size[1], probe_size[1])])
-            + np.array([0.13, 0.26]) * self.span
+            + np.array([0.065, 0.13]) * columns * self.span
         )
         self.panels = []
         for row, group, size in ((0, _OBJECT, object_size), (1, _PROBE, probe_size)):
@@ -205,6 +208,8 @@ class ResultView(View):
             session.say(
                 "The supports apply from the next iteration."
                 if session.live
+                else "Supports set. Press Run, or Continue."
+                if session.result
                 else "Supports set. Press Run."
             )
 

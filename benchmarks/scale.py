@@ -1,0 +1,135 @@
+"""Start-up, memory, growth with the data, a memory cap, and traffic to Dask workers."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from distributed import LocalCluster
+from timing import THREADS, hardware, star, typical_scan
+
+from napari_phebie import Settings, load_result, save_scan
+from napari_phebie.workflows.cluster import ClusterPasses
+from napari_phebie.workflows.starting import starting_estimate
+
+# A process of its own, which reports its peak resident memory in kB as it ends.
+_COMMAND = (
+    "import atexit, re; from napari_phebie.cli import main;atexit.register(lambda: "
+    "print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])); main()"
+)
+
+
+def command(scan: Path, output: Path, *flags: object, **environment: str) -> tuple[float, float]:
+    """Seconds from launch to exit, and peak bytes."""
+    words = [
+        sys.executable,
+        "-c",
+        _COMMAND,
+        "reconstruct",
+        scan,
+        "-o",
+        output,
+        "--threads",
+        THREADS,
+        *flags,
+    ]
+    started = time.perf_counter()
+    done = subprocess.run(
+        list(map(str, words)),
+        check=True,
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+    )
+    return time.perf_counter() - started, 1024 * float(done.stdout.split()[-1])
+
+
+def start_up(folder: Path) -> None:
+    path, output = star().path, folder / "out.cxi"
+    print("| Star, launch to exit after one iteration | Seconds |\n|---|---|")
+    cold, _ = command(
+        path,
+        output,
+        "--iterations",
+        1,
+        NUMBA_CACHE_DIR=str(folder / "numba"),
+        XDG_CACHE_HOME=str(folder),
+    )
+    print(f"| auto, nothing compiled yet | {cold:.1f} |")
+    for solver in ("auto", "phebie-2"):
+        print(
+            f"| {solver} | "
+            f"{min(command(path, output, '--iterations', 1, '--solver', solver)[0] for _ in range(3)):.1f} "
+            "|",
+            flush=True,
+        )
+
+
+def growth(folder: Path) -> None:
+    print(
+        "\n| Scan | Iteration | ns a pixel | Peak memory | Bytes a further pixel "
+        "|\n|---|---|---|---|---|"
+    )
+    path, output = folder / "scan.cxi", folder / "out.cxi"
+    for size, frames in ((128, 500), (256, 5000), (128, 5000)):
+        save_scan(typical_scan(size, frames), path)
+        flags = ("--solver", "phebie-2", "--defocus-px", 0.4 * size, "--iterations", 5)
+        _, peak = command(path, output, *flags)
+        result, pixels = load_result(output), frames * size**2
+        seconds = np.diff(result.history["seconds"]).min()
+        if frames == 500:
+            base = (peak, pixels)
+        further = f"{(peak - base[0]) / (pixels - base[1]):.1f}" if frames > 500 else ""
+        print(
+            f"| {frames} of {size} | {seconds:.3f} s | {seconds / pixels * 1e9:.1f} | "
+            f"{peak / 1e6:.0f} MB | {further} |",
+            flush=True,
+        )
+
+    cap = 4 * pixels / 2
+    _, peak = command(path, output, *flags, "--memory-gb", cap / 1e9)
+    capped = load_result(output)
+    gap = np.linalg.norm(capped.object - result.object) / np.linalg.norm(result.object)
+    slower = np.diff(capped.history["seconds"]).min() / seconds
+    print(
+        f"\nThe last under a cap of {cap / 1e6:.0f} MB, half its frames: peak {peak / 1e6:.0f} "
+        f"MB, {slower:.1f} times slower, differs by {gap:.0e}."
+    )
+
+
+def traffic() -> None:
+    scan = star()
+    estimate = starting_estimate(scan, Settings(start_probe="file")).estimate
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=50,
+    ) as cluster:
+        passes, seconds = ClusterPasses(scan, Settings(scheduler=cluster.scheduler_address)), []
+        for _ in range(8):
+            passes.bytes_exchanged, started = 0, time.perf_counter()
+            passes.update_exit_waves(estimate)
+            passes.sum_for_object(estimate)
+            seconds.append(time.perf_counter() - started)
+        passes.close()
+    print(
+        f"\nStar on two workers of one thread: {passes.bytes_exchanged / 1e6:.1f} MB and "
+        f"{min(seconds) * 1e3:.0f} ms an iteration."
+    )
+
+
+def main() -> None:
+    print(f"\n{THREADS} threads on {hardware()}.\n")
+    with tempfile.TemporaryDirectory() as folder:
+        start_up(Path(folder))
+        growth(Path(folder))
+    traffic()
+
+
+if __name__ == "__main__":
+    main()

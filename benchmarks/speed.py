@@ -1,0 +1,9 @@
+"""Every speed and memory figure of the solver, in one run."""
+
+import iteration
+import peers
+import scale
+
+if __name__ == "__main__":
+    for benchmark in (iteration, peers, scale):
+        benchmark.main()
