@@ -60,10 +60,11 @@ def start_up(folder: Path) -> None:
     )
     print(f"| auto, nothing compiled yet | {cold:.1f} |")
     for solver in ("auto", "phebie-2"):
+        warm = min(
+            command(path, output, "--iterations", 1, "--solver", solver)[0] for _ in range(3)
+        )
         print(
-            f"| {solver} | "
-            f"{min(command(path, output, '--iterations', 1, '--solver', solver)[0] for _ in range(3)):.1f} "
-            "|",
+            f"| {solver} | {warm:.1f} |",
             flush=True,
         )
 

@@ -41,6 +41,7 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
 
     user.click(inspect.profile)
     user.drag("Object phase", (30, 10), (30, 30), (30, 50))
+    assert layers["Profile"].nshapes == 1
     distance, phase = inspect.profile_plots[1].listDataItems()[0].getData()
     assert distance[-1] == pytest.approx(40 * result.pixel_m[1] * 1e6, rel=0.03)
     assert (

@@ -1,5 +1,7 @@
 """Runs a reconstruction in a napari thread worker, and publishes its newest state."""
 
+import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -15,6 +17,7 @@ from napari_phebie.gui.session import Session
 from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.settings import CONSTRAINT_FIELDS, LOADING_FIELDS, Settings
 from napari_phebie.workflows.checkpoints import Checkpoint
+from napari_phebie.workflows.results import Result
 from napari_phebie.workflows.run import Run
 from napari_phebie.workflows.starting import Start
 from napari_phebie.workflows.warm_up import wait_until_compiled
@@ -22,7 +25,8 @@ from napari_phebie.workflows.warm_up import wait_until_compiled
 Phase = Literal["idle", "running", "paused", "stopping"]
 
 _TICK_MS = 30
-_PAINTING_SHARE = 0.12
+_NICENESS = 8  # The window comes before the solver when both want a core.
+_PAINTING_SHARE = 0.17
 """The most of its time that the GUI thread should spend showing a run."""
 
 
@@ -36,8 +40,11 @@ class _Task:
         self.paused = self.stopping = False
         self.preparing = ("Starting", 0.0)
         self.error: Exception | None = None
+        self.result: Result | None = None
 
     def work(self) -> Iterator[None]:
+        if sys.platform == "linux":  # There it affects only this thread, and those that it starts.
+            os.nice(max(0, _NICENESS - os.nice(0)))
         try:
             wait_until_compiled(self._report)
             with frozen_heap(), closing(self.run.states(self._report)) as states:
@@ -56,12 +63,17 @@ class _Task:
         # Everything is caught: after a RuntimeError, a napari worker never reports its end.
         except Exception as error:  # noqa: BLE001
             self.error = error
-        self.keep_for_recovery()
+        self.wrap_up()
 
-    def keep_for_recovery(self) -> None:
-        if self.checkpoint and self.run.history and self.run.settings.checkpoint_seconds:
+    def wrap_up(self) -> None:
+        """Take the result, if there is one, and keep a copy for recovery."""
+        run = self.run
+        if run.state is None or not (run.history or run.state.ending == "diverged"):
+            return
+        self.result = run.result()
+        if self.checkpoint and run.settings.checkpoint_seconds:
             with suppress(PhebieError):  # The result is still in the window.
-                self.checkpoint.save(self.run.result())
+                self.checkpoint.save(self.result)
 
     def _report(self, activity: str, fraction: float) -> None:
         if self.stopping:
@@ -128,7 +140,7 @@ class Runner(QObject):
         task, self._task = self._task, None
         if task:
             task.stopping = True
-            task.keep_for_recovery()
+            task.wrap_up()
 
     def _pass_on_constraints(self, old: Settings, new: Settings) -> None:
         if (
@@ -188,9 +200,8 @@ class Runner(QObject):
         self._timer.stop()
         session, run = self._session, task.run
         try:
-            if run.state is not None and (run.history or run.state.ending == "diverged"):
+            if (result := task.result) is not None:
                 self._follow_scan(run)
-                result = run.result()
                 session.runs.keep(result, task.snapshots)
                 session.show(result)
                 session.say(
@@ -203,4 +214,6 @@ class Runner(QObject):
             if task.error:
                 session.say(explain(task.error), "error")
         finally:
+            vars(task).clear()  # napari keeps a finished worker, and through it this task.
+            self._shown = None
             self.phase_changed.emit()
