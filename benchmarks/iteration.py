@@ -3,7 +3,7 @@
 import numpy as np
 from timing import fft_floor_seconds, hardware, iteration_seconds, typical_scan
 
-_ROUNDS = 5
+_ROUNDS = 7
 
 
 def main() -> None:

@@ -81,6 +81,7 @@ def _store_and_sum(
     keep, model = np.float32(rule.keep), np.float32(rule.model)
     projected, gain = np.float32(rule.projected), np.float32(batch.gains[i])
     exit_wave, corner = batch.exit_waves[batch.slots[i]], batch.corners[i]
+    blends = keep != 0 or model != 0 or projected != 1
     objective = step = 0.0
     for row in range(height):
         window, weights = specimen[corner[0] + row][corner[1] :], weight[row]
@@ -93,7 +94,9 @@ def _store_and_sum(
             for k in range(width):
                 lit = scaled(window[k], gain)
                 modelled, old = probe[k] * lit, stored[k]
-                new = scaled(old, keep) + scaled(modelled, model) + scaled(wave[k], projected)
+                new = wave[k]
+                if blends:
+                    new = scaled(old, keep) + scaled(modelled, model) + scaled(new, projected)
                 stored[k] = new
                 gradient[k] += lit.conjugate() * (modelled - new)
                 row_objective += squared(modelled - new)
@@ -170,8 +173,9 @@ def sum_for_object(
 ) -> None:
     """Add conj(probe) × exit wave to `total`, and |probe|² to `weight`, window by window."""
     modes, height, width = spectrum.shape
-    for i in range(len(batch.slots)):
-        if _starts_group(batch.shifts, i):
+    # Backwards, since the exit waves written last are still in cache, and those read last will be.
+    for i in range(len(batch.slots) - 1, -1, -1):
+        if _starts_group(batch.shifts, i + 1):
             shift_probe(optics, work, spectrum, batch.shifts[i])
             sum_intensities(work.probe, work.probe_intensity)
         exit_wave, (top, left) = batch.exit_waves[batch.slots[i]], batch.corners[i]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_phebie.kernels import frame_loops
+from napari_phebie.kernels.fftw import aligned_waves
 from napari_phebie.kernels.frame_loops import Batch, Rule
 from napari_phebie.kernels.optics import Optics, Workspace
 from napari_phebie.kernels.placement import REFINING_SHIFTS_PER_PIXEL, SHIFTS_PER_PIXEL, Placement
@@ -133,7 +134,7 @@ class ThreadedPasses(Passes):
     def _allocate(self, modes: int) -> None:
         count, *size = self._frames.shape
         self._frames = np.ascontiguousarray(self._frames[:], np.float32)
-        self._exit_waves = np.zeros((count, modes, *size), np.complex64)
+        self._exit_waves = aligned_waves(count * modes, (size[0], size[1])).reshape(count, modes, *size)
 
     def _batches(
         self, work: Workspace, share: Indices, estimate: Estimate

@@ -122,8 +122,10 @@ def impose_modulus(work: Workspace, frame: Real) -> tuple[float, float, float]:
         misfit += (modulus - target) * (modulus - target)
         absolute += abs(modulus - target)
         counts += modulus * modulus if good else zero
-        factor[k] = target * inverse * norm
-        first[k] = scaled(value, factor[k])
+        ratio = target * inverse * norm
+        first[k] = scaled(value, ratio)
+        if several:
+            factor[k] = ratio
     for mode in range(len(others)):
         wave = others[mode].reshape(-1)
         for k in range(factor.size):
