@@ -1,6 +1,8 @@
 """Each fault gets one message that names the file and the cause, with no traceback."""
 
 import re
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from support import writers
 from support.writers import DET, FRAMES, POSITIONS, WRITERS, XYZ, cxi
 
-from napari_phebie import PhebieError, Settings, load_scan, reconstruct
+from napari_phebie import PhebieError, Scan, Settings, load_scan, reconstruct
 
 TRANSLATION = "entry_1/sample_1/geometry_1/translation"
 FAULTS = {
@@ -19,6 +21,12 @@ FAULTS = {
     "vast object.*--position-unit": {TRANSLATION: XYZ * 1e6},
     "within one pixel": {TRANSLATION: XYZ * 1e-6},
     "Give --distance-m": {DET + "distance": None},
+    "28 frames but 32 positions": {
+        DET + "data": np.ones((28, 32, 32)),
+        TRANSLATION: XYZ[np.arange(32) % 12],
+    },
+    "Give --energy-kev": {writers.SOURCE + "energy": 800},
+    "vast object": {DET + "distance": 1e-25},
     "no positions": {TRANSLATION: None},
     "links to gone.h5": {DET + "data": h5py.ExternalLink("gone.h5", "data")},
     "no stack of detector images": {DET + "data": np.arange(12)},
@@ -97,6 +105,35 @@ def test_pickles_are_never_loaded(phebie, tmp_path):
     for name in ("scan.npz", "scan.npy"):
         assert_refused(phebie, tmp_path / name, "pickled", tmp_path)
     assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize(
+    ("frames", "positions"),
+    [
+        (FRAMES, POSITIONS[1:]),
+        (FRAMES[0], POSITIONS),
+        (-FRAMES, POSITIONS),
+        (FRAMES, POSITIONS * np.nan),
+    ],
+)
+def test_arrays_that_make_no_scan(frames, positions):
+    with pytest.raises(PhebieError):
+        Scan.from_arrays(frames, positions)
+
+
+def test_a_file_that_this_process_has_open(tmp_path):
+    with h5py.File(path := cxi(tmp_path)):
+        assert len(load_scan(path)) == 12
+
+
+def test_a_file_that_another_process_is_writing(tmp_path):
+    program = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); input()"
+    command = [sys.executable, "-c", program, path := cxi(tmp_path)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as detector:
+        detector.stdout.readline()
+        with pytest.raises(PhebieError, match="is still being written"):
+            load_scan(path)
+        detector.communicate(b"\n")
 
 
 def test_the_remedies_work(tmp_path):

@@ -15,6 +15,11 @@ SAME = {
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "code page": CLEAN.replace("_um", " (µm)").encode("cp1252"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
+    "decimal commas and spaces": CLEAN.replace(",", " ")
+    .replace(".", ",")
+    .replace("4", "4,0")
+    .replace("6e-1", "0,6")
+    .encode(),
     "quoted decimal commas": b'x_um,y_um\n"1,5","-2,25"\n"0,03",4\n"1200,5","0,6"\n',
     "title, hint and blanks": b"sep=,\nScan 12 of 20.12.2026,,\n\n"
     + CLEAN.replace("\n", ",\n,,\n").encode(),
@@ -35,6 +40,7 @@ REFUSED = {
     "unnamed columns": (b"1,2,3\n4,5,6\n", "x_column"),
     "rival columns": (b"x_set,y_set,x_enc,y_enc\n1,2,3,4\n", "x_column"),
     "prose": (b"no numbers here\n", "no table"),
+    "a scan twice": (b"#S 1\n#L x  y\n1 2\n#S 1\n#L x  y\n3 4\n", "more than once"),
     "several scans": (b"#S 1\n#L x  y\n1 2\n#S 2\n#L x  y\n3 4\n", "spec_scan"),
 }
 

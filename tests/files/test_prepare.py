@@ -52,6 +52,12 @@ def test_binning_keeps_the_pixel_and_padding_shrinks_it(tmp_path):
     np.testing.assert_allclose(np.ptp(padded.positions, axis=0), 2 * np.ptp(POSITIONS, axis=0))
 
 
+def test_the_files_probe_follows_binning(tmp_path):
+    probe = np.arange(28 * 32).reshape(28, 32) * 1j
+    scan = load(tmp_path, extra={writers.SOURCE + "illumination": probe}, binning=2)
+    np.testing.assert_array_equal(scan.probe[0], probe[7:21, 8:24])
+
+
 def test_positions_in_pixels_follow_a_crop(tmp_path):
     np.savez(tmp_path / "scan.npz", data=FRAMES, scan=POSITIONS)
     scan = load_scan(tmp_path / "scan.npz", Settings(crop=(14, 24), centre=(3, 16)))
@@ -145,6 +151,21 @@ def test_blank_and_unwanted_frames_go_with_their_positions(tmp_path):
         scan.positions - scan.positions[0], POSITIONS[kept] - POSITIONS[0], atol=1e-6
     )
     assert any("2 blank frames" in note and "4, 7" in note for note in scan.notes)
+
+
+def test_a_long_loss_of_beam_is_reported(tmp_path):
+    scan = simulated(path="raster")
+    frames = scan.frames.copy()
+    frames[30:70] = frames[0] > frames[0].max() / 1.1
+    np.savez(tmp_path / "scan.npz", data=frames, scan=scan.positions)
+    assert any("nearly dark" in note for note in load_scan(tmp_path / "scan.npz").notes)
+
+
+def test_a_mask_is_taken_from_another_scans_file_by_name(tmp_path):
+    other = cxi(tmp_path, {DET + "mask": np.eye(28, 32)}, "other.cxi")
+    np.testing.assert_array_equal(
+        np.isnan(load(tmp_path, mask_file=other).frames[0]), np.eye(28, 32)
+    )
 
 
 def test_maps_show_transmission_and_phase_gradient():

@@ -43,6 +43,9 @@ def test_a_result_never_replaces_its_scan(result, scan_file, tmp_path):
         with pytest.raises(PhebieError, match="scan itself"):
             result.save(path)
     assert scan_file.read_bytes() == before
+    (tmp_path / "another scan.cxi").write_bytes(before)
+    with pytest.raises(PhebieError, match="holds data"):
+        result.save(tmp_path / "another scan.cxi")
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from napari_phebie import Settings, reconstruct
 from napari_phebie.gui import run_list
 from napari_phebie.gui.run_list import RunList, Snapshots
 
+pytestmark = pytest.mark.xdist_group("window")
+
 
 def test_inspecting_a_result(user, scan_file, tmp_path):
     session, layers, results = user.session, user.viewer.layers, user.dock.results
@@ -39,6 +41,7 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     measured, predicted, _ = (item.image for item in user.dock.monitor.frames.images)
     assert np.corrcoef(measured.ravel(), predicted.ravel())[0, 1] > 0.95
 
+    user.viewer.window.remove_dock_widget(user.dock.monitor)
     user.click(inspect.profile)
     user.drag("Object phase", (30, 10), (30, 30), (30, 50))
     assert layers["Profile"].nshapes == 1
@@ -51,6 +54,7 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
         )[0, 1]
         > 0.9
     )
+    assert user.dock.monitor.parent() is not None
     user.click(inspect.resolution)
     user.wait()
     assert " nm " in user.message
@@ -60,8 +64,9 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     assert (tmp_path / "report.png").stat().st_size > 50_000
     user.click(results.keep.command)
     assert "--refine-positions" in QApplication.clipboard().text()
-    user.click(inspect.focus)
-    user.wait()
+    for _ in range(2):
+        user.click(inspect.focus)
+        user.wait()
     assert "upstream" in user.message
     assert layers["Probe through focus"].ndim == 3
 

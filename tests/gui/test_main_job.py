@@ -11,6 +11,8 @@ from napari_phebie.model.shapes import rasterise
 from napari_phebie.solvers.phebie import Phebie2
 from napari_phebie.workflows.checkpoints import Checkpoint
 
+pytestmark = pytest.mark.xdist_group("window")
+
 PICTURES = ["Object amplitude", "Object phase", "Probe amplitude", "Probe phase"]
 
 
@@ -170,6 +172,7 @@ def test_closing_the_dock_in_mid_run_loses_nothing(make_napari_viewer, qtbot, sc
 
     viewer.open(scan_file, plugin="napari-phebie")
     dock = viewer.window.dock_widgets["Reconstruct (napari-phebie)"]
+    assert "Object phase" not in viewer.layers
     assert not dock.scan.recover.isHidden()
     dock.scan.recover.click()
     qtbot.waitUntil(lambda: dock.bench.idle)

@@ -1,10 +1,13 @@
 """Answering a file's questions, and preparing its frames, in a real viewer."""
 
 import numpy as np
+import pytest
 from support import writers
 from support.writers import FRAMES
 
-from napari_phebie import load_scan
+from napari_phebie import Shape, load_scan
+
+pytestmark = pytest.mark.xdist_group("window")
 
 
 def test_an_unknown_layout_is_asked_about_once(user, scan_file, tmp_path):
@@ -40,11 +43,14 @@ def test_preparing_by_mouse(user, scan_file, tmp_path):
     original, spots = session.scan, user.viewer.layers["Positions"].data
     user.drag("Positions", spots[17])
     assert session.frame == 17
+    session.change(probe_support=[Shape.ellipse((24, 24), (20, 20))])
     user.click(section.positions.select)
     user.drag("Positions", (-3, -3), (8, 8), (16, 60))
     user.click(section.positions.leave_out)
     user.wait()
     assert 5 < 100 - len(session.scan) == len(session.settings.exclude_frames) < 40
+
+    assert session.settings.probe_support
 
     user.click(section.prepare.tools["crop"])
     user.drag("As recorded", (3.5, 5.5), (20, 20), (43.5, 41.5))
@@ -52,12 +58,18 @@ def test_preparing_by_mouse(user, scan_file, tmp_path):
     np.testing.assert_array_equal(
         session.scan.frames, original.frames[session.scan.frame_numbers, 4:44, 6:42]
     )
+    assert "“Probe support” had to go" in user.message
     user.click(section.prepare.tools["centre"])
     user.drag("As recorded", (25, 23))
     user.wait()
     assert session.scan.detector.corner == (5, 5)
     user.click(section.prepare.tools["paint"])
     user.drag("As recorded", (10, 10), (10, 13), (10, 16))
+    painted = session.settings.mask_runs
+    user.viewer.layers["Painted mask"].undo()
+    assert session.settings.mask_runs == ()
+    user.viewer.layers["Painted mask"].redo()
+    assert session.settings.mask_runs == painted
     user.click(section.prepare.tools["draw"])
     user.drag("As recorded", (22, 20), (25, 24), (28, 26))
     user.wait()

@@ -9,6 +9,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from support import writers
 from support.scans import distance, simulated
 
 from napari_phebie import (
@@ -27,6 +28,8 @@ from napari_phebie.workflows.batch import Batch
 from napari_phebie.workflows.run import Run
 from napari_phebie.workflows.series import load_series, results_in
 from napari_phebie.workflows.watch import watch
+
+pytestmark = pytest.mark.xdist_group("cluster")
 
 QUICK = Settings(solver="phebie-2", defocus_um=1000, iterations=6)
 FLAGS = ("--solver", "phebie-2", "--defocus-um", "1000", "--iterations", "4")
@@ -97,7 +100,9 @@ def test_a_batch_survives_a_broken_scan_and_skips_what_is_done(phebie, scan_file
     shutil.copy(scan_file, scans[2])
     assert phebie("batch", *scans, "-o", output, *FLAGS)[0] == 0
     assert [status for _, status in statuses()] == ["skipped", "skipped", "done"]
-    assert "other settings" in phebie("batch", *scans, "-o", output, *FLAGS, "--modes", 2)[1]
+    respelled = tmp_path / "a" / ".." / scans[2].name
+    assert "other settings" in phebie("batch", respelled, "-o", output, *FLAGS, "--modes", 2)[1]
+    assert len(statuses()) == 3
 
     stack = load_series(results_in(output), Look()).pictures["Object phase"].values
     np.testing.assert_array_equal(
@@ -108,7 +113,7 @@ def test_a_batch_survives_a_broken_scan_and_skips_what_is_done(phebie, scan_file
 def test_watching_takes_a_scan_once_it_is_complete(scan_file, tmp_path):
     landing, whole = tmp_path / "landing", scan_file.read_bytes()
     landing.mkdir()
-    writes = [whole[:9000], whole[:9000], whole[:9000], whole, whole, whole]
+    writes = [whole[:9000]] * 4 + [whole] * 4
 
     def between_polls(activity, _fraction):
         if activity.startswith("Watching"):
@@ -125,6 +130,24 @@ def test_watching_takes_a_scan_once_it_is_complete(scan_file, tmp_path):
         )
     assert seen == ["failed", "done"]
     assert load_result(landing / "late_result.cxi").iterations == 6
+
+
+def test_watching_waits_for_linked_files(tmp_path):
+    master, choices = writers.eiger(tmp_path)
+    batch, polls = Batch(tmp_path / "out", Settings(iterations=1, defocus_px=9, **choices)), []
+
+    def between_polls(activity, _fraction):
+        if activity.startswith("Watching"):
+            polls.append(len(batch.rows))
+            if len(polls) <= 4:
+                (tmp_path / "scan_data_000002.h5").touch()
+            if batch.rows:
+                raise CancelledError
+
+    with pytest.raises(CancelledError):
+        list(watch([tmp_path], batch, 0.2, between_polls))
+    assert len(polls) > 4
+    assert batch.rows[master]["status"] == "done"
 
 
 @pytest.fixture(scope="module")

@@ -46,7 +46,7 @@ def reconstruct(
     ] = None,
 ) -> None:
     """Reconstruct one scan and save the result."""
-    from napari_phebie.io.files import check_writable
+    from napari_phebie.io.results import check_result_path
     from napari_phebie.workflows.checkpoints import Checkpoint
     from napari_phebie.workflows.loading import load_scan
     from napari_phebie.workflows.resources import describe_memory
@@ -55,14 +55,14 @@ def reconstruct(
     from napari_phebie.workflows.summary import summarise
     from napari_phebie.workflows.unattended import run_to_file
 
-    check_writable(output, [scan_path])
+    check_result_path(output, [scan_path])
     with progress_bar() as progress:
         scan = load_scan(scan_path, settings, progress=progress)
-    check_writable(output, scan.sources)
+    check_result_path(output, scan.sources)
     print(with_flags("\n".join([*summarise(scan), describe_memory(scan, settings)])), flush=True)
 
     checkpoint = Checkpoint.beside(output)
-    check_writable(checkpoint.path, scan.sources)
+    check_result_path(checkpoint.path, scan.sources)
     run = _resumed(checkpoint, scan, resume) or Run(
         scan, settings, load_result(earlier) if earlier else None
     )

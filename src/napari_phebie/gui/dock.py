@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from napari import Viewer
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import (
     QApplication,
     QTabBar,
@@ -39,6 +39,8 @@ class Dock(QWidget):
         self._viewer = viewer = unwrapped(napari_viewer)
         self.bench = bench = Workbench(self, viewer)
         self.monitor = Monitor(bench)
+        self.panels: list[QWidget] = []
+        """The further widgets, which close with this one."""
         self.views = QTabBar()
         self.views.setToolTip("What the canvas shows.")
         self.views.setDrawBase(False)
@@ -62,12 +64,7 @@ class Dock(QWidget):
         self.scan.asked.connect(self._bring_into_sight)
         bench.runner.phase_changed.connect(self._show_verdict)
         bench.stage.views_changed.connect(self._list_views)
-        window = viewer.window.add_dock_widget(
-            self.monitor, name="History and frames", area="bottom"
-        ).parent()
-        # The side docks keep their full height, or a small screen would hide the layer list.
-        window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-        window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+        self.monitor.join_window()
         # A docked widget is never sent a close event.
         self.destroyed.connect(lambda: bench.shut_down())
         QApplication.instance().aboutToQuit.connect(bench.shut_down)
@@ -80,8 +77,9 @@ class Dock(QWidget):
             event.type() == QEvent.Type.ParentChange and self.parent() is None
         ):  # The dock was closed.
             self.bench.shut_down()
-            with suppress(LookupError):  # The user may have closed the monitor already.
-                self._viewer.window.remove_dock_widget(self.monitor)
+            for companion in (self.monitor, *self.panels):
+                with suppress(LookupError, RuntimeError):  # The user may have closed it already.
+                    self._viewer.window.remove_dock_widget(companion)
         return super().event(event)
 
     def _show_verdict(self) -> None:

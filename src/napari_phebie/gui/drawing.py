@@ -51,7 +51,7 @@ class Drawing:
         ):
             return
         self._shown, self._anchor, layer = shapes, anchor, self.layer
-        self._syncing = True
+        self._syncing, cutting = True, bool(layer.feature_defaults["hole"].iloc[0])
         try:
             layer.selected_data = set()
             layer.data = []
@@ -61,6 +61,7 @@ class Drawing:
                 vertices = np.array([layer.world_to_data(point) for point in world])
                 layer.add(vertices, shape_type=shape.kind, edge_color=self._edge(shape.hole))
         finally:
+            layer.feature_defaults = {"hole": cutting}
             self._syncing = False
 
     def start(self, tool: str, hole: bool = False) -> None:

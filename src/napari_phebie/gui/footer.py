@@ -96,5 +96,5 @@ class Footer(QWidget):
             session.say(f"Saved {path.name}.")
             if entry:
                 entry.saved_as = path
-            if entry and result.scan_path and entry is session.runs.entries[-1]:
+            if entry and result.scan_path and entry.is_recovery_copy:
                 Checkpoint.for_scan(result.scan_path).discard()

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Points
 from napari.utils.colormaps import ensure_colormap
-from napari.utils.theme import get_theme
 
 from napari_phebie.gui.stage import LABELS, View
 from napari_phebie.workflows.pictures import Picture
@@ -58,13 +57,12 @@ def draw_labels(
     points = np.array([*places, *swatches])
     faces = np.concatenate([np.zeros((len(places), 4)), *colours])
     strings = texts + [""] * (len(points) - len(texts))
-    ink = get_theme(view.viewer.theme).text.as_hex()
 
     labels = view.layers.get(LABELS)
     if labels is not None and not np.array_equal(labels.data, points):
         view.drop(LABELS)
     if LABELS not in view.layers:
-        text = {"string": strings, "size": 9, "color": ink, "anchor": "upper_left"}
+        text = {"string": strings, "size": 9, "color": view.stage.ink, "anchor": "upper_left"}
         labels = Points(
             points,
             text=text,
@@ -83,5 +81,3 @@ def draw_labels(
         labels.text.string = strings
     if not np.allclose(labels.face_color, faces, atol=1e-3):
         labels.face_color = faces
-    if labels.text.color.constant.tolist() != ensure_colormap(ink).map([1.0])[0].tolist():
-        labels.text.color = ink

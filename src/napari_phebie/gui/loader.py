@@ -45,6 +45,7 @@ class Loader(QObject):
         self.orphan: KeptRun | None = None
         """A result whose scan was not found."""
         self._tried = self._drawn_under = session.settings
+        """The settings of the last attempt to load, and those under which supports were drawn."""
         self._message = ""
         self._arrived: partial[None] | None = None
         self._settle = QTimer(self)
@@ -62,7 +63,7 @@ class Loader(QObject):
     def open(self, path: Path) -> None:
         """A scan or a result."""
         path, scan, settings = path.absolute(), self._session.scan, self._session.settings
-        untouched = scan is None and self.path is None  # Whatever is set was set for this file.
+        untouched = not (scan or self.path or self.orphan)  # Then all that is set is for this file.
         look = self._session.look
         self._settle.stop()
 
@@ -116,7 +117,7 @@ class Loader(QObject):
     def recover(self) -> None:
         if self.recoverable is not None:
             entry = self._session.runs.keep(self.recoverable, name="Recovered")
-            self.recoverable = None
+            self.recoverable, entry.is_recovery_copy = None, True
             self.show_run(entry)
 
     def _start(self, work: Callable[[Progress], partial[None]]) -> None:
@@ -142,25 +143,25 @@ class Loader(QObject):
         self._deliver()
 
     def _deliver(self) -> None:
-        if self._arrived is not None and self._runner.phase == "idle":
-            action, self._arrived = self._arrived, None
+        if self._runner.phase != "idle":
+            return
+        action, self._arrived = self._arrived, None
+        if action is not None:
             action()
-            self.changed.emit()
+        else:
+            self._reload_if_changed()
+        self.changed.emit()
 
     def _take_scan(self, scan: Scan, checkpoint: Result | None, is_new: bool) -> None:
         session, old = self._session, self._session.scan
         is_new = is_new or old is None or old.path != scan.path
-        self.path, self.needs, self.orphan = scan.path, (), None
-        changes = scan.settings.pick(LOADING_FIELDS) if is_new else {}
-        regridded = old is not None and (old.frame_size, old.object_size) != (
-            scan.frame_size,
-            scan.object_size,
-        )
-        if (is_new and old is not None) or (
-            regridded and not _loads_alike(self._drawn_under, scan.settings)
-        ):
-            changes |= {"probe_support": (), "object_support": ()}  # They were in other pixels.
+        stale = self._stale_supports(old, scan, is_new)
+        if "object_support" in stale:
             session.change_look(patch=())
+        if lost := [name for name in stale if getattr(session.settings, name) and not is_new]:
+            self._message = f"The pixels changed, so {' and '.join(lost)} had to go. Press Run."
+        self.path, self.needs, self.orphan = scan.path, (), None
+        changes = (scan.settings.pick(LOADING_FIELDS) if is_new else {}) | dict.fromkeys(stale, ())
         if is_new:
             self.recoverable, self._tried = checkpoint, scan.settings
         session.change(**changes)
@@ -169,6 +170,17 @@ class Loader(QObject):
         self._message = ""
         if is_new:
             self.scan_opened.emit()
+
+    def _stale_supports(self, old: Scan | None, new: Scan, is_new: bool) -> tuple[str, ...]:
+        """Those drawn for another scan or grid. Any that came with the new settings are not."""
+        both = ("object_support", "probe_support")
+        if old is None or is_new:
+            return both if old or self.orphan else ()
+        if _loads_alike(self._drawn_under, new.settings):
+            return ()
+        return (
+            both if old.frame_size != new.frame_size else both[: old.object_size != new.object_size]
+        )
 
     def _ask(self, path: Path, settings: Settings, error: NeedsSettingsError) -> None:
         if path != self.path:
@@ -201,6 +213,7 @@ class Loader(QObject):
             else result.settings
         )
         if found is not session.scan:
+            session.change_look(patch=())
             session.set_scan(found)
         session.adopt(self._tried.replace(scheduler=session.settings.scheduler))
         session.runs.select(entry)
@@ -217,7 +230,11 @@ class Loader(QObject):
         scan = self._session.scan
         if self._runner.phase != "idle" and scan is not None:
             self._tried = scan.settings  # The run itself has turned the detector.
-        elif self.path is not None and not _loads_alike(new, self._tried):
+        else:
+            self._reload_if_changed()
+
+    def _reload_if_changed(self) -> None:
+        if self.path is not None and not _loads_alike(self._session.settings, self._tried):
             self._settle.start()
             self.changed.emit()
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qtpy.QtCore import QSize
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QSplitter, QTabWidget, QWidget
 
 from napari_phebie.gui.frame_strip import FrameStrip
@@ -22,6 +22,19 @@ class Monitor(QSplitter):
         self.addWidget(self.tabs)
         self.addWidget(self.frames)
         self.setSizes([1000, 900])
+        self._viewer = bench.viewer
+        bench.runner.phase_changed.connect(self.join_window)
+
+    def join_window(self) -> None:
+        """Dock this, at first and again after the user has closed it."""
+        if self.parent() is not None:
+            return
+        window = self._viewer.window.add_dock_widget(
+            self, name="History and frames", area="bottom"
+        ).parent()
+        # The side docks keep their full height, or a small screen would hide the layer list.
+        window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
 
     def new_page(self, page: QWidget) -> Any:
         """It stays out of sight until `bring_up`."""
@@ -33,6 +46,7 @@ class Monitor(QSplitter):
         self.tabs.removeTab(self.tabs.indexOf(page))
 
     def bring_up(self, page: QWidget, title: str) -> None:
+        self.join_window()
         if self.tabs.indexOf(page) < 0:
             self.tabs.addTab(page, title)
         self.tabs.setCurrentWidget(page)

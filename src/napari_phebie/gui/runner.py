@@ -202,7 +202,9 @@ class Runner(QObject):
         try:
             if (result := task.result) is not None:
                 self._follow_scan(run)
-                session.runs.keep(result, task.snapshots)
+                for older in session.runs.entries:
+                    older.is_recovery_copy &= older.result.scan_path != result.scan_path
+                session.runs.keep(result, task.snapshots).is_recovery_copy = True
                 session.show(result)
                 session.say(
                     f"{result.outcome} Save it, or Continue.",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes
+from napari.utils.theme import get_theme
 from psygnal import Signal
 
 from napari_phebie.gui.heap import frozen_heap
@@ -22,6 +23,8 @@ class View:
     """A set of layers. `draw` brings them up to date, and is called only while they are on show."""
 
     title: str
+    slider = ""
+    """What the first axis of its stacks counts."""
 
     def __init__(self, stage: "Stage") -> None:
         self.stage, self.viewer = stage, stage.viewer
@@ -145,8 +148,15 @@ class Stage:
         self.current: View | None = None
         self._arranging = False
         self._handed_over: tuple[View, str] | None = None
+        for layer in [layer for layer in viewer.layers if OWNER in layer.metadata]:
+            self.remove(layer)  # Left by a dock that was closed, and connected to nothing.
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.layers.events.inserted.connect(self._on_inserted)
+        viewer.events.theme.connect(self._recolour_labels)
+
+    @property
+    def ink(self) -> str:
+        return get_theme(self.viewer.theme).text.as_hex()
 
     def offer(self, view: View, first: bool = False) -> None:
         if view not in self.views:
@@ -197,6 +207,8 @@ class Stage:
             backdrop = isinstance(layer, Image) or layer.name == LABELS
             with self._arrangement():
                 layers.insert(next(overlays, len(layers)) if backdrop else len(layers), layer)
+            if layer.ndim == 3 and self.current is not None:
+                self.viewer.dims.set_axis_label(0, self.current.slider)
 
     def remove(self, layer: Layer | None) -> None:
         if layer is not None and layer in self.viewer.layers:
@@ -217,6 +229,11 @@ class Stage:
             yield
         finally:
             self._arranging = before
+
+    def _recolour_labels(self, _event: Any) -> None:
+        for view in self.views:
+            if LABELS in view.layers:
+                view.layers[LABELS].text.color = self.ink
 
     def _on_inserted(self, event: Any) -> None:
         if self._handed_over and event.value.metadata.get(OWNER) == self._handed_over[1]:

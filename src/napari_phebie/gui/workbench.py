@@ -64,7 +64,6 @@ class Workbench(QObject):
         """A form on the session's settings."""
         form = Form(self.session.settings, names, self.session.change, self.warn)
         self.forms.append(form)
-        form.destroyed.connect(lambda: self.forms.remove(form))  # A panel may be closed.
         return form
 
     def warn(self, message: str) -> None:

@@ -197,15 +197,20 @@ def _from_pilatus_header(header: str) -> tuple[Geometry, float | None]:
     return geometry, number("Count_cutoff N counts")
 
 
-def read_mean_image(path: Path) -> Real:
-    """A dark, a flat or a mask: the mean of the largest stack of images in a file or folder."""
+def read_mean_image(path: Path, role: str = "") -> Real:
+    """The mean of the images in a file or folder: those named for `role`, or else the largest."""
     frames: RawFrames
     if tree_type(path):
         with open_tree(path) as tree:
             images = [entry for entry in tree.entries() if len(entry.sides) >= 2 and entry.is_real]
             if not images:
                 raise PhebieError(f"{path.name} holds no image. Choose another file.")
-            frames = tree.frames(max(images, key=lambda entry: np.prod(entry.shape)).name)
+            named = [entry for entry in images if role in entry.name.rsplit("/")[-1].lower()]
+            if role == "mask" and not named and any(len(entry.sides) > 2 for entry in images):
+                raise PhebieError(
+                    f"{path.name} holds frames but nothing named as a mask. Choose another file."
+                )
+            frames = tree.frames(max(named or images, key=lambda entry: np.prod(entry.shape)).name)
     elif path.is_dir() or image_kind(path):
         frames = read_images(path).frames
     else:

@@ -69,7 +69,8 @@ def _from_tree(tree: Tree, settings: Settings, given: Positions | None) -> Recor
     try:
         positions = given or found.positions()
         names = [settings.frames_dataset] if settings.frames_dataset else found.frames
-        frames = tree.frames(*names, count=len(positions.values) if positions else None)
+        count = len(positions.values) if positions and not found.frames_first else None
+        frames = tree.frames(*names, count=count)
         frames = found.wrap(frames) if found.wrap else frames
         facts |= found.facts_beside_frames()
     except PhebieError as error:
@@ -106,7 +107,8 @@ def _geometry(stored: Geometry, settings: Settings) -> Geometry:
 
 def _with_calibration(recording: Recording, settings: Settings) -> Recording:
     files = (settings.dark_file, settings.flat_file, settings.mask_file)
-    dark, flat, mask = (read_mean_image(path) if path else None for path in files)
+    roles = zip(files, ("dark", "flat", "mask"), strict=True)
+    dark, flat, mask = (read_mean_image(path, role) if path else None for path, role in roles)
     dark = recording.dark if dark is None else dark
     images = (
         ("mask", mask),

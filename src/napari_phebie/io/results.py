@@ -1,6 +1,7 @@
 """The result file: HDF5 in CXI's style. docs/files.md describes its layout."""
 
 import json
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
@@ -8,6 +9,7 @@ from typing import Any, cast
 import h5py
 import numpy as np
 
+from napari_phebie.io.containers import tree_type
 from napari_phebie.io.cxi_writer import write_header, write_translation
 from napari_phebie.io.files import check_writable, reading, writing
 from napari_phebie.io.formats.cxi import DETECTOR, ENTRY, read_geometry
@@ -41,8 +43,18 @@ def is_result(path: Path) -> bool:
         return False
 
 
+def check_result_path(path: Path, inputs: Iterable[Path]) -> None:
+    """A slip of the hand must not cost a measurement, even another scan's."""
+    check_writable(path, inputs)
+    if path.exists() and path.stat().st_size and tree_type(path) and not is_result(path):
+        raise PhebieError(
+            f"{path.name} holds data, not an earlier result, so it is not replaced. Save under "
+            "another name."
+        )
+
+
 def write_result(result: Reconstruction, path: Path) -> None:
-    check_writable(path, result.scan_sources)
+    check_result_path(path, result.scan_sources)
     size = size_of(result.probe)
     with writing(path) as draft, h5py.File(draft, "w") as file:
         file[_VERSION] = FORMAT_VERSION

@@ -73,6 +73,10 @@ class Stack:
 def _counted_along_last_axes(sides: list[int], count: int | None) -> bool:
     if len(sides) == 2 or math.prod(sides[:-2]) == count:
         return False
+    if (
+        sides[-1] == sides[-2] != sides[0]
+    ):  # Square frames, whose side the count may equal by chance.
+        return False
     if math.prod(sides[2:]) == count:
         return True
     return len(sides) == 3 and count is not None and sides[0] == sides[1] != sides[2]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_phebie.io.files import writing
+from napari_phebie.io.text import read_text
 
 Row = Mapping[str, Any]
 
@@ -21,6 +22,13 @@ def write_table(rows: Sequence[Row], path: Path) -> None:
         writer = csv.DictWriter(file, columns)
         writer.writeheader()
         writer.writerows({name: _as_text(value) for name, value in row.items()} for row in rows)
+
+
+def read_table(path: Path) -> list[Row]:
+    """What `write_table` wrote, as text."""
+    return list(
+        csv.DictReader(read_text(path, fallback="cp1252").splitlines(keepends=True), restkey="more")
+    )
 
 
 def rows_of(columns: Mapping[str, Any]) -> list[Row]:

@@ -72,9 +72,15 @@ def read_text_table(path: Path, spec_scan: int | None = None) -> TextTable:
     return _checked(table)
 
 
-def _merit(table: TextTable) -> int:
-    """How many rows have two numbers. Earlier separators win a tie, so "1,5;2,5" splits at ";"."""
-    return sum(sum(map(_is_number, cells)) >= 2 for _, cells in table.rows)
+def _merit(table: TextTable) -> tuple[int, int]:
+    """Most rows with two numbers, then fewest cells that are several numbers run together.
+
+    So "1,5;2,5" splits at the semicolon, and "1,5 2,5" at the space.
+    """
+    rows = [cells for _, cells in table.rows]
+    parts = (re.split(r"[\s;|]+", cell) for cells in rows for cell in cells)
+    run_together = sum(len(pieces) > 1 and all(map(_is_number, pieces)) for pieces in parts)
+    return sum(sum(map(_is_number, cells)) >= 2 for cells in rows), -run_together
 
 
 def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
@@ -150,7 +156,13 @@ def _spec_table(path: Path, lines: list[Line], wanted: int | None) -> TextTable:
     table, in_spectrum = TextTable(path, [], []), False
     for number, line in lines:
         if line.startswith("#S "):
-            table = scans[line.split()[1]] = TextTable(path, [], [])
+            name = "".join(line.split()[1:2])
+            if name in scans and wanted in (None, int(name) if name.isdigit() else None):
+                raise PhebieError(
+                    f"{path.name} has scan {name} more than once. Copy the right one to a file of "
+                    "its own."
+                )
+            table = scans[name] = TextTable(path, [], [])
         elif line.startswith("#L "):  # Labels may hold single spaces.
             table.names[:] = re.split(r"\s{2,}|\t", line[3:].strip())
         elif in_spectrum or line.startswith("@"):

@@ -134,7 +134,9 @@ class ThreadedPasses(Passes):
     def _allocate(self, modes: int) -> None:
         count, *size = self._frames.shape
         self._frames = np.ascontiguousarray(self._frames[:], np.float32)
-        self._exit_waves = aligned_waves(count * modes, (size[0], size[1])).reshape(count, modes, *size)
+        self._exit_waves = aligned_waves(count * modes, (size[0], size[1])).reshape(
+            count, modes, *size
+        )
 
     def _batches(
         self, work: Workspace, share: Indices, estimate: Estimate

@@ -20,6 +20,7 @@ from napari_phebie.model.arrays import (
     size_of,
 )
 from napari_phebie.model.disk_frames import DiskFrames
+from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.settings import Settings
 
@@ -69,7 +70,7 @@ def place_windows(positions: Real, frame_size: Size) -> tuple[Real, Size]:
 
     The margin leaves room to refine positions, so that all runs on a scan share one grid.
     """
-    extent = np.ptp(positions, axis=0)
+    extent = np.minimum(np.ptp(positions, axis=0), 1e15)  # Absurd ones are refused later, in words.
     margin = max(6, ceil(0.04 * extent.max()))
     height, width = np.ceil(extent - 1e-3).astype(int) + frame_size + 2 * margin
     return positions - positions.min(axis=0) + margin, (int(height), int(width))
@@ -102,8 +103,24 @@ class Scan:
     @classmethod
     def from_arrays(cls, frames: Array, positions: Real, **known: Any) -> Self:
         """A scan of clean, centred intensities, with positions in pixels."""
-        placed, object_size = place_windows(np.asarray(positions, float), size_of(frames))
-        stack = np.ascontiguousarray(frames, np.float32)
+        stack, positions = np.ascontiguousarray(frames, np.float32), np.asarray(positions, float)
+        if (
+            stack.ndim != 3
+            or positions.shape != (len(stack), 2)
+            or not np.isfinite(positions).all()
+        ):
+            raise PhebieError(
+                f"Frames of shape {stack.shape} and positions of shape {positions.shape} make no "
+                "scan. Give (frames, rows, columns), and a finite (row, column) for each frame."
+            )
+        if (
+            not 0 <= np.fmin.reduce(stack, axis=None) <= np.fmax.reduce(stack, axis=None) < np.inf
+            or not stack.any()
+        ):
+            raise PhebieError(
+                "Intensities must be finite, not negative and not all 0. Mark bad pixels with NaN."
+            )
+        placed, object_size = place_windows(positions, size_of(stack))
         return cls(stack, placed, object_size, np.arange(len(stack)), **known)
 
     def __len__(self) -> int:

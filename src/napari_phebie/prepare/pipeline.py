@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_phebie.model.arrays import Indices, Pair, Real, Size, chunks, size_of
+from napari_phebie.model.arrays import Complex, Indices, Pair, Real, Size, chunks, resized, size_of
 from napari_phebie.model.disk_frames import DiskFrames
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
@@ -50,7 +50,7 @@ def prepare(
     comparable = truth is not None and size_of(truth.probe) == size and zoom == (1, 1)
     scan = Scan(
         *(frames, positions, object_size, kept, geometry),
-        probe=recording.probe,
+        probe=_binned_probe(recording.probe, 1 if geometry.near_field else settings.binning),
         monitor=None
         if recording.monitor is None or len(recording.monitor) <= kept[-1]
         else recording.monitor[kept],
@@ -62,6 +62,14 @@ def prepare(
         notes=recording.notes + detector.notes + left_out,
     )
     return _without_blanks(scan)
+
+
+def _binned_probe(probe: Complex | None, binning: int) -> Complex | None:
+    """Binning the far field narrows the window, and leaves its pixels as they are."""
+    if probe is None:
+        return None
+    height, width = (max(1, length // binning) for length in size_of(probe))
+    return resized(probe, (height, width))
 
 
 def _prepared_geometry(geometry: Geometry, settings: Settings) -> Geometry:
@@ -83,12 +91,19 @@ def _zoom(stored: Size, prepared: Size, settings: Settings, near_field: bool) ->
 
 
 def _without_blanks(scan: Scan) -> Scan:
-    blank = _blank_frames(scan.statistics.counts, scan.neighbours[1])
+    counts = scan.statistics.counts
+    blank = _blank_frames(counts, scan.neighbours[1])
     if len(scan) - len(blank) < 2:
         raise PhebieError(
             f"The frames of {scan.name} are all dark, or all masked. "
             "Check the shutter, and the dark, mask, saturation and crop settings."
         )
+    if (dim := int((counts <= _BLANK * np.percentile(counts, 75)).sum()) - len(blank)) > 0:
+        note = (
+            f"{dim} frames side by side are nearly dark. If the beam was lost there, leave them "
+            "out."
+        )
+        scan = replace(scan, notes=(*scan.notes, note))
     if not len(blank):
         return scan
     numbers = ", ".join(map(str, scan.frame_numbers[blank][:10])) + (

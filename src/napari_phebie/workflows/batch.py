@@ -9,7 +9,7 @@ from pathlib import Path
 
 from napari_phebie.io.files import make_folder
 from napari_phebie.io.results import is_result, read_result
-from napari_phebie.io.tables import Row, write_table
+from napari_phebie.io.tables import Row, read_table, write_table
 from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.reconstruction import WARNING, Reconstruction
@@ -29,13 +29,16 @@ class Batch:
 
     def __init__(self, folder: Path, settings: Settings, overwrite: bool = False) -> None:
         make_folder(folder)
-        self.folder, self._settings, self._overwrite = (
+        self.folder, self.settings, self._overwrite = (
             folder.absolute(),
             settings.with_absolute_paths(),
             overwrite,
         )
         self.rows: dict[Path, Row] = {}
         self._outputs: dict[Path, Path] = {}
+        self._earlier_rows = (
+            read_table(self.folder / SUMMARY) if (self.folder / SUMMARY).exists() else []
+        )
 
     @property
     def failures(self) -> int:
@@ -47,7 +50,7 @@ class Batch:
 
     def process(self, scans: Sequence[Path], progress: Progress = silent) -> Iterator[Row]:
         """Yields a row as each scan ends. A broken scan gets a row, and the rest go on."""
-        scans = list(dict.fromkeys(path.absolute() for path in scans))
+        scans = list(dict.fromkeys(path.resolve() for path in scans))
         stems = Counter(path.stem for path in scans)
         for path in scans:
             self._outputs[path] = self._outputs.get(path) or self._output_for(
@@ -55,14 +58,17 @@ class Batch:
             )
         skipped = {path: row for path in scans if (row := self._already_done(path))}
         due = [path for path in scans if path not in skipped]
-        work = self._on_cluster if self._settings.scheduler and due else self._here
+        work = self._on_cluster if self.settings.scheduler and due else self._here
         for outcomes in (iter(skipped.items()), work(due, progress)):
             for path, row in outcomes:
                 self.rows[path] = row
                 self.rows = {
                     known: self.rows[known] for known in self._outputs if known in self.rows
                 }
-                write_table(list(self.rows.values()), self.folder / SUMMARY)
+                others = [
+                    old for old in self._earlier_rows if Path(old.get("path", "")) not in self.rows
+                ]
+                write_table([*others, *self.rows.values()], self.folder / SUMMARY)
                 yield row
 
     def _output_for(self, path: Path, has_namesake: bool) -> Path:
@@ -71,7 +77,8 @@ class Batch:
         output = self.folder / f"{stem}_result.cxi"
         earlier = _readable(output)
         if output in self._outputs.values() or (
-            output.exists() and not (earlier and earlier.scan_path == path)
+            output.exists()
+            and not (earlier and earlier.scan_path and earlier.scan_path.resolve() == path)
         ):
             return self.folder / f"{stem}_{hashlib.sha256(bytes(path)).hexdigest()[:6]}_result.cxi"
         return output
@@ -87,7 +94,7 @@ class Batch:
         ):
             return None
         row = _row(path, output, earlier, "skipped")
-        if not earlier.answers(self._settings):
+        if not earlier.answers(self.settings):
             return {
                 **row,
                 "message": "Done earlier with other settings. Overwrite it, or use another folder.",
@@ -102,15 +109,15 @@ class Batch:
             ) -> None:
                 progress(f"{name}: {activity}", (done + fraction) / len(scans))
 
-            yield path, reconstruct_one(path, self._outputs[path], self._settings, report)
+            yield path, reconstruct_one(path, self._outputs[path], self.settings, report)
 
     def _on_cluster(self, scans: list[Path], progress: Progress) -> Iterator[tuple[Path, Row]]:
         """Dask gives a lost worker's scan to another, which takes up its checkpoint."""
         from napari_phebie.workflows.cluster import connect
 
         # A worker already runs one scan on each of its threads.
-        settings = self._settings.replace(scheduler=None, threads=self._settings.threads or 1)
-        with closing(connect(self._settings.scheduler or "")) as client:
+        settings = self.settings.replace(scheduler=None, threads=self.settings.threads or 1)
+        with closing(connect(self.settings.scheduler or "")) as client:
             pending = {
                 path: client.submit(
                     reconstruct_one, path, self._outputs[path], settings, pure=False
@@ -149,7 +156,7 @@ def reconstruct_one(
         return _failure(path, str(error))
     except Exception as error:  # noqa: BLE001  (One scan must not end a night's batch.)
         return _failure(path, f"Unexpected {type(error).__name__}: {error}")
-    return _row(path, output, result, FAILED if result.ending == "diverged" else "done")
+    return _row(path, output, result, "done")
 
 
 def _readable(output: Path) -> Reconstruction | None:
@@ -167,14 +174,15 @@ def _row(path: Path, output: Path, result: Reconstruction, status: str) -> Row:
     message = " ".join(line for line in result.verdict if line.startswith(WARNING))
     return {
         "scan": path.name,
-        "status": status,
+        "status": FAILED if result.ending == "diverged" else status,
         "iterations": result.iterations,
         **last,
         "result": output.name,
         "message": message,
+        "path": str(path),
     }
 
 
 def _failure(path: Path, message: str) -> Row:
     blank = dict.fromkeys(("iterations", "misfit", "r_factor", "seconds", "result"), "")
-    return {"scan": path.name, "status": FAILED, **blank, "message": message}
+    return {"scan": path.name, "status": FAILED, **blank, "message": message, "path": str(path)}

@@ -1,5 +1,6 @@
 """A result in the forms that other programs, and people, read."""
 
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ def export(result: Reconstruction, path: Path, look: Look) -> list[Path]:
         )
     check_writable(path, result.scan_sources)
     pictures = pictures_of(result.estimate, look)
+    if pictures.warning:
+        raise PhebieError(pictures.warning)
     if ending == ".tif":
         return _write_tiffs(result, pictures, path)
     if ending == ".npz":
@@ -49,6 +52,12 @@ def export(result: Reconstruction, path: Path, look: Look) -> list[Path]:
 
 def _write_tiffs(result: Reconstruction, pictures: Pictures, path: Path) -> list[Path]:
     written = []
+    # `path` itself is never written, so nobody has agreed to replace an earlier set.
+    stem = path.stem
+    numbered = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
+    path = path.with_stem(
+        next(one for one in numbered if not path.with_stem(f"{one}_object_phase").exists())
+    )
     for name, picture in pictures.by_name.items():
         written.append(
             path.with_stem(f"{path.stem}_{name.lower().replace(',', '').replace(' ', '_')}")

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_phebie.analysis.phase import levelled, unwrapped_phase
-from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Size
-from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Size, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.look import Look
 from napari_phebie.model.modes import mode_shares, orthogonal_modes
@@ -19,6 +18,7 @@ RESULT = "phebie_result"
 OBJECT_AMPLITUDE, OBJECT_PHASE = "Object amplitude", "Object phase"
 PROBE_AMPLITUDE, PROBE_PHASE = "Probe amplitude", "Probe phase"
 COMPLEX, ILLUMINATION = "Object, complex", "Illumination"
+_SMALLEST_PATCH = 9
 
 
 class Picture(NamedTuple):
@@ -38,15 +38,21 @@ class Pictures:
     probe: Complex
     """Orthogonal modes, strongest first."""
     shares: Array
+    warning: str
 
 
 def pictures_of(estimate: Estimate, look: Look) -> Pictures:
     lit = estimate.lit_field()
-    specimen = estimate.object
+    specimen, warning = estimate.object, ""
     if look.level_phase == "lit field":
         specimen = levelled(specimen, lit)
     elif look.level_phase == "drawn patch" and look.patch:
-        specimen = levelled(specimen, _patch(look, lit))
+        if (patch := rasterise(look.patch, size_of(lit)) & lit).sum() >= _SMALLEST_PATCH:
+            specimen = levelled(specimen, patch)
+        else:
+            warning = (
+                "The patch of empty space lies outside the lit field, so the ramp stays. Move it."
+            )
     box = _bounding_box(lit) if look.crop_to_lit else np.s_[0:, 0:]
     corner = (box[0].start, box[1].start)
     specimen, lit = specimen[box], lit[box]
@@ -73,7 +79,7 @@ def pictures_of(estimate: Estimate, look: Look) -> Pictures:
         pictures[ILLUMINATION] = Picture(
             dose, (0.0, float(dose.max()) or 1.0), "counts", "inferno", corner
         )
-    return Pictures(pictures, specimen, modes, mode_shares(modes))
+    return Pictures(pictures, specimen, modes, mode_shares(modes), warning)
 
 
 def limits_of(values: Array) -> Pair:
@@ -95,16 +101,6 @@ def as_colours(waves: Array) -> Array:
     sector %= 6
     colour = 1 - np.clip(np.minimum(sector, 4 - sector), 0, 1)
     return (255 * colour * np.clip(abs(waves), 0, 1)[..., None]).astype(np.uint8)
-
-
-def _patch(look: Look, lit: Mask) -> Mask:
-    patch = rasterise(look.patch, lit.shape) & lit
-    if patch.sum() < 9:
-        raise PhebieError(
-            "The patch of empty space lies outside the lit field. Draw it on the specimen's "
-            "picture."
-        )
-    return patch
 
 
 def _bounding_box(mask: Mask) -> tuple[slice, slice]:

@@ -61,10 +61,10 @@ def plan_memory(scan: Scan, settings: Settings, modes: int | None = None) -> Mem
     if (settings.scheduler or not on_disk) and frames + exit_waves + working <= budget:
         return MemoryPlan(frames + exit_waves + working + _CHUNKS, True, on_disk)
     needs_waves = settings.solver in ("dm", "raar") or settings.effective_gamma > 0
-    if not needs_waves and working <= budget:
+    if not needs_waves and frames + working <= budget:
         return MemoryPlan(frames + working + _CHUNKS, False, on_disk)
 
-    needed = working + (exit_waves + 4 * window * len(scan) if needs_waves else 0)
+    needed = working + (exit_waves + 4 * window * len(scan) if needs_waves else frames)
     # Everything scales with the area of the crop; binning shrinks the frames but not the object.
     side = (
         int(min(scan.frame_size) * np.sqrt(max(budget, 0) / needed) * 0.95)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from napari_phebie.io.images import natural_order
+from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result
 from napari_phebie.io.tables import Row
 from napari_phebie.model.errors import PhebieError
@@ -40,9 +41,9 @@ def _scan_files(folder: Path) -> list[Path]:
 def watch(
     folders: Sequence[Path], batch: Batch, settle_s: float, progress: Progress = silent
 ) -> Iterator[Row]:
-    """Process each scan once it has not changed for `settle_s`, until `progress` raises.
+    """Process each scan once it and its linked files have not changed for `settle_s`.
 
-    One that fails is tried again whenever the folders change: it may have lacked a linked file.
+    One that fails is tried again whenever the folders change. Ends when `progress` raises.
     """
     for folder in folders:
         if not folder.is_dir():
@@ -50,33 +51,48 @@ def watch(
                 f"{folder} is not a folder, so it cannot be watched. Give the folder in which "
                 "scans land."
             )
-    since: dict[Path, tuple[_Signature, float]] = {}
+    linked: dict[Path, tuple[Path, ...]] = {}
+    since: dict[Path, tuple[object, float]] = {}
     tried: dict[Path, object] = {}
+
+    def state(path: Path) -> list[_Signature]:
+        files = [path, *linked.get(path, ())]
+        if path in batch.rows and batch.rows[path]["status"] == FAILED:
+            files += sorted(other for other in path.parent.iterdir() if not _is_ours(other))
+        return [_signature(file) for file in files]
+
     while True:
-        now = time.monotonic()
-        # The batch's own files are left out, or each failure would be a change.
-        files = {
-            path.absolute(): _signature(path)
-            for folder in folders
-            for path in folder.iterdir()
-            if not _is_ours(path)
-        }
-        since = {
-            path: since[path] if path in since and since[path][0] == mark else (mark, now)
-            for path, mark in files.items()
-        }
-        settled = {path: mark for path, (mark, when) in since.items() if now - when >= settle_s}
-
-        def state(path: Path, settled: dict[Path, _Signature] = settled) -> object:
-            failed = path in batch.rows and batch.rows[path]["status"] == FAILED
-            return settled if failed else settled[path]
-
-        candidates = (path.absolute() for folder in folders for path in _scan_files(folder))
-        due = [path for path in candidates if path in settled and tried.get(path) != state(path)]
+        due = []
+        for path in (path.resolve() for folder in folders for path in _scan_files(folder)):
+            now = state(path)
+            if path not in since or since[path][0] != now:
+                since[path] = (now, time.monotonic())
+            elif tried.get(path) != now and time.monotonic() - since[path][1] >= settle_s:
+                linked[path] = _linked_files(path, batch)
+                due += [path] if state(path) == now else []
+        before = {path: state(path) for path in due}
         yield from batch.process(due, progress)
-        tried |= {path: state(path) for path in due}
+        # A failure widens what is watched, which is no change in itself.
+        tried |= {
+            path: state(path)
+            if batch.rows[path]["status"] == FAILED and _signature(path) == before[path][0]
+            else before[path]
+            for path in due
+        }
         progress(f"Watching; {len(batch.rows)} scans so far", 0)
         time.sleep(_POLL_S)
+
+
+def _linked_files(path: Path, batch: Batch) -> tuple[Path, ...]:
+    try:
+        return tuple(
+            sorted(
+                {source.resolve() for source in read_recording(path, batch.settings).sources}
+                - {path}
+            )
+        )
+    except PhebieError:
+        return ()
 
 
 def _is_ours(path: Path) -> bool:

@@ -23,6 +23,7 @@ class Panel(QWidget):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self._dock = dock_of(viewer)
+        self._dock.panels.append(self)
         self.bench = self._dock.bench
         self.stop = Button("Stop", "End the job.", self.bench.stop)
         self.status = Status(self.bench)

@@ -10,6 +10,7 @@ from napari_phebie.gui.views.gallery_view import GalleryView
 from napari_phebie.gui.widgets import Button, Text, ask_to_save, row
 from napari_phebie.io.tables import Row, write_table
 from napari_phebie.model.progress import Progress
+from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
 from napari_phebie.solvers.gauge import with_brightest_at_one
 from napari_phebie.workflows.compare import PAPER_SOLVERS, compare, comparison_table
@@ -77,9 +78,9 @@ class ComparePanel(Panel):
                 results = compare(scan, names, settings, progress=progress)
                 return results, comparison_table(results, scan)
 
-            self.bench.start_task(work, lambda outcome: self._show(*outcome))
+            self.bench.start_task(work, lambda outcome: self._show(scan, *outcome))
 
-    def _show(self, results: dict[str, Result], rows: list[Row]) -> None:
+    def _show(self, scan: Scan, results: dict[str, Result], rows: list[Row]) -> None:
         session = self.bench.session
         self._rows = rows
         # One column a solver suits a narrow dock.
@@ -93,7 +94,10 @@ class ComparePanel(Panel):
             )
         for result in results.values():
             session.runs.keep(result)
-        session.show(result)
+        if session.scan is scan:
+            session.show(result)
+        else:
+            session.runs.select(None)
         look = session.look.replace(crop_to_lit=True, level_phase="lit field")
         # Solvers split the scale between probe and object differently, and rows share a contrast.
         columns = {

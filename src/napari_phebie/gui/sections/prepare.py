@@ -75,6 +75,8 @@ class PrepareFold(Fold):
             return rank_orientations(scan, settings, progress)
 
         def done(ranking: list[Ranked]) -> None:
+            if session.scan is not scan:  # Another was opened meanwhile.
+                return
             session.change(**ranking[0].orientation._asdict())
             self._bench.loader.say_when_loaded(" ".join(describe_ranking(ranking)))
 

@@ -85,6 +85,8 @@ class RunsFold(Fold):
             item.checkState() == Qt.CheckState.Checked,
         )
         self._runs.changed.emit()
+        if self._bench.session.snapshot is not None:  # The slider is back at the end.
+            self._bench.session.look_back(None)
 
     def _delete(self) -> None:
         if self._runs.selected:

@@ -63,7 +63,7 @@ class ScanSection(Section):
         self.recover = Button(
             "", "This scan has a run that was never saved. Bring it back.", loader.recover
         )
-        self.summary = Text()
+        self.summary, self._waiting = Text(), Text()
         geometry = bench.form(names_in(Settings, "Geometry"))
         self.positions, self.prepare = PositionsFold(bench), PrepareFold(bench)
         self._folds = {
@@ -76,6 +76,7 @@ class ScanSection(Section):
             self.summary,
             self.locate,
             self.recover,
+            self._waiting,
             *self._folds.values(),
         )
         bench.changed.connect(self._update)
@@ -136,6 +137,10 @@ class ScanSection(Section):
     def _update(self) -> None:
         bench, loader, scan = self._bench, self._bench.loader, self._bench.session.scan
         self._describe(scan)
+        waiting = loader.path if loader.path != (scan.path if scan else None) else None
+        self._waiting.show_text(
+            f"The settings below are for {waiting.name}, which is not open yet." if waiting else ""
+        )
         self.locate.setVisible(loader.orphan is not None)
         self.recover.setVisible(loader.recoverable is not None and not bench.why_busy)
         if loader.recoverable is not None:

@@ -10,7 +10,7 @@ from napari_phebie.gui.drawing import Drawing
 from napari_phebie.gui.labels import Panel, draw_labels
 from napari_phebie.gui.session import Session
 from napari_phebie.gui.stage import Stage, View
-from napari_phebie.model.arrays import Real
+from napari_phebie.model.arrays import Mask, Real
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.shapes import Shape
 from napari_phebie.prepare.pixels import mask_from_runs, runs_from_mask
@@ -108,13 +108,15 @@ class DetectorView(View):
         marker.data = np.array([centre])
         marker.size = marker.current_size = span / 25
 
-    def _show_paint(self, mask: Any) -> None:
+    def _show_paint(self, mask: Mask) -> None:
+        self._painted = mask
         if PAINTED in self.layers and self.layers[PAINTED].data.shape != mask.shape:
             self.drop(PAINTED)
         if PAINTED not in self.layers:
             layer = self.add(PAINTED, Labels(mask.astype(np.uint8), **self.placement()))
             layer.brush_size = max(2, max(mask.shape) // 30)
-            layer.events.paint.connect(self._take_paint)
+            for event in (layer.events.paint, layer.events.set_data):  # Undo sends only the second.
+                event.connect(self._take_paint)
         elif not np.array_equal(self.layers[PAINTED].data > 0, mask):
             self.layers[PAINTED].data = mask.astype(np.uint8)
 
@@ -126,7 +128,11 @@ class DetectorView(View):
             )
 
     def _take_paint(self, _event: Any) -> None:
-        self._session.change(mask_runs=runs_from_mask(self.layers[PAINTED].data > 0))
+        if not self._syncing and PAINTED in self.layers and self._drawn is self._session.scan:
+            mask = self.layers[PAINTED].data > 0
+            if not np.array_equal(mask, self._painted):
+                self._painted = mask
+                self._session.change(mask_runs=runs_from_mask(mask))
 
     def _take_crop(self, shapes: tuple[Shape, ...]) -> None:
         if not shapes:

@@ -13,7 +13,7 @@ STACK = "Probe through focus"
 
 
 class FocusView(View):
-    title = "Focus"
+    title, slider = "Focus", "Plane"
 
     def __init__(self, stage: Stage) -> None:
         super().__init__(stage)
@@ -22,9 +22,9 @@ class FocusView(View):
         self.viewer.dims.events.current_step.connect(self._label)
 
     def show_caustic(self, caustic: Caustic, pixel_m: Pair | None) -> None:
+        self._caustic, self._panels = caustic, []
         self.drop(*self.layers)
         self.use_pixel(pixel_m)
-        self._caustic, self._panels = caustic, []
         self.stage.show(self)
         self.viewer.dims.set_current_step(0, len(caustic.stack) // 2)
         self.stage.fit()

@@ -30,6 +30,7 @@ class ResultView(View):
     """Before there is a result it shows a first guess, to draw supports on."""
 
     title = "Result"
+    slider = "Mode"
     painted = Signal()
 
     def __init__(
@@ -69,7 +70,6 @@ class ResultView(View):
         first_guess.changed.connect(self.refresh)
         session.scan_changed.connect(self.release_contrast)
         session.settings_changed.connect(self._show_shapes)
-        self.viewer.events.theme.connect(self._label)
         self.viewer.mouse_drag_callbacks.append(self._on_click)
 
     def draw(self) -> None:
@@ -83,11 +83,7 @@ class ResultView(View):
         estimate = session.snapshot or (result.estimate if result else self._first_guess.picture)
         if estimate is None:
             return
-        try:
-            self._paint(pictures_of(estimate, look))
-        except PhebieError as error:
-            session.say(str(error), "warning")
-            self._paint(pictures_of(estimate, look.replace(level_phase="off")))
+        self._paint(pictures_of(estimate, look))
 
     def show_whole(self) -> None:
         self.stage.show(self)
@@ -127,6 +123,8 @@ class ResultView(View):
             return
         self.use_pixel(source.pixel_m)
         self.pictures = pictures
+        if pictures.warning:
+            session.say(pictures.warning, "warning")
         self.drop(*(name for name in _OBJECT if name not in pictures.by_name))
         object_size, probe_size = (
             np.array(size_of(pictures.object)),
@@ -148,7 +146,6 @@ class ResultView(View):
                 layer = self.image(name, picture, corner - picture.corner)
                 layer.metadata[RESULT] = session.result
                 if new and layer.ndim == 3:
-                    self.viewer.dims.set_axis_label(0, "Mode")
                     self.viewer.dims.set_current_step(0, 0)
                 if new:
                     layer.events.colormap.connect(self._label)

@@ -9,7 +9,7 @@ from napari_phebie.workflows.series import Series
 
 
 class SeriesView(View):
-    title = "Series"
+    title, slider = "Series", "Scan"
 
     def __init__(self, stage: Stage) -> None:
         super().__init__(stage)
@@ -18,9 +18,9 @@ class SeriesView(View):
         self.viewer.dims.events.current_step.connect(self._label)
 
     def show_series(self, series: Series) -> None:
+        self._series, self._panels = series, []
         self.drop(*self.layers)
         self.use_pixel(series.pixel_m)
-        self._series, self._panels = series, []
         self.stage.show(self)
         self.stage.fit()
 

@@ -23,6 +23,8 @@ class Found:
     """Those that are lost along with the frames if a link dangles."""
     wrap: Callable[[RawFrames], RawFrames] | None = None
     finish: Callable[[Recording, Tree], Recording] | None = None
+    frames_first: bool = True
+    """False where the format leaves open which axis counts the frames."""
     instead: Path | None = None
     """The other file of a pair, if that is the one to read."""
 

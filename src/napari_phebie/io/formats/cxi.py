@@ -26,6 +26,7 @@ STORED_PROBES = (
 )
 DEFAULT_BASIS = np.array([[0.0, -1.0, 0.0], [-1.0, 0.0, 0.0]])
 
+_HIGHEST_EV = 1e8
 _SIGNAL_BIT = 0x1000  # "Above background", which is no fault.
 
 
@@ -62,6 +63,9 @@ def read_geometry(tree: Hdf5Tree, nexus: bool = False) -> Geometry:
     if not nexus:  # There, the source's energy is the storage ring's.
         energy = energy or tree.quantity("eV", "J", f"{SOURCE}/energy")
         wavelength = wavelength or tree.quantity("m", "m", f"{SOURCE}/wavelength")
+    if energy and energy > _HIGHEST_EV:
+        tree.notes.append("Ignored the file's energy, which cannot be in joules as CXI requires.")
+        energy = None
     detectors = [DETECTOR, *_of_class(tree, "NXdetector")]
     distance, height, width = (
         tree.quantity("m", "m", *(f"{group}/{name}" for group in detectors))

@@ -108,6 +108,7 @@ def read(tree: Tree, frames_name: str | None = None) -> Found:
         [frames],
         positions,
         {"geometry": _stated_geometry(tree, entries), "probe": tree.probe("probe")},
+        frames_first=False,
     )
 
 

@@ -13,4 +13,5 @@ def read(tree: Tree) -> Found | None:
         ["data"],
         lambda: Positions(tree.table("scan", widths=(2,)), "px"),
         {"probe": tree.probe("probe")},
+        frames_first=False,
     )

@@ -23,4 +23,5 @@ def read(tree: Tree) -> Found | None:
         [frames],
         lambda: tree.motors("xcoords", "ycoords", "px"),
         {"amplitudes": amplitudes, "probe": tree.probe("probeGuess")},
+        frames_first=False,
     )
