@@ -23,7 +23,7 @@ _COMMAND = (
 
 
 def command(scan: Path, output: Path, *flags: object, **environment: str) -> tuple[float, float]:
-    """Seconds from launch to exit, and peak bytes."""
+    """Seconds from launch to the end of the first iteration, and peak bytes."""
     words = [
         sys.executable,
         "-c",
@@ -37,19 +37,20 @@ def command(scan: Path, output: Path, *flags: object, **environment: str) -> tup
         *flags,
     ]
     started = time.perf_counter()
-    done = subprocess.run(
-        list(map(str, words)),
-        check=True,
-        capture_output=True,
-        text=True,
-        env=os.environ | environment,
-    )
-    return time.perf_counter() - started, 1024 * float(done.stdout.split()[-1])
+    with subprocess.Popen(
+        list(map(str, words)), stdout=subprocess.PIPE, text=True, env=os.environ | environment
+    ) as process:
+        process.stdout.readline()  # The scan's summary is printed as the run's own clock starts.
+        loaded = time.perf_counter() - started
+        peak = 1024 * float(process.stdout.read().split()[-1])
+    if process.returncode:
+        raise SystemExit("phebie reconstruct failed")
+    return loaded + load_result(output).history["seconds"][0], peak
 
 
 def start_up(folder: Path) -> None:
     path, output = star().path, folder / "out.cxi"
-    print("| Star, launch to exit after one iteration | Seconds |\n|---|---|")
+    print("| Star, launch to the end of the first iteration | Seconds |\n|---|---|")
     cold, _ = command(
         path,
         output,

@@ -24,6 +24,7 @@ SAME = {
     "title, hint and blanks": b"sep=,\nScan 12 of 20.12.2026,,\n\n"
     + CLEAN.replace("\n", ",\n,,\n").encode(),
     "commented header": b"# mesh 3 1\n# X [um]  Y [um]\n 1.5  -2.25\n .03 4 # late\n1200.5\t6D-1",
+    "row of dashes": CLEAN.replace("y_um", "y_um\n-,-").encode(),
     "row of units": CLEAN.replace("x_um,y_um", "X,Y\num,um").encode(),
     "other order and columns": (
         "n,time,Y (nm),X (µm)\n1,12:00,−2250,1.5\n2,12:01,4000,.03\n3,,600,+1200.5"
@@ -35,6 +36,8 @@ REFUSED = {
     "mixed marks": (b'x,y\n1.5,2\n"1,200.5",4\n', "Line 3"),
     "blank cell": (b"x,y\n1,2\n3,\n5,6\n", "Line 3"),
     "damaged first row": (b"1,n/a\n3,4\n5,6\n7,8\n", "Line 1"),
+    "spreadsheet error": (b"x,y\n#DIV/0!,2\n3,4\n5,6\n", "Line 2"),
+    "points for thousands": (b"x;y\n1,5;2,5\n0,03;4\n1.200,5;0,6\n", "Line 4.*1.200,5"),
     "footer": (b"x,y\n1,2\n3,4\nTotal,6\n", "Line 4"),
     "extra cell": (b"x,y\n1,2\n3,4,5\n6,7\n", "Line 3"),
     "unnamed columns": (b"1,2,3\n4,5,6\n", "x_column"),

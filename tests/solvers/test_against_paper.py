@@ -1,5 +1,7 @@
 """The compiled passes against a plain transcription of the paper."""
 
+import sys
+
 import numpy as np
 import pytest
 from support.paper import Paper, blocks, floor
@@ -81,6 +83,11 @@ def test_algorithm_on_beam(algorithm, beam):
     reference, choices = ALGORITHMS[algorithm]
     problem = BEAMS[beam] | ({"fractional": False} if algorithm == "epie" else {})
     assert_follows(*random_problem(1, **problem), reference, **choices)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other builds of pyFFTW may hide its symbols")
+def test_fftw_itself_is_called():
+    assert fftw.plans_for((12, 10)).forward != fftw.portable_plans((12, 10)).forward
 
 
 def test_without_fftw_symbols(monkeypatch):

@@ -79,7 +79,7 @@ def test_a_settings_file_replays(phebie, scan_file, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_settings_files_as_editors_save_them(tmp_path, encoding):
     (tmp_path / "s.toml").write_bytes(
-        '# é\r\nposition_unit = "µm"\r\ncrop = 64\r\npositions_file = "é.csv"\r\n'.encode(encoding)
+        '# é\r\nposition_unit = "µM"\r\ncrop = 64\r\npositions_file = "é.csv"\r\n'.encode(encoding)
     )
     assert read_settings(tmp_path / "s.toml") == Settings(
         position_unit="um", crop=(64, 64), positions_file=tmp_path / "é.csv"
@@ -92,6 +92,7 @@ def test_settings_files_as_editors_save_them(tmp_path, encoding):
         ("iteratons = 5", "no such setting"),
         ("alpha = 1,5", "line 1"),
         ("format_version = 2", "newer"),
+        ("", "no settings"),
     ],
 )
 def test_faulty_settings_files(tmp_path, text, words):

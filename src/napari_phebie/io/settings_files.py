@@ -37,7 +37,11 @@ def read_settings(path: Path) -> Settings:
             'Lines look like iterations = 200 or solver = "dm"; '
             "put Windows paths in single quotes."
         ) from None
-    if (found := values.pop(_VERSION, FORMAT_VERSION)) not in range(FORMAT_VERSION + 1):
+    if not values:
+        raise PhebieError(f"{path.name} holds no settings. Save it again.")
+    if str(found := values.pop(_VERSION, FORMAT_VERSION)) not in map(
+        str, range(FORMAT_VERSION + 1)
+    ):
         raise PhebieError(
             f"{path.name} is in settings format {found!r}, which needs a newer napari-phebie. "
             "Upgrade it."

@@ -15,6 +15,8 @@ from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _UNITS = "m|mm|um|µm|μm|nm|microns?|px|pixels?|å|angstroms?|(?:milli|micro|nano)?met(?:er|re)s?"
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # Not a spreadsheet's #DIV/0! or #N/A.
+_DIGITS = re.compile(r"[-+]?\d[\d.,]*")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 Line = tuple[int, str]
@@ -80,7 +82,10 @@ def _merit(table: TextTable) -> tuple[int, int]:
     rows = [cells for _, cells in table.rows]
     parts = (re.split(r"[\s;|]+", cell) for cells in rows for cell in cells)
     run_together = sum(len(pieces) > 1 and all(map(_is_number, pieces)) for pieces in parts)
-    return sum(sum(map(_is_number, cells)) >= 2 for cells in rows), -run_together
+    numbers = (
+        sum(bool(_is_number(cell) or _DIGITS.fullmatch(cell)) for cell in cells) for cells in rows
+    )
+    return sum(count >= 2 for count in numbers), -run_together
 
 
 def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
@@ -92,11 +97,7 @@ def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
             return [line]
         return [part.strip() for part in parts]
 
-    content = [
-        (n, cells(line.split(" #")[0]))
-        for n, line in lines
-        if not line.lstrip().startswith(("#", "%", "//"))
-    ]
+    content = [(n, cells(line.split(" # ")[0])) for n, line in lines if not _COMMENT.match(line)]
     numeric = [(n, row) for n, row in content if sum(map(_is_number, row)) >= 2]
     if not numeric:
         return TextTable(path, [], [])
@@ -130,7 +131,7 @@ def _header(above: list[list[str]], width: int) -> list[str]:
         unit_in(f"x ({cell.strip('[]()')})") or not cell for cell in rows[1][-2:]
     ):
         return [f"{name} ({unit.strip('[]()')})" for name, unit in zip(*rows, strict=True)]
-    return rows[-1] if rows else []
+    return next((row for row in reversed(rows) if any(map(str.isalpha, "".join(row)))), [])
 
 
 def _checked(table: TextTable) -> TextTable:

@@ -6,11 +6,11 @@ import os
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyfftw
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -20,6 +20,7 @@ from napari_phebie.model.arrays import Complex, Size
 
 _FORWARD, _BACKWARD = -1, 1
 _MEASURE, _UNALIGNED = 0, 2
+_ALIGNMENT = 64
 _POINTER, _INT = ctypes.c_void_p, ctypes.c_int
 _planner = threading.Lock()  # FFTW's planner is not thread-safe; executing a plan is.
 
@@ -34,7 +35,10 @@ class Plans(NamedTuple):
 
 def aligned_waves(count: int, size: Size) -> Complex:
     """Zeroed images on the memory boundary that the plans assume."""
-    return pyfftw.zeros_aligned((count, *size), np.complex64, n=64)
+    pixels = count * size[0] * size[1]
+    memory = np.zeros(8 * pixels + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + 8 * pixels].view(np.complex64).reshape(count, *size)
 
 
 @cache
@@ -64,9 +68,15 @@ def plans_for(size: Size) -> Plans:
 
 
 def _find_library() -> ctypes.CDLL | None:
-    """The single-precision FFTW that pyFFTW brought, where its symbols are visible."""
-    extension = Path(pyfftw.pyfftw.__file__)
-    for candidate in (extension, *extension.parent.parent.glob("pyfftw*/*fftw3f*.dll")):
+    """The single-precision FFTW that pyFFTW brought, where its symbols are visible.
+
+    pyFFTW itself is not imported: it would import Dask, which takes a third of a second.
+    """
+    spec = find_spec("pyfftw")
+    if spec is None or spec.origin is None:
+        return None
+    folder = Path(spec.origin).parent
+    for candidate in (*folder.glob("pyfftw*.so"), *folder.parent.glob("pyfftw*/*fftw3f*.dll")):
         with contextlib.suppress(OSError):
             library = ctypes.CDLL(str(candidate))
             if hasattr(library, "fftwf_plan_dft_2d"):

@@ -55,11 +55,13 @@ def watch(
     since: dict[Path, tuple[object, float]] = {}
     tried: dict[Path, object] = {}
 
+    def own_state(path: Path) -> list[_Signature]:
+        return [_signature(file) for file in (path, *linked.get(path, ()))]
+
     def state(path: Path) -> list[_Signature]:
-        files = [path, *linked.get(path, ())]
-        if path in batch.rows and batch.rows[path]["status"] == FAILED:
-            files += sorted(other for other in path.parent.iterdir() if not _is_ours(other))
-        return [_signature(file) for file in files]
+        failed = path in batch.rows and batch.rows[path]["status"] == FAILED
+        others = sorted(path.parent.iterdir()) if failed else []
+        return own_state(path) + [_signature(other) for other in others if not _is_ours(other)]
 
     while True:
         due = []
@@ -70,15 +72,9 @@ def watch(
             elif tried.get(path) != now and time.monotonic() - since[path][1] >= settle_s:
                 linked[path] = _linked_files(path, batch)
                 due += [path] if state(path) == now else []
-        before = {path: state(path) for path in due}
+        before = {path: own_state(path) for path in due}
         yield from batch.process(due, progress)
-        # A failure widens what is watched, which is no change in itself.
-        tried |= {
-            path: state(path)
-            if batch.rows[path]["status"] == FAILED and _signature(path) == before[path][0]
-            else before[path]
-            for path in due
-        }
+        tried |= {path: state(path) for path in due if own_state(path) == before[path]}
         progress(f"Watching; {len(batch.rows)} scans so far", 0)
         time.sleep(_POLL_S)
 

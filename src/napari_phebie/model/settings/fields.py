@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from napari_phebie.model.errors import PhebieError, describe_invalid
 
@@ -38,6 +38,13 @@ class Options(BaseModel):
     """A frozen, validated set of settings."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        name = info.field_name or ""
+        is_choice = isinstance(value, str) and _describe(name, cls.model_fields[name]).choices
+        return value.strip().lower() if is_choice else value
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some values changed."""
