@@ -38,7 +38,15 @@ def test_the_near_field_star(outside_data):
     scan = load_scan(path, Settings(focus_distance_mm=3.65))
     assert np.isnan(scan.statistics.mean_frame).sum() == 5
     assert scan.geometry.energy_ev == pytest.approx(12660, rel=1e-3)
-    assert reconstruct(scan, Settings(iterations=40)).history["misfit"][-1] <= 0.005
+    result = reconstruct(scan, Settings(iterations=120))
+    assert result.history["misfit"][-1] <= 0.005
+    assert np.percentile(abs(result.object[result.estimate.lit_field()]), 90) == pytest.approx(
+        1, abs=0.06
+    )
+    assert any(
+        "near_field" in line
+        for line in reconstruct(load_scan(path), Settings(iterations=3)).verdict
+    )
     # Unlike the far field, the near field shows the sign of CXI's translations.
     negated = Settings(iterations=20, negate_x=True, negate_y=True)
     assert reconstruct(scan, negated).history["misfit"][-1] > 0.01

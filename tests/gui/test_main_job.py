@@ -110,8 +110,9 @@ def test_pause_resume_contrast_and_a_deleted_layer(user, scan_file):
     for _ in range(3):  # In quick succession, which napari's own pause would lose.
         user.click(user.footer.pause)
     user.wait(lambda: session.result.iterations > held + 20)
-    user.click(user.footer.stop)
+    user.bench.runner._worker.quit()  # As napari does when the window is about to close.
     user.wait()
+    assert session.runs.selected.result.iterations > held + 20
     assert layers["Object phase"].contrast_limits == pytest.approx((-0.1, 0.2))
     lit = abs(session.result.object)[session.result.estimate.lit_field()]
     assert layers["Object amplitude"].contrast_limits == pytest.approx(

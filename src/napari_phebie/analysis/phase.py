@@ -26,7 +26,9 @@ def fit_slope(weighted: Array) -> Real:
         offsets = np.linspace(-1, 1, 9)[:, None] * reach
         down = np.exp(-1j * np.outer(slope[0] + offsets[:, 0], rows))
         across = np.exp(-1j * np.outer(columns, slope[1] + offsets[:, 1]))
-        best = np.unravel_index(abs(down @ weighted @ across).argmax(), (9, 9))
+        # Not `@`: for products this small, BLAS's threads only take cores from a running solver.
+        zoomed = np.einsum("ic,cj->ij", np.einsum("ir,rc->ic", down, weighted), across)
+        best = np.unravel_index(abs(zoomed).argmax(), (9, 9))
         slope, reach = slope + offsets[best, (0, 1)], reach / 4
     return slope
 

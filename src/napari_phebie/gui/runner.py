@@ -3,8 +3,9 @@
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
+from functools import partial
 from typing import Literal
 
 from napari.qt.threading import create_worker
@@ -42,7 +43,7 @@ class _Task:
         self.error: Exception | None = None
         self.result: Result | None = None
 
-    def work(self) -> Iterator[None]:
+    def work(self) -> Generator[None, None, None]:
         if sys.platform == "linux":  # There it affects only this thread, and those that it starts.
             os.nice(max(0, _NICENESS - os.nice(0)))
         try:
@@ -81,6 +82,16 @@ class _Task:
         self.preparing = (activity, fraction)
 
 
+def _yield_from(steps: Iterator[None]) -> Iterator[None]:
+    yield from steps
+
+
+class _Named(partial[Iterator[None]]):
+    def __repr__(self) -> str:
+        """napari shows this when the window is closed in mid-run."""
+        return "a reconstruction, which will be kept for recovery"
+
+
 class Runner(QObject):
     """The solver overwrites one slot and a timer reads it, so there is never a backlog."""
 
@@ -116,7 +127,10 @@ class Runner(QObject):
             start=first_guess,
         )
         self._task, self._shown, self._first = _Task(run), None, len(run.history)
-        self._worker = create_worker(self._task.work, _start_thread=False, _ignore_errors=True)
+        self._steps = self._task.work()
+        self._worker = create_worker(
+            _Named(_yield_from, self._steps), _start_thread=False, _ignore_errors=True
+        )
         self._worker.finished.connect(self._finish)
         session.runs.select(None)
         session.show(session.result if continuing else None, live=True)
@@ -200,6 +214,10 @@ class Runner(QObject):
         self._timer.stop()
         session, run = self._session, task.run
         try:
+            # napari may have quit the worker in mid-run, and keeps it, with all that it refers to.
+            self._steps.close()
+            if task.result is None:
+                task.wrap_up()
             if (result := task.result) is not None:
                 self._follow_scan(run)
                 for older in session.runs.entries:
@@ -216,6 +234,5 @@ class Runner(QObject):
             if task.error:
                 session.say(explain(task.error), "error")
         finally:
-            vars(task).clear()  # napari keeps a finished worker, and through it this task.
             self._shown = None
             self.phase_changed.emit()

@@ -71,7 +71,9 @@ class Auto(Phebie2):
             self.inertia.reset()
             return self.feasible(regauged)
         if self._may_scale:
-            plain = rescaled(plain, np.sqrt(power(self.estimate.probe) / power(plain.probe)))
+            # Not the extrapolated probe, which is always a little stronger: that would add up.
+            steady = self.inertia.previous or self.estimate
+            plain = rescaled(plain, np.sqrt(power(steady.probe) / power(plain.probe)))
         return super().embolden(plain, iteration)
 
     def _regauged(self, estimate: Estimate, iteration: int) -> Estimate:

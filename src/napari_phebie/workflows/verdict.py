@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_phebie.analysis.beam import distortion, overlap, rim_brightness
+from napari_phebie.analysis.beam import diameter_px, distortion, overlap, rim_brightness
 from napari_phebie.analysis.noise import misfit_of_mean, noise_misfit
 from napari_phebie.kernels.optics import predicted_frames
 from napari_phebie.model.modes import mode_shares
@@ -64,7 +64,12 @@ def verdict(result: Reconstruction, scan: Scan) -> tuple[str, ...]:
 def _findings(result: Reconstruction, scan: Scan) -> list[str]:
     lines = []
     shared = overlap(result.probe, scan.step_px)
-    if shared < _LEAST_OVERLAP:
+    if not scan.geometry.near_field and diameter_px(result.probe) > 0.9 * max(scan.frame_size):
+        lines.append(
+            f"{WARNING}the probe overfills its window. If these frames are holograms, set "
+            "near_field and focus_distance_mm. Otherwise bin less, or expect noise."
+        )
+    elif shared < _LEAST_OVERLAP:
         lines.append(
             f"{WARNING}neighbouring positions overlap by only {shared:.0%}. Scan with a "
             "smaller step or a wider beam."
@@ -104,14 +109,8 @@ def _findings(result: Reconstruction, scan: Scan) -> list[str]:
 
 
 def _remedies(result: Reconstruction, scan: Scan, poor: bool) -> list[str]:
-    settings, misfits, whole = (
-        result.settings,
-        result.history["misfit"],
-        np.ones(scan.frame_size, bool),
-    )
-    far_field = not scan.geometry.near_field
+    settings, misfits = result.settings, result.history["misfit"]
     support = rasterise(settings.probe_support, scan.frame_size)
-    mean = np.nan_to_num(scan.statistics.mean_frame)
     advice = {
         "It was still improving: continue the run.": len(misfits) < 12
         or misfits[-11] > 1.02 * misfits[-1],
@@ -120,16 +119,9 @@ def _remedies(result: Reconstruction, scan: Scan, poor: bool) -> list[str]:
         "Check that the object's support and bounds are true of the specimen.": bool(
             settings.object_support or settings.object_bounds or settings.object_kind != "complex"
         ),
-        (
-            "The beam fills the detector: if these are holograms, set near_field and "
-            "focus_distance_mm."
-        ): (far_field and np.median(mean) > 0.2 * mean.mean()),
         "The detector may be flipped or transposed: use find_orientation.": poor,
         "Check the distance, the energy and the unit of the positions.": poor
         and scan.pixel_m is not None,
-        "The probe overfills its window: use less binning.": (
-            far_field and settings.binning > 1 and rim_brightness(result.probe, whole) > 0.2
-        ),
         "A partly coherent beam needs more modes: try 3.": len(result.probe) == 1,
         "The stage may be imprecise: try refine_positions.": not settings.refine_positions,
     }

@@ -32,6 +32,8 @@ def unused_settings(settings: Settings) -> dict[str, str]:
         reasons["probe_diameter_px"] = "Used only for a disc or a Gaussian."
     if settings.start_probe not in ("auto", "mean-frame"):
         reasons |= dict.fromkeys(("defocus_um", "defocus_px"), "Used only for a mean-frame probe.")
+    if settings.focus_distance_mm:
+        reasons["near_field"] = "A distance from the focus implies the near field."
     if not settings.positions_file:
         reasons |= dict.fromkeys(
             ("x_column", "y_column", "spec_scan"), "Choose a file of positions first."
