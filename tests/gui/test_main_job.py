@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QPoint
+from qtpy.QtCore import QPoint, QThreadPool
 
 from napari_phebie import load_result
 from napari_phebie.model.shapes import rasterise
@@ -164,10 +164,11 @@ def test_closing_the_dock_in_mid_run_loses_nothing(make_napari_viewer, qtbot, sc
         lambda: session.result is not None and session.result.iterations > 3, timeout=60_000
     )
     viewer.window.remove_dock_widget(dock)
+    assert QThreadPool.globalInstance().waitForDone(60_000)
     qtbot.waitUntil(
-        lambda: not any(thread.name.startswith("phebie") for thread in threading.enumerate())
+        lambda: not any(thread.name.startswith("phebie") for thread in threading.enumerate()),
+        timeout=60_000,
     )
-    qtbot.wait(200)
     kept = Checkpoint.for_scan(scan_file).load()
     assert kept.iterations > 3
 
@@ -176,7 +177,7 @@ def test_closing_the_dock_in_mid_run_loses_nothing(make_napari_viewer, qtbot, sc
     assert "Object phase" not in viewer.layers
     assert not dock.scan.recover.isHidden()
     dock.scan.recover.click()
-    qtbot.waitUntil(lambda: dock.bench.idle)
+    qtbot.waitUntil(lambda: dock.bench.idle, timeout=60_000)
     np.testing.assert_array_equal(dock.bench.session.result.object, kept.object)
 
 
