@@ -80,8 +80,16 @@ class ThreadedPasses(Passes):
             for which, batch in self._batches(work, share, estimate):
                 rows = table[which]
                 frame_loops.update_exit_waves(
-                    *(self._optics, work, batch, spectrum, estimate.object),
-                    *(rule, self._refining, gradient, weight, rows),
+                    self._optics,
+                    work,
+                    batch,
+                    spectrum,
+                    estimate.object,
+                    rule,
+                    self._refining,
+                    gradient,
+                    weight,
+                    rows,
                 )
                 table[which] = rows
             return gradient, weight
@@ -132,18 +140,14 @@ class ThreadedPasses(Passes):
         )
 
     def _allocate(self, modes: int) -> None:
-        count, *size = self._frames.shape
+        count, size = self._frames.shape[0], size_of(self._frames)
         self._frames = np.ascontiguousarray(self._frames[:], np.float32)
-        self._exit_waves = aligned_waves(count * modes, (size[0], size[1])).reshape(
-            count, modes, *size
-        )
+        self._exit_waves = aligned_waves(count * modes, size).reshape(count, modes, *size)
 
     def _batches(
         self, work: Workspace, share: Indices, estimate: Estimate
     ) -> Iterator[tuple[Indices, Batch]]:
         """One thread's frames, with their exit waves at hand."""
         placement = self._place(estimate.positions[share])
-        yield (
-            share,
-            Batch(self._frames[:], self._exit_waves, share, *placement, estimate.gains[share]),
-        )
+        batch = Batch(self._frames[:], self._exit_waves, share, *placement, estimate.gains[share])
+        yield share, batch

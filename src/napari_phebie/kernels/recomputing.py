@@ -11,7 +11,7 @@ from napari_phebie.kernels.passes import PROJECT, ProbeSums, ThreadedPasses
 from napari_phebie.model.arrays import Indices, chunks, size_of
 from napari_phebie.model.estimate import Estimate
 
-CHUNK_PIXELS = 1 << 18
+_CHUNK_PIXELS = 1 << 18
 
 
 class RecomputingPasses(ThreadedPasses):
@@ -38,7 +38,7 @@ class RecomputingPasses(ThreadedPasses):
         source, size = self._made_from, size_of(self._frames)
         spectrum = self._optics.spectrum_of((source or estimate).probe)
         unwanted = (np.zeros_like(spectrum), np.zeros(size, np.float32))
-        for chunk in chunks(len(share), size, CHUNK_PIXELS):
+        for chunk in chunks(len(share), size, _CHUNK_PIXELS):
             which = share[chunk]
             stored = (
                 self._frames[which],

@@ -49,7 +49,11 @@ def prepare(
     truth = recording.truth
     comparable = truth is not None and size_of(truth.probe) == size and zoom == (1, 1)
     scan = Scan(
-        *(frames, positions, object_size, kept, geometry),
+        frames,
+        positions,
+        object_size,
+        kept,
+        geometry,
         probe=_binned_probe(recording.probe, 1 if geometry.near_field else settings.binning),
         monitor=None
         if recording.monitor is None or len(recording.monitor) <= kept[-1]

@@ -78,7 +78,13 @@ def _describe(name: str, field: Any) -> Description:
 
     section = field.json_schema_extra["section"]
     return Description(
-        *(name, section, field.title, field.description, field.default, kind, optional),
+        name,
+        section,
+        field.title,
+        field.description,
+        field.default,
+        kind,
+        optional,
         low=limit("ge", "gt"),
         high=limit("le", "lt"),
     )
