@@ -39,7 +39,7 @@ class ComparePanel(Panel):
             "r_factor": Plot(viewer, "Iteration", log=True),
         }
         self.plots["step"].label_axes("Iteration", "Step norm")
-        self.plots["step"].addLegend().setOffset((2, -2))  # Below the steps that never settle.
+        self.plots["step"].addLegend().hide()  # It would cover curves; the next plot has one.
         self.plots["r_factor"].label_axes("Iteration", "R-factor")
         for plot in self.plots.values():
             plot.setFixedHeight(150)
