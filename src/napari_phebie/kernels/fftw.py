@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
+from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,14 +20,17 @@ from platformdirs import user_cache_path
 from napari_phebie.model.arrays import Complex, Size
 
 _FORWARD, _BACKWARD = -1, 1
-_MEASURE, _UNALIGNED = 0, 2
-_ALIGNMENT = 64
+_MEASURE = 0
+_CACHE_LINE_BYTES = 64
 _POINTER, _INT = ctypes.c_void_p, ctypes.c_int
 _planner = threading.Lock()  # FFTW's planner is not thread-safe; executing a plan is.
 
 
 class Plans(NamedTuple):
-    """Addresses of `fftwf_execute_dft` and of two unnormalised, in-place 2-D plans."""
+    """Addresses of `fftwf_execute_dft` and of two unnormalised, in-place 2-D plans.
+
+    They take one image of `padded_waves`.
+    """
 
     execute: int
     forward: int
@@ -34,11 +38,26 @@ class Plans(NamedTuple):
 
 
 def aligned_waves(count: int, size: Size) -> Complex:
-    """Zeroed images on the memory boundary that the plans assume."""
+    """Zeroed images that start on a cache line."""
     pixels = count * size[0] * size[1]
-    memory = np.zeros(8 * pixels + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
+    memory = np.zeros(8 * pixels + _CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES
     return memory[start : start + 8 * pixels].view(np.complex64).reshape(count, *size)
+
+
+def padded(size: Size) -> Size:
+    """With rows lengthened to an odd number of cache lines.
+
+    Otherwise the pixels of a column compete for a few places in the cache, and a transform
+    of 256 × 256 takes a third longer.
+    """
+    pixels_a_line = _CACHE_LINE_BYTES // 8
+    return size[0], (ceil(size[1] / pixels_a_line) | 1) * pixels_a_line
+
+
+def padded_waves(count: int, size: Size) -> Complex:
+    """Images of `size` in the layout that the plans assume. Transforms leave the padding 0."""
+    return aligned_waves(count, padded(size))
 
 
 @cache
@@ -46,17 +65,17 @@ def plans_for(size: Size) -> Plans:
     library = _find_library()
     if library is None:
         return portable_plans(size)
-    library.fftwf_plan_dft_2d.restype = _POINTER
-    library.fftwf_plan_dft_2d.argtypes = [_INT, _INT, _POINTER, _POINTER, _INT, ctypes.c_uint]
-    scratch = aligned_waves(1, size)
-    data = scratch.ctypes.data
-    # With an odd number of pixels, every second image of a stack is off the 16-byte boundary.
-    flags = _UNALIGNED if size[0] * size[1] % 2 else _MEASURE
+    plan = library.fftwf_plan_many_dft
+    plan.restype = _POINTER
+    plan.argtypes = [_INT, _POINTER, _INT, *[_POINTER, _POINTER, _INT, _INT] * 2, _INT, _INT]
+    scratch = padded_waves(1, size)
+    stride, next_image = 1, 0
+    layout = (scratch.ctypes.data, (_INT * 2)(*padded(size)), stride, next_image)
     wisdom = user_cache_path("napari-phebie") / "fftw-wisdom"
     with _planner:
         library.fftwf_import_wisdom_from_filename(os.fsencode(wisdom))
         forward, backward = (
-            library.fftwf_plan_dft_2d(*size, data, data, sign, flags)
+            plan(2, (_INT * 2)(*size), 1, *layout, *layout, sign, _MEASURE)
             for sign in (_FORWARD, _BACKWARD)
         )
         with contextlib.suppress(OSError):  # Without the file, planning only takes longer.
@@ -79,7 +98,7 @@ def _find_library() -> ctypes.CDLL | None:
     for candidate in (*folder.glob("pyfftw*.so"), *folder.parent.glob("pyfftw*/*fftw3f*.dll")):
         with contextlib.suppress(OSError):
             library = ctypes.CDLL(str(candidate))
-            if hasattr(library, "fftwf_plan_dft_2d"):
+            if hasattr(library, "fftwf_plan_many_dft"):
                 return library
     return None
 
@@ -92,8 +111,9 @@ def portable_plans(size: Size) -> Plans:
     from scipy import fft
 
     def execute(direction: int, source: int, _target: int) -> None:
-        memory = (ctypes.c_float * (2 * size[0] * size[1])).from_address(source)
-        wave = np.ctypeslib.as_array(memory).view(np.complex64).reshape(size)
+        height, pitch = padded(size)
+        memory = (ctypes.c_float * (2 * height * pitch)).from_address(source)
+        wave = np.ctypeslib.as_array(memory).view(np.complex64).reshape(height, -1)[:, : size[1]]
         wave[:] = fft.fft2(wave) if direction == 1 else fft.ifft2(wave, norm="forward")
 
     _callbacks.append(ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER)(execute))

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_phebie.kernels.compiler import kernel
 from napari_phebie.kernels.optics import Optics, Workspace
+from napari_phebie.kernels.prefetch import fetch_ahead
 from napari_phebie.kernels.wave_steps import (
     add_scaled,
     impose_modulus,
@@ -17,7 +18,6 @@ from napari_phebie.kernels.wave_steps import (
     scaled,
     shift_probe,
     squared,
-    sum_intensities,
     unshift_gradient,
 )
 from napari_phebie.model.arrays import Complex, Indices, Real
@@ -42,7 +42,8 @@ class Batch(NamedTuple):
 class Rule(NamedTuple):
     """z <- keep z + model v + projected P_Z(inner_model v + inner_keep z), for v = probe × object.
 
-    The exit-wave step of every whole-scan algorithm has this form.
+    The exit-wave step of every whole-scan algorithm has this form. With `projected` at 0,
+    z is left as it is.
     """
 
     keep: float = 0.0
@@ -62,7 +63,7 @@ def _starts_group(shifts: Real, i: int) -> bool:
 @kernel
 def illuminate(work: Workspace, specimen: Complex, corner: Indices, gain: float) -> None:
     """Set `work.wave` to the probe times the object's window."""
-    modes, height, width = work.wave.shape
+    modes, (height, width) = len(work.wave), work.size
     factor = np.float32(gain)
     for row in range(height):
         window = specimen[corner[0] + row][corner[1] :]
@@ -73,43 +74,66 @@ def illuminate(work: Workspace, specimen: Complex, corner: Indices, gain: float)
 
 
 @kernel
-def _store_and_sum(
-    work: Workspace, specimen: Complex, batch: Batch, i: int, rule: Rule, weight: Real
-) -> tuple[float, float]:
-    """Finish the rule from `work.wave`, and add this frame's share of the probe's sums."""
-    modes, height, width = work.wave.shape
-    keep, model = np.float32(rule.keep), np.float32(rule.model)
-    projected, gain = np.float32(rule.projected), np.float32(batch.gains[i])
+def _blend(work: Workspace, specimen: Complex, batch: Batch, i: int, rule: Rule) -> None:
+    """Take `work.wave` from the projection to the whole of the rule."""
+    modes, (height, width) = len(work.wave), work.size
+    keep, projected = np.float32(rule.keep), np.float32(rule.projected)
+    model = np.float32(rule.model * batch.gains[i])
     exit_wave, corner = batch.exit_waves[batch.slots[i]], batch.corners[i]
-    blends = keep != 0 or model != 0 or projected != 1
-    objective = step = 0.0
+    for row in range(height):
+        window = specimen[corner[0] + row][corner[1] :]
+        for mode in range(modes):
+            probe, wave, stored = work.probe[mode, row], work.wave[mode, row], exit_wave[mode, row]
+            for k in range(width):
+                rest = scaled(stored[k], keep) + scaled(probe[k] * window[k], model)
+                wave[k] = rest + scaled(wave[k], projected)
+
+
+@kernel
+def _overwrite(old: Complex, new: Complex) -> float:
+    """Returns the squared size of the change."""
+    target, source = old.view(np.float32), new.view(np.float32)
+    change = np.float32(0)
+    for k in range(len(target)):
+        change += (source[k] - target[k]) * (source[k] - target[k])
+        target[k] = source[k]
+    return float(change)
+
+
+@kernel
+def _store_and_sum(
+    work: Workspace, specimen: Complex, batch: Batch, i: int, changed: bool, weight: Real
+) -> tuple[float, float]:
+    """Store `work.wave` as z if it `changed`, and add z's share of the probe's sums.
+
+    Returns this frame's share of F, and the squared change in z.
+    """
+    modes, (height, width) = len(work.wave), work.size
+    exit_wave, corner = batch.exit_waves[batch.slots[i]], batch.corners[i]
+    gain, objective, step = np.float32(batch.gains[i]), 0.0, 0.0
     for row in range(height):
         window, weights = specimen[corner[0] + row][corner[1] :], weight[row]
-        for k in range(width):
-            weights[k] += squared(window[k]) * (gain * gain)
         for mode in range(modes):
-            probe, wave = work.probe[mode, row], work.wave[mode, row]
-            stored, gradient = exit_wave[mode, row], work.gradient[mode, row]
-            row_objective = row_step = np.float32(0)
+            probe, gradient = work.probe[mode, row], work.gradient[mode, row]
+            stored, once = exit_wave[mode, row], np.float32(mode == 0)
+            fetch_ahead(stored)
+            if changed:
+                step += _overwrite(stored, work.wave[mode, row])
+            row_objective = np.float32(0)
             for k in range(width):
                 lit = scaled(window[k], gain)
-                modelled, old = probe[k] * lit, stored[k]
-                new = wave[k]
-                if blends:
-                    new = scaled(old, keep) + scaled(modelled, model) + scaled(new, projected)
-                stored[k] = new
-                gradient[k] += lit.conjugate() * (modelled - new)
-                row_objective += squared(modelled - new)
-                row_step += squared(new - old)
+                residual = probe[k] * lit - stored[k]
+                gradient[k] += lit.conjugate() * residual
+                weights[k] += once * squared(lit)
+                row_objective += squared(residual)
             objective += float(row_objective)
-            step += float(row_step)
     return objective, step
 
 
 @kernel
 def _position_terms(work: Workspace, specimen: Complex, batch: Batch, i: int, out: Real) -> None:
     """Minus the gradient of F in this frame's position, and its Gauss-Newton curvature."""
-    modes, height, width = work.wave.shape
+    modes, (height, width) = len(work.wave), work.size
     exit_wave, (top, left) = batch.exit_waves[batch.slots[i]], batch.corners[i]
     gain, half = np.float32(batch.gains[i]), np.float32(0.5 * batch.gains[i])
     for row in range(height):
@@ -146,11 +170,12 @@ def update_exit_waves(
     table: Real,
 ) -> None:
     """Apply `rule` to each exit wave, and gather the sums for the next probe step."""
+    changes = rule.projected != 0
     for i in range(len(batch.slots)):
         if _starts_group(batch.shifts, i):
             shift_probe(optics, work, spectrum, batch.shifts[i])
         slot, out = batch.slots[i], table[i]
-        if rule.projected != 0:
+        if changes:
             illuminate(work, specimen, batch.corners[i], batch.gains[i])
             propagate(optics, work, True)
             out[MISFIT], out[ABSOLUTE], out[COUNTS] = impose_modulus(work, batch.frames[slot])
@@ -160,7 +185,9 @@ def update_exit_waves(
                 propagate(optics, work, True)
                 impose_modulus(work, batch.frames[slot])
             propagate(optics, work, False)
-        out[OBJECTIVE], out[STEP] = _store_and_sum(work, specimen, batch, i, rule, weight)
+            if rule.keep != 0 or rule.model != 0 or rule.projected != 1:
+                _blend(work, specimen, batch, i, rule)
+        out[OBJECTIVE], out[STEP] = _store_and_sum(work, specimen, batch, i, changes, weight)
         if with_positions:
             _position_terms(work, specimen, batch, i, out)
         if _starts_group(batch.shifts, i + 1):
@@ -177,15 +204,14 @@ def sum_for_object(
     for i in range(len(batch.slots) - 1, -1, -1):
         if _starts_group(batch.shifts, i + 1):
             shift_probe(optics, work, spectrum, batch.shifts[i])
-            sum_intensities(work.probe, work.probe_intensity)
         exit_wave, (top, left) = batch.exit_waves[batch.slots[i]], batch.corners[i]
         gain = np.float32(batch.gains[i])
         for row in range(height):
             totals, weights = total[top + row][left:], weight[top + row][left:]
-            brightness = work.probe_intensity[row]
-            for k in range(width):
-                weights[k] += brightness[k] * (gain * gain)
             for mode in range(modes):
                 probe, stored = work.probe[mode, row], exit_wave[mode, row]
+                fetch_ahead(stored)
                 for k in range(width):
-                    totals[k] += scaled(probe[k].conjugate() * stored[k], gain)
+                    beam = scaled(probe[k], gain)
+                    totals[k] += beam.conjugate() * stored[k]
+                    weights[k] += squared(beam)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import fft
 
-from napari_phebie.kernels.fftw import Plans, aligned_waves, plans_for
+from napari_phebie.kernels.fftw import Plans, padded, padded_waves, plans_for
 from napari_phebie.kernels.placement import nearest_pixels
 from napari_phebie.model.arrays import Array, Complex, Pair, Real, Size, intensity, resized, size_of
 from napari_phebie.model.errors import NeedsSettingsError
@@ -128,26 +128,35 @@ class Optics(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """One thread's scratch memory, a few frames in size so that it stays in cache."""
+    """One thread's scratch memory, a few frames in size so that it stays in cache.
 
+    Its images have `padded` rows, whose padding stays 0.
+    """
+
+    size: Size
     probe: Complex
     wave: Complex
     gradient: Complex
     transfer: Complex
     probe_intensity: Real
-    factor: Real
+    object_intensity: Real
+    row_intensity: Real
+    row_factor: Real
     row_ramp: Complex
     column_ramp: Complex
 
     @classmethod
     def of(cls, modes: int, size: Size) -> Self:
         return cls(
-            probe=aligned_waves(modes, size),
-            wave=aligned_waves(modes, size),
-            gradient=aligned_waves(modes, size),
-            transfer=np.zeros(size, np.complex64),
-            probe_intensity=np.zeros(size, np.float32),
-            factor=np.zeros(size, np.float32),
+            size=size,
+            probe=padded_waves(modes, size),
+            wave=padded_waves(modes, size),
+            gradient=padded_waves(modes, size),
+            transfer=np.zeros(padded(size), np.complex64),
+            probe_intensity=np.zeros(padded(size), np.float32),
+            object_intensity=np.zeros(padded(size), np.float32),
+            row_intensity=np.zeros(size[1], np.float32),
+            row_factor=np.zeros(size[1], np.float32),
             row_ramp=np.zeros(size[0], np.complex64),
             column_ramp=np.zeros(size[1], np.complex64),
         )

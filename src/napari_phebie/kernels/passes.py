@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from napari_phebie.model.arrays import Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Frames
+
+_Answer = TypeVar("_Answer")
 
 PROJECT = Rule()
 """z <- P_Z(probe × object)"""
@@ -41,6 +43,10 @@ class ObjectSums(NamedTuple):
     weight: Real
     """Sum over j of S_j |x|²: half the object's pixel-wise Lipschitz constant."""
 
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> Self:
+        return cls(np.empty(shape, np.complex64), np.empty(shape, np.float32))
+
 
 class Passes(ABC):
     """Owns the exit waves z, wherever they are kept, and returns sums over them."""
@@ -57,7 +63,10 @@ class Passes(ABC):
 
 
 class ThreadedPasses(Passes):
-    """Frames are split among threads, each with its own scratch memory and sums."""
+    """Frames are split among threads, each with its own scratch memory and sums.
+
+    The split and the order of every sum are fixed, so that a run repeats to the last bit.
+    """
 
     def __init__(
         self, frames: Frames, geometry: Geometry, threads: int, refining: bool = False
@@ -68,16 +77,16 @@ class ThreadedPasses(Passes):
         self._optics = Optics.of(geometry, size_of(frames))
         self._threads = max(1, min(threads, frames.shape[0]))
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="phebie-pass")
-        self._workspaces: list[Workspace] = []
-        self._exit_waves = np.zeros((0, 0, 0, 0), np.complex64)
+        self._release()
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> ProbeSums:
-        spectrum = self._optics.spectrum_of(estimate.probe)
+        shares, spectrum = self._shares(estimate), self._optics.spectrum_of(estimate.probe)
         table = np.zeros((len(estimate.positions), frame_loops.COLUMNS))
 
-        def update(work: Workspace, share: Indices) -> tuple[Complex, Real]:
+        def update(thread: int) -> tuple[Complex, Real]:
+            work = self._workspaces[thread]
             gradient, weight = np.zeros_like(spectrum), np.zeros(size_of(spectrum), np.float32)
-            for which, batch in self._batches(work, share, estimate):
+            for which, batch in self._batches(work, shares[thread], estimate):
                 rows = table[which]
                 frame_loops.update_exit_waves(
                     self._optics,
@@ -94,45 +103,57 @@ class ThreadedPasses(Passes):
                 table[which] = rows
             return gradient, weight
 
-        gradient, weight = self._summed_over_threads(update, estimate)
-        return ProbeSums(self._optics.probe_of(gradient), weight, table)
+        gradients, weights = zip(*self._on_every_thread(update), strict=True)
+        return ProbeSums(self._optics.probe_of(sum(gradients)), sum(weights), table)
 
     def sum_for_object(self, estimate: Estimate) -> ObjectSums:
-        spectrum = self._optics.spectrum_of(estimate.probe)
+        shares, spectrum = self._shares(estimate), self._optics.spectrum_of(estimate.probe)
+        size = size_of(estimate.object)
+        if self._parts is None or size_of(self._parts.total) != size:
+            self._parts = ObjectSums.empty((self._threads, *size))
+        parts, sums = self._parts, ObjectSums.empty(size)
 
-        def gather(work: Workspace, share: Indices) -> tuple[Complex, Real]:
-            total = np.zeros(estimate.object.shape, np.complex64)
-            weight = np.zeros(estimate.object.shape, np.float32)
-            for _, batch in self._batches(work, share, estimate):
+        def gather(thread: int) -> None:
+            work, total, weight = (
+                self._workspaces[thread],
+                parts.total[thread],
+                parts.weight[thread],
+            )
+            total[:] = weight[:] = 0
+            for _, batch in self._batches(work, shares[thread], estimate):
                 frame_loops.sum_for_object(self._optics, work, batch, spectrum, total, weight)
-            return total, weight
 
-        return ObjectSums(*self._summed_over_threads(gather, estimate))
+        def add_up(thread: int) -> None:
+            band = slice(size[0] * thread // self._threads, size[0] * (thread + 1) // self._threads)
+            for part, whole in zip(parts, sums, strict=True):
+                part[:, band].sum(axis=0, out=whole[band])
+
+        self._on_every_thread(gather)
+        self._on_every_thread(add_up)
+        return sums
 
     def close(self) -> None:
         self._pool.shutdown()
-        self._exit_waves = np.zeros((0, 0, 0, 0), np.complex64)
+        self._release()
 
-    def _summed_over_threads(
-        self, job: Callable[[Workspace, Indices], tuple[Complex, Real]], estimate: Estimate
-    ) -> tuple[Complex, Real]:
-        placement = self._place(estimate.positions)
-        placement.check_inside(size_of(estimate.probe), size_of(estimate.object))
+    def _release(self) -> None:
+        self._workspaces: list[Workspace] = []
+        self._exit_waves = np.zeros((0, 0, 0, 0), np.complex64)
+        self._parts: ObjectSums | None = None  # Kept, since fresh memory is slow to touch.
+
+    def _on_every_thread(self, job: Callable[[int], _Answer]) -> list[_Answer]:
+        futures = [self._pool.submit(job, thread) for thread in range(1, self._threads)]
+        return [job(0), *(future.result() for future in futures)]
+
+    def _shares(self, estimate: Estimate) -> list[Indices]:
+        """Each thread's frames, with its memory made ready for them."""
+        placement, size = self._place(estimate.positions), size_of(self._frames)
+        placement.check_inside(size, size_of(estimate.object))
         modes = len(estimate.probe)
         if not self._workspaces or len(self._workspaces[0].wave) != modes:
-            size = size_of(self._frames)
             self._workspaces = [Workspace.of(modes, size) for _ in range(self._threads)]
             self._allocate(modes)
-        own, *others = zip(
-            self._workspaces, np.array_split(placement.order(), self._threads), strict=True
-        )
-        futures = [self._pool.submit(job, *other) for other in others]
-        total, weight = job(*own)
-        for future in futures:  # In a fixed order, so that a run repeats to the last bit.
-            more_total, more_weight = future.result()
-            total += more_total
-            weight += more_weight
-        return total, weight
+        return np.array_split(placement.order(size), self._threads)
 
     def _place(self, positions: Real) -> Placement:
         return Placement.of(

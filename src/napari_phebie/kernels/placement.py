@@ -25,9 +25,13 @@ class Placement(NamedTuple):
         corners = (ticks + per_pixel // 2) // per_pixel
         return cls(corners, (ticks - corners * per_pixel) / per_pixel)
 
-    def order(self) -> Indices:
-        """Frames with equal shifts together; within those, neighbours in the object together."""
-        return np.lexsort((*self.corners.T[::-1], *self.shifts.T[::-1]))
+    def order(self, window: Size) -> Indices:
+        """Frames with equal shifts together; within those, along bands of the object.
+
+        So most of a window is still in cache from the one before, however large the object.
+        """
+        bands = self.corners[:, 0] // max(1, window[0] // 2)
+        return np.lexsort((self.corners[:, 1], bands, *self.shifts.T[::-1]))
 
     def check_inside(self, window: Size, object_size: Size) -> None:
         """Kernels do not check bounds, and read one pixel around each window."""

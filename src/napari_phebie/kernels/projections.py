@@ -40,9 +40,9 @@ class Sets(NamedTuple):
 
 
 @kernel
-def confine_probe(probe: Complex, sets: Sets) -> None:
+def confine_probe(probe: Complex, sets: Sets, size: Size) -> None:
     """In place. With several modes, the bound is on the root of their summed intensities."""
-    modes, height, width = probe.shape
+    modes, (height, width) = len(probe), size
     for row in range(height):
         for column in range(width):
             total = np.float32(0)
@@ -78,7 +78,7 @@ def project_probe(probe: Array, constraints: Constraints) -> Complex:
     if not constraints.on_probe:
         return np.ascontiguousarray(probe, np.complex64)
     nearest = np.array(probe, np.complex64, order="C")
-    confine_probe(nearest, Sets.of(constraints))
+    confine_probe(nearest, Sets.of(constraints), size_of(nearest))
     return nearest
 
 

@@ -49,20 +49,20 @@ def _largest(values: Real) -> np.float32:
 @kernel
 def _update(work: Workspace, specimen: Complex, corner: Indices, gain: float, steps: Steps) -> None:
     """Step the object's window in place, and leave the probe's step in `work.gradient`."""
-    modes, height, width = work.wave.shape
+    modes, (height, width) = len(work.wave), work.size
     for row in range(height):
-        window, brightness = specimen[corner[0] + row][corner[1] :], work.factor[row]
+        window, brightness = specimen[corner[0] + row][corner[1] :], work.object_intensity[row]
         for k in range(width):
             brightness[k] = squared(window[k])
     sum_intensities(work.probe, work.probe_intensity)
-    probe_floor = np.float32(steps.probe_mix) * _largest(work.factor)
+    probe_floor = np.float32(steps.probe_mix) * _largest(work.object_intensity)
     object_floor = np.float32(steps.object_mix) * _largest(work.probe_intensity)
     probe_own, object_own = np.float32(1 - steps.probe_mix), np.float32(1 - steps.object_mix)
     probe_step, object_step = np.float32(steps.probe_step), np.float32(steps.object_step)
     per_gain = np.float32(1 / gain)
     for row in range(height):
         window = specimen[corner[0] + row][corner[1] :]
-        of_object, of_probe = work.factor[row], work.probe_intensity[row]
+        of_object, of_probe = work.object_intensity[row], work.probe_intensity[row]
         for mode in range(modes):
             probe, wave, change = (
                 work.probe[mode, row],
@@ -92,7 +92,6 @@ def _sweep(
     sets: Sets,
 ) -> None:
     """Whole-pixel steps on `work.probe` and `specimen`, in place."""
-    size = (frames.shape[1], frames.shape[2])
     for i in range(len(frames)):
         corner = placement.corners[i]
         illuminate(work, specimen, corner, gains[i])
@@ -101,11 +100,11 @@ def _sweep(
         propagate(optics, work, False)
         _update(work, specimen, corner, gains[i], steps)
         if sets.on_object:
-            confine_object(specimen, sets, (corner[0], corner[1]), size)
+            confine_object(specimen, sets, (corner[0], corner[1]), work.size)
         if steps.probe_step > 0:
             add_scaled(work.probe, work.gradient, 1.0)
             if sets.on_probe:
-                confine_probe(work.probe, sets)
+                confine_probe(work.probe, sets, work.size)
 
 
 def sweep(
@@ -124,4 +123,5 @@ def sweep(
         _sweep(optics, work, frames, placement, estimate.gains[which], specimen, steps, sets)
     if steps.probe_step == 0:
         return estimate.probe, specimen
-    return optics.probe_of(fft.fft2(work.probe, norm="forward")), specimen
+    probe = work.probe[..., : scan.frame_size[1]]
+    return optics.probe_of(fft.fft2(probe, norm="forward")), specimen

@@ -8,6 +8,7 @@ import numpy as np
 from napari_phebie.kernels.compiler import kernel
 from napari_phebie.kernels.fftw import transform
 from napari_phebie.kernels.optics import Optics, Workspace
+from napari_phebie.kernels.prefetch import fetch_ahead
 from napari_phebie.model.arrays import Complex, Real
 
 # Added to a wave so that an exact zero has a phase to keep; the paper allows any.
@@ -27,9 +28,14 @@ def scaled(value: np.complex64, factor: np.float32) -> np.complex64:
 
 @kernel
 def add_scaled(target: Complex, source: Complex, factor: float) -> None:
-    into, addend = target.reshape(-1), source.reshape(-1)
-    for k in range(into.size):
-        into[k] += scaled(addend[k], np.float32(factor))
+    """`target` may have longer rows than `source`."""
+    modes, height, width = source.shape
+    for mode in range(modes):
+        for row in range(height):
+            into, addend = target[mode, row], source[mode, row]
+            fetch_ahead(addend)
+            for k in range(width):
+                into[k] += scaled(addend[k], np.float32(factor))
 
 
 @kernel
@@ -92,7 +98,7 @@ def propagate(optics: Optics, work: Workspace, forward: bool) -> None:
             continue
         transform(plans.execute, plans.forward, wave)
         spectrum, transfer = wave.reshape(-1), work.transfer.reshape(-1)
-        norm = np.float32(spectrum.size**-0.5)
+        norm = np.float32((work.size[0] * work.size[1]) ** -0.5)
         for k in range(spectrum.size):
             spectrum[k] *= scaled(transfer[k] if forward else transfer[k].conjugate(), norm)
         transform(plans.execute, plans.backward, wave)
@@ -105,29 +111,36 @@ def impose_modulus(work: Workspace, frame: Real) -> tuple[float, float, float]:
     Returns the sums of squared and absolute differences in modulus, and the predicted
     counts, over measured pixels. Both transforms' normalisation is applied here.
     """
-    measured, factor = frame.reshape(-1), work.factor.reshape(-1)
-    first, others = work.wave[0].reshape(-1), work.wave[1:]
-    norm, zero = np.float32(measured.size**-0.5), np.float32(0)
-    several = len(others) > 0
-    if several:
-        sum_intensities(others, work.factor)
-    misfit = absolute = counts = zero
-    for k in range(measured.size):
-        value = np.complex64(complex(first[k].real + _NUDGE, first[k].imag))
-        total = squared(value) + (factor[k] if several else zero)
-        inverse = np.float32(1) / np.sqrt(total)
-        modulus, root = total * inverse * norm, np.sqrt(measured[k])
-        good = measured[k] >= zero  # False for NaN.
-        target = root if good else modulus
-        misfit += (modulus - target) * (modulus - target)
-        absolute += abs(modulus - target)
-        counts += modulus * modulus if good else zero
-        ratio = target * inverse * norm
-        first[k] = scaled(value, ratio)
-        if several:
+    height, width = work.size
+    norm, zero = np.float32(frame.size**-0.5), np.float32(0)
+    of_others, factor = work.row_intensity, work.row_factor  # With one mode, the first stays 0.
+    misfit = absolute = counts = 0.0
+    for row in range(height):
+        measured, first = frame[row], work.wave[0, row]
+        fetch_ahead(measured)
+        for mode in range(1, len(work.wave)):
+            wave = work.wave[mode, row]
+            for k in range(width):
+                of_others[k] = squared(wave[k]) + (of_others[k] if mode > 1 else zero)
+        row_misfit = row_absolute = row_counts = zero
+        for k in range(width):
+            value = np.complex64(complex(first[k].real + _NUDGE, first[k].imag))
+            total = squared(value) + of_others[k]
+            inverse = np.float32(1) / np.sqrt(total)
+            modulus, root = total * inverse * norm, np.sqrt(measured[k])
+            good = measured[k] >= zero  # False for NaN.
+            target = root if good else modulus
+            row_misfit += (modulus - target) * (modulus - target)
+            row_absolute += abs(modulus - target)
+            row_counts += modulus * modulus if good else zero
+            ratio = target * inverse * norm
+            first[k] = scaled(value, ratio)
             factor[k] = ratio
-    for mode in range(len(others)):
-        wave = others[mode].reshape(-1)
-        for k in range(factor.size):
-            wave[k] = scaled(wave[k], factor[k])
-    return float(misfit), float(absolute), float(counts)
+        for mode in range(1, len(work.wave)):
+            wave = work.wave[mode, row]
+            for k in range(width):
+                wave[k] = scaled(wave[k], factor[k])
+        misfit += float(row_misfit)
+        absolute += float(row_absolute)
+        counts += float(row_counts)
+    return misfit, absolute, counts

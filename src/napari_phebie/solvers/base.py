@@ -7,8 +7,9 @@ import numpy as np
 
 from napari_phebie.kernels.frame_loops import ABSOLUTE, MISFIT, OBJECTIVE, STEP, Rule
 from napari_phebie.kernels.passes import PROJECT, Passes, ProbeSums
+from napari_phebie.kernels.pixel_steps import squared_distance
 from napari_phebie.kernels.projections import project_object, project_probe
-from napari_phebie.model.arrays import Array, power
+from napari_phebie.model.arrays import Array
 from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Scan
@@ -102,6 +103,6 @@ class Solver(ABC):
         now = self.estimate
         return (
             self.sums.total(STEP)
-            + power(now.probe - before.probe)
-            + power(now.object - before.object)
+            + squared_distance(now.probe, before.probe)
+            + squared_distance(now.object, before.object)
         )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from napari_phebie.kernels.frame_loops import Rule
 from napari_phebie.kernels.passes import KEEP
+from napari_phebie.kernels.pixel_steps import object_step
 from napari_phebie.kernels.projections import project_object, project_probe
 from napari_phebie.solvers.base import Solver
 from napari_phebie.solvers.phebie import floored
@@ -25,8 +26,8 @@ class DifferenceMap(Solver):
                 probe = now.probe - sums.gradient / floored(sums.weight, settings.eta_probe)
                 now = replace(now, probe=project_probe(probe, constraints))
             total, weight = self.passes.sum_for_object(now)
-            change = (total - weight * now.object) / floored(weight, settings.eta_object)
-            now = replace(now, object=project_object(now.object + change, constraints))
+            specimen = object_step(now.object, total, weight, floored(weight, settings.eta_object))
+            now = replace(now, object=project_object(specimen, constraints))
         mix = self.relaxation
         self.move_to(now, Rule(mix, 1 - 2 * mix, mix, inner_model=2.0, inner_keep=-1.0))
 

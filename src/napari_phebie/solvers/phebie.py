@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_phebie.kernels.frame_loops import Rule
+from napari_phebie.kernels.pixel_steps import object_step
 from napari_phebie.kernels.placement import on_whole_pixels
 from napari_phebie.kernels.projections import project_object, project_probe
 from napari_phebie.model.arrays import Array, Real, intensity
@@ -55,9 +56,9 @@ class Phebie2(Solver):
                 now, probe=project_probe(now.probe - length * self.sums.gradient, constraints)
             )
         total, weight = self.passes.sum_for_object(now)
-        length = 1 / (settings.beta * self.lipschitz(weight, settings.eta_object))
-        gradient = weight * now.object - total
-        return replace(now, object=project_object(now.object - length * gradient, constraints))
+        lipschitz = self.lipschitz(weight, settings.eta_object)
+        specimen = object_step(now.object, total, weight, lipschitz, settings.beta)
+        return replace(now, object=project_object(specimen, constraints))
 
     def step(self, iteration: int, update_probe: bool) -> None:
         start, ceiling = self.estimate, self.objective * (1 + _ROUNDING)
@@ -114,4 +115,4 @@ class Phebie1(Phebie2):
     """One Lipschitz constant for the whole probe, and one for the whole object."""
 
     def lipschitz(self, weight: Real, eta: float) -> Real:
-        return floored(weight.max(keepdims=True), eta)
+        return floored(np.full_like(weight, weight.max()), eta)

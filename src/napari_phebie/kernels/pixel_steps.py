@@ -1,0 +1,41 @@
+"""Arithmetic on a whole probe or object, each formula in one pass with no temporaries.
+
+One thread does these while the others wait, so their time limits what more cores can gain.
+"""
+
+import numpy as np
+
+from napari_phebie.kernels.compiler import kernel
+from napari_phebie.kernels.wave_steps import scaled, squared
+from napari_phebie.model.arrays import Complex, Real
+
+
+@kernel
+def _descend(
+    specimen: Complex, total: Complex, weight: Real, lipschitz: Real, beta: float, out: Complex
+) -> None:
+    length = np.float32(1 / beta)
+    for k in range(len(out)):
+        gradient = scaled(specimen[k], weight[k]) - total[k]
+        out[k] = specimen[k] - scaled(gradient, length / lipschitz[k])
+
+
+def object_step(
+    specimen: Complex, total: Complex, weight: Real, lipschitz: Real, beta: float = 1.0
+) -> Complex:
+    """y - (weight y - total) / (beta lipschitz), for the sums of `Passes.sum_for_object`."""
+    out = np.empty(specimen.shape, np.complex64)
+    _descend(specimen.ravel(), total.ravel(), weight.ravel(), lipschitz.ravel(), beta, out.ravel())
+    return out
+
+
+@kernel
+def _squared_distance(first: Complex, second: Complex) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += float(squared(first[k] - second[k]))
+    return total
+
+
+def squared_distance(first: Complex, second: Complex) -> float:
+    return _squared_distance(first.ravel(), second.ravel())
