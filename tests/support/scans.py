@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from napari_phebie import Scan, Settings
-from napari_phebie.kernels.passes import ThreadedPasses
+from napari_phebie.kernels.threaded import ThreadedPasses
 from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry

@@ -17,12 +17,13 @@ from numba import types
 from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
-from napari_phebie.model.arrays import Complex, Size
+from napari_phebie.model.arrays import Complex, Size, size_of
 
 _FORWARD, _BACKWARD = -1, 1
 _MEASURE = 0
 _CACHE_LINE_BYTES = 64
 _POINTER, _INT = ctypes.c_void_p, ctypes.c_int
+_EXECUTE = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER)
 _planner = threading.Lock()  # FFTW's planner is not thread-safe; executing a plan is.
 
 
@@ -116,7 +117,7 @@ def portable_plans(size: Size) -> Plans:
         wave = np.ctypeslib.as_array(memory).view(np.complex64).reshape(height, -1)[:, : size[1]]
         wave[:] = fft.fft2(wave) if direction == 1 else fft.ifft2(wave, norm="forward")
 
-    _callbacks.append(ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER)(execute))
+    _callbacks.append(_EXECUTE(execute))
     return Plans(_address(_callbacks[-1]), forward=1, backward=2)
 
 
@@ -139,3 +140,14 @@ def _call_in_place(_context: Any, execute: Any, plan: Any, wave: Any) -> tuple[A
 
 # Calling through an address that is passed in, not captured, keeps kernels cacheable.
 transform: Callable[[int, int, Complex], None] = intrinsic(_call_in_place)
+
+
+def transformed(waves: Complex, execute: int, plan: int) -> Complex:
+    """The same from Python, on a copy of each image of a stack."""
+    call = _EXECUTE(execute)
+    size = size_of(waves)
+    images = padded_waves(len(waves), size)[..., : size[1]]
+    images[:] = waves
+    for image in images:
+        call(plan, image.ctypes.data, image.ctypes.data)
+    return np.ascontiguousarray(images)

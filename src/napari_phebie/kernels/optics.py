@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import fft
 
-from napari_phebie.kernels.fftw import Plans, padded, padded_waves, plans_for
+from napari_phebie.kernels.fftw import Plans, padded, padded_waves, plans_for, transformed
 from napari_phebie.kernels.placement import nearest_pixels
 from napari_phebie.model.arrays import Array, Complex, Pair, Real, Size, intensity, resized, size_of
 from napari_phebie.model.errors import NeedsSettingsError
@@ -104,27 +104,28 @@ class Optics(NamedTuple):
     plans: Plans
     near_field: bool
     transfer: Complex
+    centring: Complex
     row_frequencies: Real
     column_frequencies: Real
 
     @classmethod
     def of(cls, geometry: Geometry, size: Size) -> Self:
         rows, columns = fft.fftfreq(size[0]), fft.fftfreq(size[1])
+        plans, ones = plans_for(size), np.ones(size, np.complex64)
         if geometry.near_field:
-            return cls(plans_for(size), True, near_field_transfer(geometry, size), rows, columns)
-        unused = np.ones((1, 1), np.complex64)
-        return cls(plans_for(size), False, unused, fft.fftshift(rows), fft.fftshift(columns))
+            return cls(plans, True, near_field_transfer(geometry, size), ones, rows, columns)
+        down, across = (np.exp(2j * np.pi * (n // 2) * np.arange(n) / n) for n in size)
+        centring = np.outer(down, across).astype(np.complex64)
+        return cls(plans, False, ones, centring, fft.fftshift(rows), fft.fftshift(columns))
 
     def spectrum_of(self, probe: Complex) -> Complex:
         """What a kernel's unnormalised inverse transform turns into its working probe."""
-        spectrum = fft.fft2(probe, norm="forward")
-        return spectrum if self.near_field else fft.fftshift(spectrum, axes=(-2, -1))
+        ramp = self.centring * np.float32(1 / self.centring.size)
+        return transformed(probe * ramp, self.plans.execute, self.plans.forward)
 
     def probe_of(self, spectrum: Complex) -> Complex:
         """The inverse of `spectrum_of`."""
-        if not self.near_field:
-            spectrum = fft.ifftshift(spectrum, axes=(-2, -1))
-        return fft.ifft2(spectrum, norm="forward")
+        return transformed(spectrum, self.plans.execute, self.plans.backward) * self.centring.conj()
 
 
 class Workspace(NamedTuple):

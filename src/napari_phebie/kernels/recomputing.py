@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_phebie.kernels import frame_loops
+from napari_phebie.kernels.division import Piece
 from napari_phebie.kernels.frame_loops import Batch, Rule
 from napari_phebie.kernels.optics import Workspace
-from napari_phebie.kernels.passes import PROJECT, ProbeSums, ThreadedPasses
-from napari_phebie.model.arrays import Indices, chunks, size_of
+from napari_phebie.kernels.passes import PROJECT, ProbeSums
+from napari_phebie.kernels.threaded import ThreadedPasses
+from napari_phebie.model.arrays import Indices, chunks
 from napari_phebie.model.estimate import Estimate
 
 _CHUNK_PIXELS = 1 << 18
@@ -33,13 +35,13 @@ class RecomputingPasses(ThreadedPasses):
         self._made_from = None
 
     def _batches(
-        self, work: Workspace, share: Indices, estimate: Estimate
+        self, work: Workspace, piece: Piece, estimate: Estimate
     ) -> Iterator[tuple[Indices, Batch]]:
-        source, size = self._made_from, size_of(self._frames)
+        source, size = self._made_from, self._size
         spectrum = self._optics.spectrum_of((source or estimate).probe)
         unwanted = (np.zeros_like(spectrum), np.zeros(size, np.float32))
-        for chunk in chunks(len(share), size, _CHUNK_PIXELS):
-            which = share[chunk]
+        for chunk in chunks(len(piece.frames), size, _CHUNK_PIXELS):
+            which = piece.frames[chunk]
             stored = (
                 self._frames[which],
                 np.zeros((len(which), *spectrum.shape), np.complex64),

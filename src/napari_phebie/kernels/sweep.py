@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from napari_phebie.kernels.compiler import kernel
 from napari_phebie.kernels.frame_loops import illuminate
@@ -123,5 +122,4 @@ def sweep(
         _sweep(optics, work, frames, placement, estimate.gains[which], specimen, steps, sets)
     if steps.probe_step == 0:
         return estimate.probe, specimen
-    probe = work.probe[..., : scan.frame_size[1]]
-    return optics.probe_of(fft.fft2(probe, norm="forward")), specimen
+    return work.probe[..., : scan.frame_size[1]] * optics.centring.conj(), specimen

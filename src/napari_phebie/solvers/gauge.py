@@ -13,8 +13,8 @@ from napari_phebie.model.settings import Settings
 
 def rescaled(estimate: Estimate, factor: complex) -> Estimate:
     """The probe times `factor`, and the object divided by it."""
-    scale = np.complex64(factor)
-    return replace(estimate, probe=estimate.probe * scale, object=estimate.object / scale)
+    scale, inverse = np.complex64(factor), np.complex64(1 / factor)
+    return replace(estimate, probe=estimate.probe * scale, object=estimate.object * inverse)
 
 
 def with_empty_space_at_one(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from napari_phebie.kernels.frame_loops import COLUMNS, Rule
-from napari_phebie.kernels.passes import PROJECT, ObjectSums, Passes, ProbeSums, ThreadedPasses
+from napari_phebie.kernels.passes import PROJECT, ObjectSums, Passes, ProbeSums
+from napari_phebie.kernels.threaded import ThreadedPasses
 from napari_phebie.model.arrays import Indices, Size, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate

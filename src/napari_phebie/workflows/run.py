@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from napari_phebie.kernels.passes import Passes, ThreadedPasses
+from napari_phebie.kernels.passes import Passes
 from napari_phebie.kernels.recomputing import RecomputingPasses
+from napari_phebie.kernels.threaded import ThreadedPasses
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.errors import PhebieError
