@@ -6,27 +6,24 @@ One thread does these while the others wait, so their time limits what more core
 import numpy as np
 
 from napari_phebie.kernels.compiler import kernel
+from napari_phebie.kernels.passes import ObjectSums
 from napari_phebie.kernels.wave_steps import scaled, squared
 from napari_phebie.model.arrays import Complex, Real
 
 
 @kernel
-def _descend(
-    specimen: Complex, total: Complex, weight: Real, lipschitz: Real, beta: float, out: Complex
-) -> None:
+def _descend(specimen: Complex, total: Complex, weight: Real, lipschitz: Real, beta: float) -> None:
     length = np.float32(1 / beta)
-    for k in range(len(out)):
+    for k in range(len(total)):
         gradient = scaled(specimen[k], weight[k]) - total[k]
-        out[k] = specimen[k] - scaled(gradient, length / lipschitz[k])
+        total[k] = specimen[k] - scaled(gradient, length / lipschitz[k])
 
 
-def object_step(
-    specimen: Complex, total: Complex, weight: Real, lipschitz: Real, beta: float = 1.0
-) -> Complex:
-    """y - (weight y - total) / (beta lipschitz), for the sums of `Passes.sum_for_object`."""
-    out = np.empty(specimen.shape, np.complex64)
-    _descend(specimen.ravel(), total.ravel(), weight.ravel(), lipschitz.ravel(), beta, out.ravel())
-    return out
+def object_step(specimen: Complex, sums: ObjectSums, lipschitz: Real, beta: float = 1.0) -> Complex:
+    """y - (weight y - total) / (beta lipschitz), written over `sums.total`."""
+    total = sums.total.ravel()
+    _descend(specimen.ravel(), total, sums.weight.ravel(), lipschitz.ravel(), beta)
+    return total.reshape(specimen.shape)
 
 
 @kernel

@@ -25,8 +25,9 @@ class DifferenceMap(Solver):
                 sums = self.passes.update_exit_waves(now, KEEP) if inner else self.sums
                 probe = now.probe - sums.gradient / floored(sums.weight, settings.eta_probe)
                 now = replace(now, probe=project_probe(probe, constraints))
-            total, weight = self.passes.sum_for_object(now)
-            specimen = object_step(now.object, total, weight, floored(weight, settings.eta_object))
+            gathered = self.passes.sum_for_object(now)
+            lipschitz = floored(gathered.weight, settings.eta_object)
+            specimen = object_step(now.object, gathered, lipschitz)
             now = replace(now, object=project_object(specimen, constraints))
         mix = self.relaxation
         self.move_to(now, Rule(mix, 1 - 2 * mix, mix, inner_model=2.0, inner_keep=-1.0))

@@ -55,9 +55,9 @@ class Phebie2(Solver):
             now = replace(
                 now, probe=project_probe(now.probe - length * self.sums.gradient, constraints)
             )
-        total, weight = self.passes.sum_for_object(now)
-        lipschitz = self.lipschitz(weight, settings.eta_object)
-        specimen = object_step(now.object, total, weight, lipschitz, settings.beta)
+        sums = self.passes.sum_for_object(now)
+        lipschitz = self.lipschitz(sums.weight, settings.eta_object)
+        specimen = object_step(now.object, sums, lipschitz, settings.beta)
         return replace(now, object=project_object(specimen, constraints))
 
     def step(self, iteration: int, update_probe: bool) -> None:
