@@ -88,6 +88,22 @@ def test_a_virtual_dataset_whose_source_is_gone(phebie, tmp_path):
     assert_refused(phebie, tmp_path / "scan.cxi", "links to raw.h5", tmp_path)
 
 
+def test_a_virtual_source_counts_only_where_hdf5_finds_it(tmp_path):
+    path = cxi(tmp_path)
+    layout = h5py.VirtualLayout(FRAMES.shape, FRAMES.dtype)
+    layout[:] = h5py.VirtualSource("raw/part.h5", "data", FRAMES.shape)
+    with h5py.File(path, "a") as file:
+        del file[f"{DET}data"]
+        file.create_virtual_dataset(f"{DET}data", layout)
+    (tmp_path / "raw").mkdir()
+    for place, name in (("part.h5", "data"), ("raw/part.h5", "another"), ("raw/part.h5", "data")):
+        with pytest.raises(PhebieError, match=re.escape(f"Put that file in {tmp_path / 'raw'}")):
+            load_scan(path)
+        with h5py.File(tmp_path / place, "w") as file:
+            file[name] = FRAMES
+    np.testing.assert_array_equal(load_scan(path).frames, FRAMES)
+
+
 def test_a_gap_in_a_folder(tmp_path):
     path, choices = writers.edf_folder(tmp_path)
     (path / "frame_5.edf").unlink()

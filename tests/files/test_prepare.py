@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from support import writers
 from support.scans import simulated
 from support.writers import DET, DX, FRAMES, POSITIONS, cxi
 
-from napari_phebie import Settings, Shape, load_scan
+from napari_phebie import Settings, Shape, load_scan, save_scan
 from napari_phebie.analysis.scan_maps import scan_maps
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.workflows.carry_over import settings_for_next
@@ -187,3 +188,11 @@ def test_preparation_carries_over_to_the_same_shape_only(tmp_path):
     }
     other = cxi(tmp_path, {DET + "data": FRAMES[:, 1:]}, "other.cxi")
     assert settings_for_next(other, first.settings, first) == Settings()
+
+
+def test_a_near_field_probe_is_cropped_with_its_frames(tmp_path):
+    save_scan(replace(simulated(), probe=simulated().truth.probe), tmp_path / "scan.cxi")
+    settings = Settings(near_field=True, crop=(32, 20), centre=(20, 30))
+    scan = load_scan(tmp_path / "scan.cxi", settings)
+    np.testing.assert_array_equal(scan.frames, simulated().frames[:, 4:36, 20:40])
+    np.testing.assert_array_equal(scan.probe, simulated().truth.probe[:, 4:36, 20:40])

@@ -16,6 +16,7 @@ from napari_phebie.simulation.settings import SimulationSettings
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.base import Problem
 
+QUICK = Settings(solver="phebie-2", defocus_um=1000, iterations=6)
 NEAR_FIELD = Geometry(1e-10, 1.0, (50e-6, 50e-6), near_field=True, focus_distance_m=4e-3)
 CONSTRAINTS = {
     "none": {},
@@ -71,3 +72,10 @@ def simulated(**choices):
 
 def distance(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def assert_same(result, expected):
+    assert distance(result.object, expected.object) < 1e-4
+    assert distance(result.probe, expected.probe) < 1e-4
+    for name in ("objective", "misfit", "r_factor", "step"):
+        np.testing.assert_allclose(result.history[name], expected.history[name], rtol=1e-3)

@@ -11,7 +11,9 @@ from napari_phebie import (
     Scan,
     Settings,
     Shape,
+    compare,
     load_scan,
+    measure_resolution,
     reconstruct,
     rms_errors,
     save_scan,
@@ -144,6 +146,18 @@ def test_the_orientation_is_found(fault, tmp_path):
         unturned = reconstruct(stored, Settings(iterations=60))
         assert unturned.doubtful
         assert any("find_orientation" in line for line in unturned.verdict)
+
+
+def test_a_comparison_and_a_resolution_find_the_orientation_first():
+    scan, settings = simulated(), Settings(iterations=5, defocus_um=1000)
+    turned = replace(scan, frames=np.ascontiguousarray(scan.frames[:, ::-1]))
+    searching = settings.replace(find_orientation=True)
+    found, right = (
+        compare(*case)["dm"] for case in ((turned, ["dm"], searching), (scan, ["dm"], settings))
+    )
+    np.testing.assert_allclose(found.history["misfit"], right.history["misfit"], rtol=1e-3)
+    found, right = measure_resolution(turned, searching), measure_resolution(scan, settings)
+    np.testing.assert_allclose(found.correlation, right.correlation, atol=1e-3)
 
 
 def test_the_orientation_of_frames_that_are_not_square():

@@ -33,10 +33,9 @@ def fit_slope(weighted: Array) -> Real:
     return slope
 
 
-def levelled(image: Array, reference: Mask, with_ramp: bool = True) -> Array:
+def levelled(image: Array, reference: Mask) -> Array:
     """`image` with its phase made level, and zero on average, over the `reference` pixels."""
-    if with_ramp:
-        image = image * ramp(size_of(image), -fit_slope(image * reference))
+    image = image * ramp(size_of(image), -fit_slope(image * reference))
     return image * np.complex64(np.exp(-1j * np.angle(image[reference].sum())))
 
 

@@ -1,5 +1,6 @@
 """The `phebie` command."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -41,6 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return print(version("napari-phebie"))
     if not words or words[0] not in (*_COMMANDS, "-h", "--help"):
         words.insert(0, "view")
+    if words[0] != "view":  # Importing Numba and SciPy would set off hundreds of collections.
+        gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):  # A legacy console lacks µ and ×.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -1,14 +1,16 @@
 """`phebie batch`"""
 
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from napari_phebie.cli.console import progress_bar
+from napari_phebie.cli.console import deferred_interrupt, progress_bar
 from napari_phebie.cli.flags import with_flags, with_options
 from napari_phebie.io.tables import cell_text
+from napari_phebie.model.errors import CancelledError
 from napari_phebie.model.settings import Settings
 
 
@@ -41,17 +43,27 @@ def batch(
     ] = False,
 ) -> None:
     """Reconstruct a series of scans with one set of settings."""
-    from napari_phebie.workflows import watch as watching
-    from napari_phebie.workflows.batch import SUMMARY, Batch
+    from napari_phebie.workflows.batch import watch as watching
+    from napari_phebie.workflows.batch.job import SUMMARY, Batch
+    from napari_phebie.workflows.batch.scan_files import scans_in
 
     settle = watching.SETTLE_S if settle_s is None else settle_s
     job = Batch(output, settings, overwrite)
-    # Ctrl-C is how watching ends.
-    with suppress(*[KeyboardInterrupt] * watch), progress_bar() as progress:
+    with (
+        suppress(CancelledError),
+        progress_bar() as show,
+        deferred_interrupt(lambda: True) as interrupted,
+    ):
+
+        def progress(activity: str, fraction: float) -> None:
+            if interrupted.is_set():
+                raise CancelledError("Interrupted.")
+            show(activity, fraction)
+
         rows = (
             watching.watch(scans, job, settle, progress)
             if watch
-            else job.process(watching.scans_in(scans), progress)
+            else job.process(scans_in(scans), progress)
         )
         for row in rows:
             fit = f", misfit {cell_text(row['misfit'])}" if row["misfit"] != "" else ""
@@ -59,9 +71,12 @@ def batch(
                 f"{row['scan']}: {row['status']}{fit}. {with_flags(row['message'])}".rstrip(),
                 flush=True,
             )
-    print(
-        f"{len(job.rows) - job.failures} of {len(job.rows)} scans have results in {output}; see "
-        f"{SUMMARY}."
-    )
-    if job.failures:
+    total = len(job.pending.union(job.rows))
+    print(f"{len(job.results)} of {total} scans have results in {output}; see {SUMMARY}.")
+    if job.summary_trouble:
+        print(job.summary_trouble, file=sys.stderr)
+    if job.pending:
+        print("Interrupted. Give the same command again to resume.", file=sys.stderr)
+        raise typer.Exit(130)
+    if job.failures or job.summary_trouble:
         raise typer.Exit(1)

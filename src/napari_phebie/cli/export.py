@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from napari_phebie.cli.flags import with_options
-from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.look import Look
 
 
@@ -29,8 +28,6 @@ def export(
     from napari_phebie.workflows import export as exporting
     from napari_phebie.workflows.results import load_result
 
-    if look.level_phase == "drawn patch" and not look.patch:
-        raise PhebieError('Give the patch with --patch, or use --level-phase "lit field".')
     check_writable(output, [result_path])
     for path in exporting.export(load_result(result_path), output, look):
         print(f"Saved {path}")

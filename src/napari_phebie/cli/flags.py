@@ -82,7 +82,7 @@ def _keyword(name: str, annotation: Any) -> inspect.Parameter:
 def _parameter(field: Description) -> inspect.Parameter:
     """Values arrive as text, so that the model alone judges them."""
     flag, explanation = flag_of(field.name), field.explanation
-    if field.default not in (None, False, ()):
+    if field.default is not False and field.default not in (None, ()):
         explanation += f" Default: {to_text(field.default)}."
     if field.kind is bool:
         option = typer.Option(f"{flag}/--no-{flag[2:]}", help=explanation, show_default=False)

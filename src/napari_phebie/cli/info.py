@@ -45,10 +45,11 @@ def prepare(
     settings: Settings,
 ) -> None:
     """Crop, bin, orient and mask a scan, and save it as CXI."""
-    from napari_phebie.io.cxi_writer import write_scan
+    from napari_phebie.io.cxi_writer import check_scan_path, write_scan
     from napari_phebie.workflows.loading import load_scan
     from napari_phebie.workflows.summary import summarise
 
+    check_scan_path(output, [scan_path])
     with progress_bar() as progress:
         scan = load_scan(scan_path, settings, progress=progress)
         write_scan(scan, output, progress)

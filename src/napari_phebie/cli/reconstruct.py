@@ -48,8 +48,8 @@ def reconstruct(
     """Reconstruct one scan and save the result."""
     from napari_phebie.io.results import check_result_path
     from napari_phebie.workflows.checkpoints import Checkpoint
-    from napari_phebie.workflows.loading import load_scan
-    from napari_phebie.workflows.resources import describe_memory
+    from napari_phebie.workflows.loading import load_scan_to_run
+    from napari_phebie.workflows.memory import describe_memory
     from napari_phebie.workflows.results import load_result
     from napari_phebie.workflows.run import Run
     from napari_phebie.workflows.summary import summarise
@@ -57,7 +57,7 @@ def reconstruct(
 
     check_result_path(output, [scan_path])
     with progress_bar() as progress:
-        scan = load_scan(scan_path, settings, progress=progress)
+        scan = load_scan_to_run(scan_path, settings, progress)
     check_result_path(output, scan.sources)
     print(with_flags("\n".join([*summarise(scan), describe_memory(scan, settings)])), flush=True)
 
@@ -70,31 +70,29 @@ def reconstruct(
         progress_bar() as progress,
         deferred_interrupt(lambda: run.state is not None) as interrupted,
     ):
-        result = run_to_file(run, output, progress, interrupted.is_set)
+        result, saved_as = run_to_file(run, output, progress, interrupted.is_set)
     print(with_flags("\n".join(result.notes + result.verdict)))
-    print(f"{result.outcome} Saved {output}")
+    print(f"{result.outcome} Saved {saved_as}")
     if result.ending == "unfinished":
         print("Interrupted. Give the same command again to resume.", file=sys.stderr)
     raise typer.Exit(_EXIT_CODES.get(result.ending, 0))
 
 
 def _resumed(checkpoint: "Checkpoint", scan: "Scan", resume: bool | None) -> "Run | None":
-    from napari_phebie.workflows.run import Run
-
-    saved = None if resume is False else checkpoint.load()
-    if saved is None:
+    if resume is False:
+        return None
+    if checkpoint.load() is None:
         if resume:
             print(f"There is no checkpoint {checkpoint.path}; starting afresh.")
         return None
-    offer = f"The checkpoint {checkpoint.path} holds {saved.iterations} iterations"
-    run = Run.resuming(scan, saved)
+    run = checkpoint.resume_or_set_aside(scan)
     if run is None:
-        aside = checkpoint.path.with_suffix(".old.cxi")
-        checkpoint.path.replace(aside)
         print(
-            f"{offer} with another scan or other settings. It is now {aside.name}; starting afresh."
+            f"The checkpoint {checkpoint.path} is of another scan or other settings. It is now "
+            f"{checkpoint.aside.name}; starting afresh."
         )
         return None
+    offer = f"The checkpoint {checkpoint.path} holds {len(run.history)} iterations"
     if (
         resume is None
         and sys.stdin.isatty()

@@ -8,7 +8,7 @@ import typer
 
 from napari_phebie.cli.console import progress_bar
 from napari_phebie.cli.flags import with_options
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import MACHINE_FIELDS, Settings
 
 
 @with_options(Settings, leave_out=("find_orientation", "checkpoint_seconds"), defaults_from="file")
@@ -30,7 +30,7 @@ def resolution(
     from napari_phebie.io.results import is_result
     from napari_phebie.io.tables import rows_of, write_table
     from napari_phebie.workflows.loading import load_scan, load_scan_of
-    from napari_phebie.workflows.resolution import measure_resolution
+    from napari_phebie.workflows.resolution import measure_resolution, resolution_of
     from napari_phebie.workflows.results import load_result
 
     result = load_result(file) if is_result(file) else None
@@ -42,7 +42,11 @@ def resolution(
         )
         if output:
             check_writable(output, [file, *scan.sources])
-        rings = measure_resolution(scan, settings, progress=progress)
+        own = result and settings.differs_only_in(result.settings, MACHINE_FIELDS)
+        if result and own:
+            rings = resolution_of(result, scan, settings, progress)
+        else:
+            rings = measure_resolution(scan, settings, progress=progress)
     print(rings, flush=True)
     if output:
         frequency, _ = rings.frequency_axis
@@ -51,5 +55,7 @@ def resolution(
             rows_of({name: frequency, "frc": rings.correlation, "half_bit": rings.threshold}),
             output,
         )
-    if result and settings == result.settings:
+    if result and own:
         replace(result, resolution=rings).save(file)
+    elif result:
+        print(f"These are not the settings of {file.name}, so the figure is not saved in it.")

@@ -24,13 +24,12 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate a scan, and save it as CXI with its truth inside."""
-    from napari_phebie.io.cxi_writer import write_scan
-    from napari_phebie.io.files import check_writable
-    from napari_phebie.io.images import read_picture
+    from napari_phebie.io.cxi_writer import check_scan_path, write_scan
+    from napari_phebie.io.single_images import read_picture
     from napari_phebie.simulation import experiment
     from napari_phebie.workflows.summary import summarise
 
-    check_writable(output, [amplitude, phase])
+    check_scan_path(output, [amplitude, phase])
     images = [read_picture(path) if path else None for path in (amplitude, phase)]
     with progress_bar() as progress:
         scan = experiment.simulate(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from napari_phebie.gui.stage import View
+from napari_phebie.gui.views.base import View
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.shapes import Shape
 

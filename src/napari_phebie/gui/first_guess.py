@@ -1,5 +1,7 @@
 """A run's starting point, found in the background as soon as a scan is open."""
 
+from functools import partial
+
 from psygnal import Signal
 
 from napari_phebie.gui.jobs import Job
@@ -8,8 +10,9 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.settings import CONSTRAINT_FIELDS, INCIDENTAL_FIELDS, Settings
+from napari_phebie.workflows.memory import plan_memory
 from napari_phebie.workflows.previews import rough_estimate
-from napari_phebie.workflows.resources import plan_memory
+from napari_phebie.workflows.run import Run
 from napari_phebie.workflows.starting import Start, starting_estimate
 from napari_phebie.workflows.warm_up import wait_until_compiled
 
@@ -49,6 +52,15 @@ class FirstGuess:
             return self._found[1]
         return None
 
+    def learn_from(self, run: Run) -> None:
+        """Keep the start that a run found for itself, so that the next need not search."""
+        if run.start and run.start.estimate is not self.found and run.scan is self._session.scan:
+            self._keep(run.settings, run.start)
+
+    def _keep(self, settings: Settings, start: Start | None) -> None:
+        self._found, self._picture = (settings, start) if start else None, None
+        self.changed.emit()
+
     def _search(self) -> None:
         scan, settings = self._session.scan, self._session.settings_for_scan
         self._found = self._picture = None
@@ -64,9 +76,5 @@ class FirstGuess:
             except PhebieError:  # Run will say what is wrong.
                 return None
 
-        def done(start: Start | None) -> None:
-            self._found, self._picture = (settings, start) if start else None, None
-            self.changed.emit()
-
         # Later, so that it does not compete for the GIL while layers are built.
-        self._job.start_soon(work, done)
+        self._job.start_soon(work, partial(self._keep, settings))

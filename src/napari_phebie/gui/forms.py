@@ -108,7 +108,7 @@ class Form(QWidget):
         native.installEventFilter(self)
         if isinstance(widget, LineEdit | FileEdit):
             line: QLineEdit = (widget.line_edit if isinstance(widget, FileEdit) else widget).native
-            line.setPlaceholderText(_when_unset(field))
+            line.setPlaceholderText(field.unset)
             line.editingFinished.connect(edited)
             if isinstance(widget, FileEdit):
                 widget.choose_btn.text = "…"
@@ -135,25 +135,6 @@ class Form(QWidget):
             self._refused[name] = str(error).replace(f"{name}:", f"{field.label}:")
             self._complain(self._refused[name])
         self.highlight(self._marked - {name})
-
-
-def _when_unset(field: Description) -> str:
-    if field.kind is Path or field.name in (
-        "focus_distance_mm",
-        "pad",
-        "probe_max",
-        "scheduler",
-        "raster",
-        "raster_step_um",
-    ):
-        return "none"
-    return (
-        "1"
-        if field.name == "modes"
-        else "from the file"
-        if field.section in ("Geometry", "Positions")
-        else "automatic"
-    )
 
 
 def _widget_for(field: Description) -> Any:

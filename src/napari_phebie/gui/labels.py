@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Points
 from napari.utils.colormaps import ensure_colormap
 
-from napari_phebie.gui.stage import LABELS, View
+from napari_phebie.gui.views.base import LABELS, View
 from napari_phebie.workflows.pictures import Picture
 
 _SWATCHES = 40

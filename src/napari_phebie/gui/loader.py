@@ -14,10 +14,9 @@ from napari_phebie.io.results import is_result
 from napari_phebie.model.errors import CancelledError, NeedsSettingsError, PhebieError
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import LOADING_FIELDS, Settings
+from napari_phebie.model.settings import LOADING_FIELDS, MACHINE_FIELDS, Settings
 from napari_phebie.prepare.positions import check_scale
-from napari_phebie.workflows.carry_over import settings_for_next
-from napari_phebie.workflows.checkpoints import Checkpoint
+from napari_phebie.workflows.carry_over import settings_for_next, stale_supports
 from napari_phebie.workflows.loading import load_scan, load_scan_of
 from napari_phebie.workflows.presets import PRESET_FIELDS, preset_for
 from napari_phebie.workflows.results import Result, load_result
@@ -41,11 +40,13 @@ class Loader(QObject):
         self.path: Path | None = None
         """The file that the loading settings are for: the open scan, or one waiting for answers."""
         self.needs: tuple[str, ...] = ()
-        self.recoverable: Result | None = None
         self.orphan: KeptRun | None = None
         """A result whose scan was not found."""
-        self._tried = self._drawn_under = session.settings
-        """The settings of the last attempt to load, and those under which supports were drawn."""
+        self._tried = session.settings
+        """The settings of the last attempt to load."""
+        self._drawn_for: tuple[Path | None, Settings] = (None, session.settings)
+        """The file and the settings at the last change of a support."""
+        self._opening = False
         self._message = ""
         self._arrived: partial[None] | None = None
         self._settle = QTimer(self)
@@ -54,7 +55,8 @@ class Loader(QObject):
         self._settle.timeout.connect(self._reload)
         session.settings_changed.connect(self._on_settings)
         runner.phase_changed.connect(self._deliver)
-        self.job.ended.connect(self.changed)
+        session.runs.changed.connect(self._forget_deleted_orphan)
+        self.job.ended.connect(self._on_job_ended)
 
     @property
     def busy(self) -> bool:
@@ -66,6 +68,7 @@ class Loader(QObject):
         untouched = not (scan or self.path or self.orphan)  # Then all that is set is for this file.
         look = self._session.look
         self._settle.stop()
+        self._opening = True
 
         def work(progress: Progress) -> partial[None]:
             if is_result(path):
@@ -112,13 +115,18 @@ class Loader(QObject):
 
     def adopt(self, scan: Scan) -> None:
         """A scan that was made, not read."""
-        self._arrive(partial(self._take_scan, scan, None, is_new=True))
+        self._arrive(partial(self._take_scan, scan, is_new=True))
 
-    def recover(self) -> None:
-        if self.recoverable is not None:
-            entry = self._session.runs.keep(self.recoverable, name="Recovered")
-            self.recoverable, entry.is_recovery_copy = None, True
-            self.show_run(entry)
+    def catch_up(self) -> None:
+        """Load again if the open scan lags behind the forms, as after Stop or a failure."""
+        scan = self._session.scan
+        lags = (
+            scan
+            and scan.path == self.path
+            and not _loads_alike(self._session.settings, scan.settings)
+        )
+        if lags and not self.busy:
+            self._reload()
 
     def _start(self, work: Callable[[Progress], partial[None]]) -> None:
         self.job.start(work, self._arrive)
@@ -133,11 +141,14 @@ class Loader(QObject):
             check_scale(scan)
         except NeedsSettingsError as error:
             return partial(self._ask, path, settings, error)
-        checkpoint = Checkpoint.for_scan(path).load() if is_new else None
-        return partial(self._take_scan, scan, checkpoint, is_new)
+        return partial(self._take_scan, scan, is_new)
 
     def _arrive(self, action: partial[None]) -> None:
         """A run under way is stopped, and kept, before its scan is replaced."""
+        self._opening = False
+        if action.func == self._take_series:  # It replaces no scan.
+            action()
+            return
         self._arrived = action
         self._runner.stop()
         self._deliver()
@@ -152,35 +163,32 @@ class Loader(QObject):
             self._reload_if_changed()
         self.changed.emit()
 
-    def _take_scan(self, scan: Scan, checkpoint: Result | None, is_new: bool) -> None:
+    def _take_scan(self, scan: Scan, is_new: bool) -> None:
         session, old = self._session, self._session.scan
         is_new = is_new or old is None or old.path != scan.path
-        stale = self._stale_supports(old, scan, is_new)
+        stale = () if self._supports_came_with(scan) else stale_supports(old, scan)
         if "object_support" in stale:
-            session.change_look(patch=())
-        if lost := [name for name in stale if getattr(session.settings, name) and not is_new]:
-            self._message = f"The pixels changed, so {' and '.join(lost)} had to go. Press Run."
-        self.path, self.needs, self.orphan = scan.path, (), None
+            session.drop_patch()
+        message = self._message or "Press Run. Supports are optional."
+        if lost := [name for name in stale if getattr(session.settings, name)]:
+            cause = "This is another scan" if is_new else "The pixels changed"
+            message = f"{cause}, so {' and '.join(lost)} had to go. {self._message or 'Press Run.'}"
+        self.path, self.needs, self.orphan, self._message = scan.path, (), None, ""
         changes = (scan.settings.pick(LOADING_FIELDS) if is_new else {}) | dict.fromkeys(stale, ())
         if is_new:
-            self.recoverable, self._tried = checkpoint, scan.settings
+            self._tried = scan.settings
         session.change(**changes)
         session.set_scan(scan)
-        session.say(self._message or "Press Run. Supports are optional.")
-        self._message = ""
+        session.say(message)
         if is_new:
             self.scan_opened.emit()
 
-    def _stale_supports(self, old: Scan | None, new: Scan, is_new: bool) -> tuple[str, ...]:
-        """Those drawn for another scan or grid. Any that came with the new settings are not."""
-        both = ("object_support", "probe_support")
-        if old is None or is_new:
-            return both if old or self.orphan else ()
-        if _loads_alike(self._drawn_under, new.settings):
-            return ()
-        return (
-            both if old.frame_size != new.frame_size else both[: old.object_size != new.object_size]
-        )
+    def _supports_came_with(self, scan: Scan) -> bool:
+        """Before anything was open, or together with the settings that load `scan`."""
+        if self._session.scan is None and self.orphan is None:
+            return True
+        path, settings = self._drawn_for
+        return path is not None and path == scan.path and _loads_alike(settings, scan.settings)
 
     def _ask(self, path: Path, settings: Settings, error: NeedsSettingsError) -> None:
         if path != self.path:
@@ -205,7 +213,7 @@ class Loader(QObject):
         """In place of a scan, `scan` may say why there is none."""
         session, result = self._session, entry.result
         found = scan if isinstance(scan, Scan) else None
-        self.path, self.needs, self.recoverable = found.path if found else None, (), None
+        self.path, self.needs = found.path if found else None, ()
         self.orphan = None if found else entry
         self._tried = (
             result.settings.replace(**found.settings.pick(LOADING_FIELDS))
@@ -213,9 +221,9 @@ class Loader(QObject):
             else result.settings
         )
         if found is not session.scan:
-            session.change_look(patch=())
+            session.drop_patch()
             session.set_scan(found)
-        session.adopt(self._tried.replace(scheduler=session.settings.scheduler))
+        session.adopt(self._tried.replace(**session.settings.pick(MACHINE_FIELDS)))
         session.runs.select(entry)
         session.show(result)
         self.result_opened.emit()
@@ -226,7 +234,7 @@ class Loader(QObject):
 
     def _on_settings(self, old: Settings, new: Settings) -> None:
         if (old.probe_support, old.object_support) != (new.probe_support, new.object_support):
-            self._drawn_under = new
+            self._drawn_for = (self.path, new)
         scan = self._session.scan
         if self._runner.phase != "idle" and scan is not None:
             self._tried = scan.settings  # The run itself has turned the detector.
@@ -234,7 +242,12 @@ class Loader(QObject):
             self._reload_if_changed()
 
     def _reload_if_changed(self) -> None:
-        if self.path is not None and not _loads_alike(self._session.settings, self._tried):
+        """Not while another file opens, which a reload would cancel."""
+        if (
+            self.path
+            and not self._opening
+            and not _loads_alike(self._session.settings, self._tried)
+        ):
             self._settle.start()
             self.changed.emit()
 
@@ -244,11 +257,21 @@ class Loader(QObject):
             self._start(partial(self._load, self.path, self._tried, is_new=False))
 
     def _failed(self, error: Exception) -> None:
+        self._message = ""
         self._session.say(explain(error), "error")
+
+    def _on_job_ended(self) -> None:
+        self._opening = False
+        self.changed.emit()
+
+    def _forget_deleted_orphan(self) -> None:
+        if self.orphan not in self._session.runs.entries:
+            self.orphan = None
 
 
 def _loads_alike(first: Settings, second: Settings) -> bool:
-    return first.pick(LOADING_FIELDS) == second.pick(LOADING_FIELDS)
+    ours, theirs = (one.with_absolute_paths().pick(LOADING_FIELDS) for one in (first, second))
+    return ours == theirs
 
 
 def _scan_of(

@@ -1,6 +1,7 @@
 """napari's reader, writer and sample contributions."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,9 @@ def _open_in_dock(path: Path) -> "Dock | None":
     dock.destroyed.connect(wait.quit)
     loader.open(path)
     wait.exec()
+    with suppress(RuntimeError):  # The dock may have been closed meanwhile.
+        loader.changed.disconnect(quit_when_done)
+        dock.destroyed.disconnect(wait.quit)
     return dock
 
 

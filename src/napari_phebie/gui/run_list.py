@@ -42,8 +42,6 @@ class KeptRun:
     snapshots: Snapshots = field(default_factory=Snapshots)
     saved_as: Path | None = None
     overlaid: bool = False
-    is_recovery_copy: bool = False
-    """Whether its scan's checkpoint holds this run."""
 
 
 class RunList:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
@@ -13,7 +14,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_phebie.gui.heap import frozen_heap
 from napari_phebie.gui.jobs import explain
-from napari_phebie.gui.run_list import Snapshots
+from napari_phebie.gui.run_list import KeptRun, Snapshots
 from napari_phebie.gui.session import Session
 from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.settings import CONSTRAINT_FIELDS, LOADING_FIELDS, Settings
@@ -42,6 +43,7 @@ class _Task:
         self.preparing = ("Starting", 0.0)
         self.error: Exception | None = None
         self.result: Result | None = None
+        self._wrapping_up = threading.Lock()
 
     def work(self) -> Generator[None, None, None]:
         if sys.platform == "linux":  # There it affects only this thread, and those that it starts.
@@ -67,14 +69,18 @@ class _Task:
         self.wrap_up()
 
     def wrap_up(self) -> None:
-        """Take the result, if there is one, and keep a copy for recovery."""
+        """Take the result, if there is one, and keep a copy for recovery.
+
+        Whichever thread comes first does it: the window may close before the worker ends.
+        """
         run = self.run
-        if run.state is None or not (run.history or run.state.ending == "diverged"):
-            return
-        self.result = run.result()
-        if self.checkpoint and run.settings.checkpoint_seconds:
-            with suppress(PhebieError):  # The result is still in the window.
-                self.checkpoint.save(self.result)
+        with self._wrapping_up:
+            if self.result or not run.state or not (run.history or run.state.ending == "diverged"):
+                return
+            self.result = run.result()
+            if self.checkpoint and run.settings.checkpoint_seconds:
+                with suppress(PhebieError):  # The result is still in the window.
+                    self.checkpoint.save(self.result)
 
     def _report(self, activity: str, fraction: float) -> None:
         if self.stopping:
@@ -97,12 +103,15 @@ class Runner(QObject):
 
     phase_changed = Signal()
     progressed = Signal(str, float)
+    ended = Signal(Run)
 
     def __init__(self, parent: QObject, session: Session) -> None:
         super().__init__(parent)
         self._session = session
         self._task: _Task | None = None
         self._shown: object = None
+        self._selected_before: KeptRun | None = None
+        self._finds_orientation = False
         self._published = (0.0, 0.0)
         self._timer = QTimer(self)
         self._timer.setInterval(_TICK_MS)
@@ -127,11 +136,13 @@ class Runner(QObject):
             start=first_guess,
         )
         self._task, self._shown, self._first = _Task(run), None, len(run.history)
+        self._finds_orientation = run.settings.find_orientation and not continuing
         self._steps = self._task.work()
         self._worker = create_worker(
             _Named(_yield_from, self._steps), _start_thread=False, _ignore_errors=True
         )
         self._worker.finished.connect(self._finish)
+        self._selected_before = session.runs.selected
         session.runs.select(None)
         session.show(session.result if continuing else None, live=True)
         session.say("Running. Supports can be drawn or moved while it runs.")
@@ -192,7 +203,10 @@ class Runner(QObject):
         session = self._session
         if run.scan is not session.scan:
             session.set_scan(run.scan)
-            session.change(**run.settings.pick((*LOADING_FIELDS, "find_orientation")))
+            session.change(**run.settings.pick(LOADING_FIELDS))
+        if self._finds_orientation:
+            self._finds_orientation = False
+            session.change(find_orientation=False)
 
     def _status(self, run: Run) -> str:
         recent = run.history[max(self._first, len(run.history) - 10) :]
@@ -216,23 +230,22 @@ class Runner(QObject):
         try:
             # napari may have quit the worker in mid-run, and keeps it, with all that it refers to.
             self._steps.close()
-            if task.result is None:
-                task.wrap_up()
+            task.wrap_up()
             if (result := task.result) is not None:
                 self._follow_scan(run)
-                for older in session.runs.entries:
-                    older.is_recovery_copy &= older.result.scan_path != result.scan_path
-                session.runs.keep(result, task.snapshots).is_recovery_copy = True
+                session.runs.keep(result, task.snapshots)
                 session.show(result)
                 session.say(
                     f"{result.outcome} Save it, or Continue.",
                     "warning" if result.doubtful else "info",
                 )
             else:
-                session.show(session.result)
+                session.runs.select(self._selected_before)
+                session.show(self._selected_before.result if self._selected_before else None)
                 session.say("Stopped before the first iteration.")
+            self.ended.emit(run)
             if task.error:
                 session.say(explain(task.error), "error")
         finally:
-            self._shown = None
+            self._shown = self._selected_before = None
             self.phase_changed.emit()

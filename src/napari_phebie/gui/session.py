@@ -42,6 +42,11 @@ class Session:
         scan = self.scan
         return scan.path.parent if scan and scan.path and not scan.truth else Path.cwd()
 
+    def suggested_path(self, ending: str) -> Path:
+        """For a file that is named after the scan."""
+        path = self.scan.path if self.scan else self.result.scan_path if self.result else None
+        return self.folder / f"{path.stem if path else 'simulated'}{ending}"
+
     @property
     def settings_for_scan(self) -> Settings:
         """The loading settings in the forms may be meant for a file that has yet to load."""
@@ -64,6 +69,11 @@ class Session:
         old, self.look = self.look, self.look.replace(**values)
         if old != self.look:
             self.look_changed.emit()
+
+    def drop_patch(self) -> None:
+        """It lay on another object. A ramp that was removed by it is removed by the lit field."""
+        level = self.look.level_phase
+        self.change_look(patch=(), level_phase="lit field" if level == "drawn patch" else level)
 
     def set_scan(self, scan: Scan | None) -> None:
         self.scan, self.result, self.snapshot = scan, None, None

@@ -10,6 +10,7 @@ from napari_phebie.gui.first_guess import FirstGuess
 from napari_phebie.gui.forms import Form
 from napari_phebie.gui.jobs import Job, explain
 from napari_phebie.gui.loader import Loader
+from napari_phebie.gui.recovery import Recovery
 from napari_phebie.gui.runner import Runner
 from napari_phebie.gui.session import Session
 from napari_phebie.gui.stage import Stage
@@ -41,6 +42,8 @@ class Workbench(QObject):
         self.forms: list[Form] = []
         self.scan_view = ScanView(self.stage, session)
         self.first_guess = FirstGuess(session, self.new_job())
+        self.runner.ended.connect(self.first_guess.learn_from)
+        self.recovery = Recovery(session, self.new_job())
         self.result_view = ResultView(
             self.stage, session, self.new_job(interrupts=False), self.first_guess
         )
@@ -94,6 +97,7 @@ class Workbench(QObject):
 
         def check() -> None:
             self.commit_forms()
+            self.loader.catch_up()
             if self.loader.busy or (scan := self.session.scan) is None:
                 raise PhebieError(
                     "The scan is being prepared with the new settings. Try again in a moment."
@@ -108,6 +112,9 @@ class Workbench(QObject):
             self.result_view.show_whole()
             self.runner.start(continuing, start)
 
+    def recover(self) -> None:
+        self.loader.show_run(self.recovery.accept())
+
     def stop(self) -> None:
         self.runner.stop()
         for job in (self.task, self.loader.job):
@@ -118,6 +125,7 @@ class Workbench(QObject):
     def shut_down(self) -> None:
         """End every thread, keeping a run under way for recovery. Touches no Qt object."""
         self.runner.abandon()
+        self.stage.let_go()
         for job in self._jobs:
             job.cancel()
 

@@ -1,11 +1,12 @@
 """Scans as CXI that other programs read too."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from napari_phebie.io.files import check_writable, writing
+from napari_phebie.io.files import writing
 from napari_phebie.io.formats.cxi import (
     DEFAULT_BASIS,
     DETECTOR,
@@ -15,6 +16,7 @@ from napari_phebie.io.formats.cxi import (
     TRUTH,
     VALIDITY,
 )
+from napari_phebie.io.guards import check_replaceable
 from napari_phebie.io.units import JOULES_PER_EV
 from napari_phebie.model.arrays import Real, Size, chunks
 from napari_phebie.model.geometry import Geometry
@@ -22,14 +24,20 @@ from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan
 
 CXI_VERSION = 160
+_MARK = f"{ENTRY}/process_1/phebie_scan"
+
+
+def check_scan_path(path: Path, inputs: Iterable[Path | None]) -> None:
+    check_replaceable(path, inputs, "prepared or simulated scan", lambda tree: _MARK in tree)
 
 
 def write_scan(scan: Scan, path: Path, progress: Progress = silent) -> None:
-    check_writable(path, scan.sources)
+    check_scan_path(path, scan.sources)
     with writing(path) as draft, h5py.File(draft, "w") as file:
         write_header(file, scan.geometry, scan.frame_size)
         write_translation(file, scan.positions, scan.geometry, scan.frame_size)
         _write_frames(file, scan, progress)
+        file[_MARK] = 1
         file[f"{ENTRY}/data_1/data"] = h5py.SoftLink(f"{DETECTOR}/data")
         for group in (f"{ENTRY}/data_1", DETECTOR):
             file[f"{group}/translation"] = h5py.SoftLink(TRANSLATION)

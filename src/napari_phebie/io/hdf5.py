@@ -141,14 +141,31 @@ class Hdf5Tree(Tree):
     def _check_virtual_sources(self, dataset: h5py.Dataset) -> None:
         """HDF5 would fill in for a missing source without a word."""
         folder = Path(dataset.file.filename).parent
-        for name in {source.file_name for source in dataset.virtual_sources()} - {"."}:
-            found = [path for path in (folder / name, folder / Path(name).name) if path.exists()]
-            if not found:
-                raise self._missing(name)
-            self.sources += found
+        links = {(source.file_name, source.dset_name) for source in dataset.virtual_sources()}
+        for target, name in sorted(link for link in links if link[0] != "."):
+            places = (folder / target, _place_of(target, folder))
+            found = next((place for place in places if place.exists()), places[0])
+            if not _holds(found, name):
+                raise self._missing(target)
+            self.sources.append(found)
 
     def _missing(self, target: str) -> PhebieError:
+        place = _place_of(target, self.path.parent)
+        beside = place.parent == self.path.parent
         return PhebieError(
-            f"{self.path.name} links to {target}, which is missing or cannot be read. "
-            f"Put that file in the same folder as {self.path.name}."
+            f"{self.path.name} links to {target}, which is missing or cannot be read. Put that "
+            f"file in {f'the same folder as {self.path.name}' if beside else place.parent}."
         )
+
+
+def _place_of(target: str, folder: Path) -> Path:
+    """Where HDF5 looks for a linked file: only an absolute path is cut down to its name."""
+    return folder / (Path(target).name if Path(target).is_absolute() else target)
+
+
+def _holds(path: Path, name: str) -> bool:
+    try:
+        with open_hdf5(path) as file:
+            return file.get(name) is not None
+    except OSError:
+        return False

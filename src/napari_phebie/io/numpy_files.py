@@ -1,39 +1,31 @@
 """NumPy files as trees. Nothing is ever unpickled."""
 
 import zipfile
-from collections.abc import Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 
 from napari_phebie.io.stacks import Stack
-from napari_phebie.io.trees import ArraysTree, Entry, Tree
+from napari_phebie.io.trees import ArraysTree, Entry, FlatTree
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.recording import RawFrames
 
 
-class NpzTree(Tree):
+class NpzTree(FlatTree):
     kind = "NumPy .npz"
 
     def __init__(self, path: Path) -> None:
-        super().__init__(path)
         self._archive = zipfile.ZipFile(path)
-        self._names = [name[:-4] for name in self._archive.namelist() if name.endswith(".npy")]
+        members = self._archive.namelist()
+        super().__init__(path, [name[:-4] for name in members if name.endswith(".npy")])
+        self._arrays: dict[str, Array] = {}  # A format may look at its frames before it reads them.
 
     def close(self) -> None:
         self._archive.close()
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._names
-
-    def entries(self) -> Iterator[Entry]:
-        return map(self.entry, self._names)
-
-    def entry(self, name: str) -> Entry:
-        if name not in self:
-            raise self.lacks(name)
+    def _describe(self, name: str) -> Entry:
         with self._archive.open(f"{name}.npy") as member:
             layout = np.lib.format
             first_version = layout.read_magic(member) == (1, 0)
@@ -42,8 +34,10 @@ class NpzTree(Tree):
         return Entry(name, shape, dtype)
 
     def _read(self, name: str) -> Array:
-        with self._archive.open(f"{name}.npy") as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
+        if name not in self._arrays:
+            with self._archive.open(f"{name}.npy") as member:
+                self._arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+        return self._arrays[name]
 
 
 class NpyTree(ArraysTree):

@@ -7,8 +7,9 @@ import numpy as np
 
 from napari_phebie.io.containers import open_tree, tree_type
 from napari_phebie.io.formats import READERS, generic, ptychodus
-from napari_phebie.io.images import image_kind, read_images, read_mean_image
+from napari_phebie.io.images import image_kind, read_images
 from napari_phebie.io.positions import raster_positions, read_positions
+from napari_phebie.io.single_images import read_mean_image
 from napari_phebie.io.stacks import Absent
 from napari_phebie.io.trees import Tree
 from napari_phebie.io.units import wavelength_m

@@ -1,7 +1,8 @@
-"""The result file: HDF5 in CXI's style. docs/files.md describes its layout."""
+"""The result file: HDF5 in CXI's style. docs/results.md describes its layout."""
 
 import json
 from collections.abc import Iterable
+from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
@@ -9,15 +10,16 @@ from typing import Any, cast
 import h5py
 import numpy as np
 
-from napari_phebie.io.containers import tree_type
 from napari_phebie.io.cxi_writer import write_header, write_translation
-from napari_phebie.io.files import check_writable, reading, writing
+from napari_phebie.io.files import reading, writing
 from napari_phebie.io.formats.cxi import DETECTOR, ENTRY, read_geometry
+from napari_phebie.io.guards import check_replaceable
 from napari_phebie.io.hdf5 import Hdf5Tree, open_hdf5
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.reconstruction import Ending, Reconstruction
 from napari_phebie.model.resolution import Resolution
+from napari_phebie.model.scan import Stamp
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
 
@@ -33,6 +35,7 @@ _ARRAYS = {
         for name in ("positions", "initial_positions", "gains", "frame_numbers", "frame_misfits")
     },
 }
+_Origin = tuple[tuple[Path, ...], tuple[Stamp, ...]]
 
 
 def is_result(path: Path) -> bool:
@@ -44,13 +47,7 @@ def is_result(path: Path) -> bool:
 
 
 def check_result_path(path: Path, inputs: Iterable[Path]) -> None:
-    """A slip of the hand must not cost a measurement, even another scan's."""
-    check_writable(path, inputs)
-    if path.exists() and path.stat().st_size and tree_type(path) and not is_result(path):
-        raise PhebieError(
-            f"{path.name} holds data, not an earlier result, so it is not replaced. Save under "
-            "another name."
-        )
+    check_replaceable(path, inputs, "result", lambda tree: _VERSION in tree)
 
 
 def write_result(result: Reconstruction, path: Path) -> None:
@@ -85,6 +82,7 @@ def write_result(result: Reconstruction, path: Path) -> None:
         file[f"{_PROCESS}/run"] = json.dumps(
             {
                 "scan_sources": [str(source) for source in result.scan_sources],
+                "scan_stamps": result.scan_stamps,
                 "ending": result.ending,
                 "planned_iterations": result.planned_iterations,
                 "earlier_legs": [
@@ -106,6 +104,17 @@ def read_result(path: Path) -> Reconstruction:
             return _read(tree)
 
 
+def read_origin(path: Path) -> _Origin:
+    """A result's `scan_sources` and `scan_stamps`, without reading its arrays."""
+    with reading(path), closing(Hdf5Tree(path)) as tree:
+        return _origin(json.loads(tree.text(f"{_PROCESS}/run")))
+
+
+def _origin(run: dict[str, Any]) -> _Origin:
+    stamps = (stamp and (stamp[0], stamp[1]) for stamp in run.get("scan_stamps", ()))
+    return tuple(map(Path, run["scan_sources"])), tuple(stamps)
+
+
 def _read(tree: Hdf5Tree) -> Reconstruction:
     if _VERSION not in tree:
         raise _not_a_result(tree.path)
@@ -122,6 +131,7 @@ def _read(tree: Hdf5Tree) -> Reconstruction:
         return json.loads(tree.text(f"{_PROCESS}/{name}"))
 
     run = document("run")
+    sources, stamps = _origin(run)
     rings: dict[str, Any] = arrays("resolution")
     return Reconstruction(
         **{name: tree.array(place) for name, place in _ARRAYS.items()},
@@ -129,7 +139,8 @@ def _read(tree: Hdf5Tree) -> Reconstruction:
         detector_mask=tree.array(f"{DETECTOR}/mask") != 0,
         geometry=read_geometry(tree),
         settings=Settings().replace(**document("settings")),
-        scan_sources=tuple(map(Path, run["scan_sources"])),
+        scan_sources=sources,
+        scan_stamps=stamps,
         ending=cast(Ending, run["ending"]),
         planned_iterations=run["planned_iterations"],
         earlier_legs=tuple((n, Settings().replace(**one)) for n, one in run["earlier_legs"]),

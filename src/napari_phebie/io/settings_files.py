@@ -10,7 +10,7 @@ from napari_phebie.io.files import writing
 from napari_phebie.io.results import is_result, read_result
 from napari_phebie.io.text import read_text
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import MACHINE_FIELDS, Settings
 
 FORMAT_VERSION = 1
 _VERSION = "format_version"
@@ -25,10 +25,13 @@ def write_settings(settings: Settings, path: Path, only: tuple[str, ...] | None 
         draft.write_text(tomli_w.dumps({_VERSION: FORMAT_VERSION, **values}), encoding="utf-8")
 
 
-def read_settings(path: Path) -> Settings:
-    """From a settings file or a result. Files that it names are relative to its own folder."""
+def read_settings(path: Path, here: Settings | None = None) -> Settings:
+    """From a settings file or a result. Files that it names are relative to its own folder.
+
+    A result's cluster may be long gone, so its settings for the machine give way to `here`'s.
+    """
     if is_result(path):
-        return read_result(path).settings
+        return read_result(path).settings.replace(**(here or Settings()).pick(MACHINE_FIELDS))
     try:
         values = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

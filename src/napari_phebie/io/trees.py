@@ -155,22 +155,36 @@ class Tree(ABC):
         return np.ascontiguousarray(values.reshape(-1, *values.shape[-2:]), np.complex64)
 
 
-class ArraysTree(Tree):
-    """Arrays that are already at hand."""
+class FlatTree(Tree):
+    """Arrays with no groups or links, whose names are known from the start."""
 
-    def __init__(self, path: Path, arrays: dict[str, Array]) -> None:
+    def __init__(self, path: Path, names: list[str]) -> None:
         super().__init__(path)
-        self._arrays = arrays
+        self._names = names
 
     def __contains__(self, name: str) -> bool:
-        return name in self._arrays
+        return name in self._names
 
     def entries(self) -> Iterator[Entry]:
-        return map(self.entry, self._arrays)
+        return map(self._describe, self._names)
 
     def entry(self, name: str) -> Entry:
         if name not in self:
             raise self.lacks(name)
+        return self._describe(name)
+
+    @abstractmethod
+    def _describe(self, name: str) -> Entry: ...
+
+
+class ArraysTree(FlatTree):
+    """Arrays that are already at hand."""
+
+    def __init__(self, path: Path, arrays: dict[str, Array]) -> None:
+        super().__init__(path, list(arrays))
+        self._arrays = arrays
+
+    def _describe(self, name: str) -> Entry:
         return Entry(name, self._arrays[name].shape, self._arrays[name].dtype)
 
     def _read(self, name: str) -> Array:

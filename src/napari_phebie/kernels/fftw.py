@@ -68,7 +68,8 @@ def plans_for(size: Size) -> Plans:
         return portable_plans(size)
     plan = library.fftwf_plan_many_dft
     plan.restype = _POINTER
-    plan.argtypes = [_INT, _POINTER, _INT, *[_POINTER, _POINTER, _INT, _INT] * 2, _INT, _INT]
+    layout_types = (_POINTER, _POINTER, _INT, _INT)
+    plan.argtypes = [_INT, _POINTER, _INT, *layout_types, *layout_types, _INT, _INT]
     scratch = padded_waves(1, size)
     stride, next_image = 1, 0
     layout = (scratch.ctypes.data, (_INT * 2)(*padded(size)), stride, next_image)

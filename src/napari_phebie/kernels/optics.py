@@ -1,6 +1,7 @@
 """From the sample to the detector, and the sub-pixel shift of a probe."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -109,6 +110,7 @@ class Optics(NamedTuple):
     column_frequencies: Real
 
     @classmethod
+    @lru_cache(maxsize=4)
     def of(cls, geometry: Geometry, size: Size) -> Self:
         rows, columns = fft.fftfreq(size[0]), fft.fftfreq(size[1])
         plans, ones = plans_for(size), np.ones(size, np.complex64)

@@ -19,6 +19,8 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Frames
 
+_NO_WAVES: Complex = np.zeros((0, 0, 0, 0), np.complex64)
+
 
 class ThreadedPasses(Passes):
     """Each piece of the scan has sums of its own, which are added in a fixed order.
@@ -36,7 +38,9 @@ class ThreadedPasses(Passes):
         self._threads = max(1, min(threads, frames.shape[0]))
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="phebie-pass")
         self._division: Division | None = None
-        self._release()
+        self._workspaces: list[Workspace] = []
+        self._exit_waves = _NO_WAVES
+        self._parts: ObjectSums | None = None  # Kept, since fresh memory is slow to touch.
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> ProbeSums:
         pieces = self._prepare(estimate).shrinking
@@ -90,12 +94,7 @@ class ThreadedPasses(Passes):
 
     def close(self) -> None:
         self._pool.shutdown()
-        self._release()
-
-    def _release(self) -> None:
-        self._workspaces: list[Workspace] = []
-        self._exit_waves: Complex = np.zeros((0, 0, 0, 0), np.complex64)
-        self._parts: ObjectSums | None = None  # Kept, since fresh memory is slow to touch.
+        self._workspaces, self._exit_waves, self._parts = [], _NO_WAVES, None
 
     def _share_out(self, job: Callable[[Workspace, int], None], count: int) -> None:
         """Do `job` for each number below `count`, on this thread and the others."""

@@ -11,7 +11,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.resolution import Resolution
-from napari_phebie.model.scan import Scan
+from napari_phebie.model.scan import Scan, Stamp
 from napari_phebie.model.settings import INCIDENTAL_FIELDS, Settings
 
 WARNING = "Warning: "
@@ -53,10 +53,15 @@ class Reconstruction:
     resolution: Resolution | None = None
     solver_memory: dict[str, Array] = field(default_factory=dict)
     """What the solver needs to carry on exactly where it was."""
+    scan_stamps: tuple[Stamp, ...] = ()
+    """The state in which `scan_sources` were read."""
 
     def __repr__(self) -> str:
-        fit = f", misfit {self.history['misfit'][-1]:.4g}" if self.iterations else ""
-        return f"<Result of {self.iterations} iterations of {self.settings.solver}{fit}>"
+        return f"<Result of {self.iterations} iterations of {self.settings.solver}{self._fit}>"
+
+    @property
+    def _fit(self) -> str:
+        return f", misfit {self.history['misfit'][-1]:.4g}" if self.iterations else ""
 
     @property
     def iterations(self) -> int:
@@ -69,6 +74,14 @@ class Reconstruction:
             and np.array_equal(self.frame_numbers, scan.frame_numbers)
             and np.allclose(self.initial_positions, scan.positions, rtol=0, atol=1e-3)
         )
+
+    def is_same_run(self, other: "Reconstruction") -> bool:
+        """Whether both are one run at one moment; no two runs take exactly the same times."""
+        return np.array_equal(self.history["seconds"], other.history["seconds"])
+
+    def saw_the_files_of(self, scan: Scan) -> bool:
+        """False if a scan was measured again under its old name."""
+        return self.scan_path == scan.path and self.scan_stamps in ((), scan.stamps)
 
     def answers(self, asked: Settings) -> bool:
         """Whether it is what `asked` leads to, sooner or later."""
@@ -84,8 +97,7 @@ class Reconstruction:
             "converged": "Converged",
             "diverged": "Diverged; kept the best state,",
         }
-        fit = f", misfit {self.history['misfit'][-1]:.4g}" if self.iterations else ""
-        return f"{verbs[self.ending]} after {self.iterations} iterations{fit}."
+        return f"{verbs[self.ending]} after {self.iterations} iterations{self._fit}."
 
     @property
     def doubtful(self) -> bool:

@@ -24,6 +24,9 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.settings import Settings
 
+Stamp = tuple[int, int] | None
+"""A file's size and time of last change; None if it is not there."""
+
 
 class Frames(Protocol):
     """A stack of frames, in memory or on disk, indexed along its first axis."""
@@ -99,6 +102,8 @@ class Scan:
     """Every file that it was read from."""
     notes: tuple[str, ...] = ()
     """What was found, assumed or left out on the way."""
+    stamps: tuple[Stamp, ...] = ()
+    """Of `sources`, from before their frames were read."""
 
     @classmethod
     def from_arrays(cls, frames: Array, positions: Real, **known: Any) -> Self:

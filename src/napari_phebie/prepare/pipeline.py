@@ -1,16 +1,28 @@
 """A recording, prepared into a scan. The source is only ever read."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from napari_phebie.model.arrays import Complex, Indices, Pair, Real, Size, chunks, resized, size_of
+from napari_phebie.model.arrays import (
+    Complex,
+    Indices,
+    Pair,
+    Real,
+    Size,
+    chunks,
+    cut_out,
+    resized,
+    size_of,
+)
 from napari_phebie.model.disk_frames import DiskFrames
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.outline import Outline
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.recording import Recording
-from napari_phebie.model.scan import Scan, place_windows
+from napari_phebie.model.scan import Scan, Stamp, place_windows
 from napari_phebie.model.settings import Settings
 from napari_phebie.prepare.detector import Detector
 from napari_phebie.prepare.frames import prepared_size, read_prepared
@@ -23,10 +35,11 @@ def prepare(
     recording: Recording,
     detector: Detector,
     settings: Settings,
-    memory_bytes: float,
+    stamps: tuple[Stamp, ...],
+    holds_frames: Callable[[Outline], bool],
     progress: Progress = silent,
 ) -> Scan:
-    """Frames that would take more than `memory_bytes` go to a scratch file."""
+    """`holds_frames` says whether they are kept in memory, or in a scratch file."""
     kept = usable_frames(recording, settings)
     size = prepared_size(detector, settings)
     geometry = _prepared_geometry(recording.geometry, settings)
@@ -35,7 +48,7 @@ def prepare(
     positions = in_pixels(recording, settings, geometry.pixel_m(size), zoom)[kept]
     positions, object_size = place_windows(positions, size)
 
-    in_memory = 4 * len(kept) * size[0] * size[1] <= memory_bytes
+    in_memory = holds_frames(Outline(positions, size, detector.size, geometry.near_field))
     frames = np.empty((len(kept), *size), np.float32) if in_memory else DiskFrames(len(kept), size)
     for chunk in chunks(int(kept[-1]) + 1, detector.size):
         progress("Reading frames", chunk.start / (kept[-1] + 1))
@@ -54,7 +67,7 @@ def prepare(
         object_size,
         kept,
         geometry,
-        probe=_binned_probe(recording.probe, 1 if geometry.near_field else settings.binning),
+        probe=_prepared_probe(recording, detector, settings),
         monitor=None
         if recording.monitor is None or len(recording.monitor) <= kept[-1]
         else recording.monitor[kept],
@@ -63,17 +76,27 @@ def prepare(
         settings=settings,
         detector=detector,
         sources=(recording.path, *recording.sources),
+        stamps=stamps,
         notes=recording.notes + detector.notes + left_out,
     )
     return _without_blanks(scan)
 
 
-def _binned_probe(probe: Complex | None, binning: int) -> Complex | None:
-    """Binning the far field narrows the window, and leaves its pixels as they are."""
+def _prepared_probe(recording: Recording, detector: Detector, settings: Settings) -> Complex | None:
+    """The file's probe on the field of view of the prepared frames; it is resampled when used.
+
+    That field is narrowed by binning in the far field, and by the crop in the near field.
+    """
+    probe, binning = recording.probe, settings.binning
     if probe is None:
         return None
-    height, width = (max(1, length // binning) for length in size_of(probe))
-    return resized(probe, (height, width))
+    if not recording.geometry.near_field:
+        height, width = (max(1, length // binning) for length in size_of(probe))
+        return resized(probe, (height, width))
+    if size_of(probe) != size_of(recording.frames):
+        return probe
+    height, width = (length * binning for length in prepared_size(detector, settings))
+    return resized(cut_out(probe, detector.corner, detector.size), (height, width))
 
 
 def _prepared_geometry(geometry: Geometry, settings: Settings) -> Geometry:

@@ -49,6 +49,14 @@ def settings_for_next(path: Path, settings: Settings, previous: Scan | None) -> 
     return fresh
 
 
+def stale_supports(old: Scan | None, new: Scan) -> tuple[str, ...]:
+    """The supports that, drawn on `old`, would mean something else on `new`."""
+    same_file = old is not None and new.path is not None and old.path == new.path
+    if old is None or not same_file or old.frame_size != new.frame_size:
+        return "object_support", "probe_support"
+    return () if old.object_size == new.object_size else ("object_support",)
+
+
 def _in_section(settings: Settings, section: str) -> dict[str, Any]:
     return settings.pick(
         tuple(name for name, field in Settings.describe().items() if field.section == section)

@@ -7,7 +7,9 @@ from time import monotonic
 
 from platformdirs import user_state_path
 
+from napari_phebie.io.results import is_result
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.scan import Scan
 from napari_phebie.workflows.results import Result, load_result
 from napari_phebie.workflows.run import Run
 
@@ -26,6 +28,15 @@ class Checkpoint:
         """In the user's own folder, since beamline data is often read-only."""
         digest = hashlib.sha256(bytes(scan_path)).hexdigest()[:16]
         return cls(user_state_path("napari-phebie") / f"{digest}.cxi")
+
+    @staticmethod
+    def is_named(path: Path) -> bool:
+        """Whether `path` is named as `beside` or `aside` names it."""
+        return ".checkpoint." in path.name
+
+    @property
+    def aside(self) -> Path:
+        return self.path.with_suffix(".old.cxi")
 
     def save(self, result: Result) -> None:
         self._last_saved = monotonic()
@@ -47,6 +58,23 @@ class Checkpoint:
             return load_result(self.path)
         except PhebieError:
             return None
+
+    def resume(self, scan: Scan) -> Run | None:
+        """The rest of the run, if this is one of `scan` under the settings it was loaded with."""
+        saved = self.load()
+        return Run.resuming(scan, saved) if saved else None
+
+    def resume_or_set_aside(self, scan: Scan) -> Run | None:
+        """The checkpoint of another run is renamed, so that the next run does not replace it."""
+        run = self.resume(scan)
+        if run is None and is_result(self.path):
+            with suppress(OSError):
+                self.path.replace(self.aside)
+        return run
+
+    def discard_if_it_holds(self, result: Result) -> None:
+        if (saved := self.load()) and saved.is_same_run(result):
+            self.discard()
 
     def discard(self) -> None:
         with suppress(OSError):

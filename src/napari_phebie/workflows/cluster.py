@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from math import ceil, inf, prod
 from typing import Any
 
 import numpy as np
@@ -10,40 +11,33 @@ import numpy as np
 from napari_phebie.kernels.frame_loops import COLUMNS, Rule
 from napari_phebie.kernels.passes import PROJECT, ObjectSums, Passes, ProbeSums
 from napari_phebie.kernels.threaded import ThreadedPasses
-from napari_phebie.model.arrays import Indices, Size, size_of
+from napari_phebie.model.arrays import Indices, Real, Size, chunks, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.recording import Box
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
+from napari_phebie.workflows.memory import format_bytes
+from napari_phebie.workflows.scheduler import connect
 
-_CONNECT_S = 10
+_SEND_PIXELS = 1 << 22
 _WORKERS_S = 120
 _CHECK_EVERY_S = 2
-
-
-def connect(address: str) -> Any:
-    """A client of the scheduler at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise PhebieError(
-            'A scheduler needs Dask. Run `pip install ".[cluster]"` in the project\'s folder.'
-        ) from None
-    try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise PhebieError(
-            f"No Dask scheduler answers at {address} ({error}). Check that it is running."
-        ) from None
+_USABLE_SHARE = 0.8  # Beyond this, Dask pauses a worker.
 
 
 class _Share:
     """The part of a scan that lives on one worker."""
 
-    def __init__(self, frames: Any, geometry: Geometry, threads: int, refining: bool) -> None:
-        self._passes = ThreadedPasses(frames, geometry, threads, refining)
+    def __init__(
+        self, shape: tuple[int, ...], geometry: Geometry, threads: int, refining: bool
+    ) -> None:
+        self._frames = np.empty(shape, np.float32)
+        self._passes = ThreadedPasses(self._frames, geometry, threads, refining)
+
+    def take_frames(self, which: slice, frames: Real) -> None:
+        self._frames[which] = frames
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule) -> ProbeSums:
         return self._passes.update_exit_waves(estimate, rule)
@@ -56,7 +50,7 @@ class _Share:
 class ClusterPasses(Passes):
     """Shares are compact patches of the scan, so a worker sees only its own part of the object."""
 
-    def __init__(self, scan: Scan, settings: Settings) -> None:
+    def __init__(self, scan: Scan, settings: Settings, modes: int = 1) -> None:
         self.bytes_exchanged = 0
         self._client = connect(settings.scheduler or "")
         try:
@@ -66,6 +60,7 @@ class ClusterPasses(Passes):
                 self._shares = dict(
                     zip(cores, _patches(scan, np.arange(len(scan)), len(cores)), strict=True)
                 )
+                self._check_memory(scan, modes)
                 self._actors = {
                     worker: self._start_on(
                         worker, scan, settings.threads or cores[worker], settings.refine_positions
@@ -77,12 +72,10 @@ class ClusterPasses(Passes):
             raise
 
     def _start_on(self, worker: str, scan: Scan, threads: int, refining: bool) -> Any:
-        frames = self._client.scatter(
-            scan.frames[self._shares[worker]], workers=[worker], hash=False, direct=True
-        )
-        return self._client.submit(
+        share = self._shares[worker]
+        actor = self._client.submit(
             _Share,
-            frames,
+            (len(share), *scan.frame_size),
             scan.geometry,
             threads,
             refining,
@@ -90,6 +83,23 @@ class ClusterPasses(Passes):
             workers=[worker],
             pure=False,
         ).result()
+        # In parts, since a whole share may not fit in this process.
+        for chunk in chunks(len(share), scan.frame_size, _SEND_PIXELS):
+            self._await(worker, actor.take_frames(chunk, scan.frames[share[chunk]]))
+        return actor
+
+    def _check_memory(self, scan: Scan, modes: int) -> None:
+        """Dask would kill a worker that outgrew its limit, and not say why."""
+        limits = self._client.run(_memory_limit, workers=list(self._shares))
+        frame_bytes = (4 + 8 * modes) * prod(scan.frame_size)
+        needed = frame_bytes * max(map(len, self._shares.values()))
+        limit = _USABLE_SHARE * min(filter(None, limits.values()), default=inf)
+        if needed > limit:
+            raise PhebieError(
+                f"Each of the {len(limits)} Dask workers would hold {format_bytes(needed)} of "
+                f"{scan.name}, and has room for {format_bytes(limit)}. Start at least "
+                f"{ceil(frame_bytes * len(scan) / limit)} workers, or crop or bin the frames."
+            )
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> ProbeSums:
         def ask(actor: Any, part: Estimate) -> Any:
@@ -163,12 +173,18 @@ class ClusterPasses(Passes):
     def _reporting_loss(self) -> Iterator[None]:
         try:
             yield
+        except PhebieError:
+            raise
         # Dask reports a lost worker as OSError, RuntimeError, ValueError or CancelledError.
         except Exception as error:  # noqa: BLE001
             raise PhebieError(
                 f"A Dask worker was lost, or failed ({type(error).__name__}: {str(error)[:150]}). "
                 "Once workers are up, continue the run, or give the same command again."
             ) from None
+
+
+def _memory_limit(dask_worker: Any) -> int | None:
+    return dask_worker.memory_manager.memory_limit
 
 
 def _patches(scan: Scan, frames: Indices, count: int) -> list[Indices]:

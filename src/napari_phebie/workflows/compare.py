@@ -10,6 +10,7 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.applicability import check_combination
 from napari_phebie.prepare.positions import check_scale
 from napari_phebie.workflows.loading import reconciled
+from napari_phebie.workflows.orientation import oriented
 from napari_phebie.workflows.results import Result
 from napari_phebie.workflows.run import Run
 from napari_phebie.workflows.starting import starting_estimate
@@ -26,11 +27,13 @@ def compare(
 ) -> dict[str, Result]:
     """Each solver's result from the same probe and object, under otherwise equal settings."""
     scan, settings = reconciled(scan, settings or Settings(), progress)
-    each = {name: settings.replace(solver=name) for name in solvers}
-    for one in each.values():
-        check_combination(one)
+    for name in solvers:
+        check_combination(settings.replace(solver=name))
     check_scale(scan)
+    scan, settings, notes = oriented(scan, settings, progress)
+    each = {name: settings.replace(solver=name) for name in solvers}
     start = starting_estimate(scan, settings.replace(solver="phebie-2"), progress)
+    start = start._replace(notes=notes + start.notes)
     results = {}
     for done, (name, one) in enumerate(each.items()):
         run = Run(scan, one, start=start)

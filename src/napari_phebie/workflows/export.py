@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_phebie.io.files import check_writable, writing
+from napari_phebie.io.guards import check_replaceable
 from napari_phebie.io.settings_files import write_settings
 from napari_phebie.io.tables import rows_of, write_table
 from napari_phebie.model.arrays import Array, Pair
@@ -31,7 +32,10 @@ def export(result: Reconstruction, path: Path, look: Look) -> list[Path]:
         raise PhebieError(
             f"Cannot export as {path.name}. End the name with one of {', '.join(EXPORTS)}."
         )
-    check_writable(path, result.scan_sources)
+    if look.level_phase == "drawn patch" and not look.patch:
+        raise PhebieError('No patch of empty space is drawn. Give one, or level the "lit field".')
+    if ending != ".tif":
+        check_replaceable(path, result.scan_sources, "export", lambda tree: "object_phase" in tree)
     pictures = pictures_of(result.estimate, look)
     if pictures.warning:
         raise PhebieError(pictures.warning)

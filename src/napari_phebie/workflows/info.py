@@ -13,7 +13,7 @@ from napari_phebie.model.recording import Recording
 from napari_phebie.model.settings import Settings
 from napari_phebie.prepare.positions import check_scale
 from napari_phebie.workflows.loading import load_scan
-from napari_phebie.workflows.resources import describe_memory
+from napari_phebie.workflows.memory import describe_memory
 from napari_phebie.workflows.summary import describe_geometry, describe_scan
 
 

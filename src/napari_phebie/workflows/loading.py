@@ -6,16 +6,16 @@ from pathlib import Path, PureWindowsPath
 from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result
+from napari_phebie.io.stamps import stamp_of
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.outline import Outline
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.reconstruction import Reconstruction
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import LOADING_FIELDS, Settings
 from napari_phebie.prepare.detector import survey
 from napari_phebie.prepare.pipeline import prepare
-from napari_phebie.workflows.resources import memory_budget
-
-_SHARE_FOR_FRAMES = 0.4
+from napari_phebie.workflows.memory import Planner
 
 
 def load_scan(
@@ -26,20 +26,33 @@ def load_scan(
     `settings` supply what the file lacks, and say how to crop, bin, orient and mask it.
     Raises `PhebieError`, whose text names the cause and the remedy.
     """
-    path, settings = (
-        Path(path).expanduser().absolute(),
-        (settings or Settings()).with_absolute_paths(),
-    )
+    return _load(Path(path), settings or Settings(), progress, to_run=False)
+
+
+def load_scan_to_run(path: Path, settings: Settings, progress: Progress = silent) -> Scan:
+    """The same, but a scan whose run cannot fit in memory is refused before its frames are read."""
+    return _load(path, settings, progress, to_run=True)
+
+
+def _load(path: Path, settings: Settings, progress: Progress, to_run: bool) -> Scan:
+    path, settings = path.expanduser().absolute(), settings.with_absolute_paths()
     if is_result(path):
         raise PhebieError(
             f"{path.name} is a result, not a scan. Open its scan, or use load_result."
         )
+
+    def holds_frames(outline: Outline) -> bool:
+        planner = Planner(settings)
+        # Windows that cannot cover their object mean a wrong unit, which has a message of its own.
+        if to_run and outline.object_pixels <= outline.frame_pixels:
+            planner.plan(outline, path.name)
+        return planner.holds_frames(outline)
+
     progress("Opening", 0)
+    own_stamp = stamp_of(path)
     recording = read_recording(path, settings)
-    detector = survey(recording, settings)
-    return prepare(
-        recording, detector, settings, _SHARE_FOR_FRAMES * memory_budget(settings), progress
-    )
+    stamps = (own_stamp, *map(stamp_of, recording.sources))
+    return prepare(recording, survey(recording, settings), settings, stamps, holds_frames, progress)
 
 
 def save_scan(scan: Scan, path: str | PathLike[str]) -> None:

@@ -13,7 +13,7 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.workflows.loading import load_scan
 from napari_phebie.workflows.probe_guesses import Guesses
 from napari_phebie.workflows.probe_search import ProbeSearch
-from napari_phebie.workflows.resources import thread_count
+from napari_phebie.workflows.threads import thread_count
 from napari_phebie.workflows.trials import Bench, neighbourhood
 
 HALF_TURN = (
@@ -62,6 +62,18 @@ def describe_ranking(ranking: list[Ranked]) -> list[str]:
     if ranking[0].score < _CLEAR_LEAD * ranking[1].score:
         lines.append("The scores are too close to tell.")
     return [*lines, HALF_TURN] if len(ranking) < 8 else lines
+
+
+def oriented(
+    scan: Scan, settings: Settings, progress: Progress
+) -> tuple[Scan, Settings, list[str]]:
+    """Act on `find_orientation`. The settings come back with what was found, and no search."""
+    if not settings.find_orientation:
+        return scan, settings, []
+    ranking = rank_orientations(scan, settings, progress)
+    best = ranking[0].orientation
+    settled = settings.replace(find_orientation=False, **best._asdict())
+    return reoriented(scan, best, progress), settled, describe_ranking(ranking)
 
 
 def reoriented(scan: Scan, orientation: Orientation, progress: Progress = silent) -> Scan:

@@ -6,10 +6,12 @@ from napari_phebie.analysis.ring_correlation import ring_correlation
 from napari_phebie.model.arrays import Indices
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.reconstruction import Reconstruction
 from napari_phebie.model.resolution import Resolution
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LOADING_FIELDS, MACHINE_FIELDS, Settings
 from napari_phebie.workflows.loading import reconciled
+from napari_phebie.workflows.orientation import oriented
 from napari_phebie.workflows.run import reconstruct
 
 _FEWEST_FRAMES = 16
@@ -24,8 +26,9 @@ def measure_resolution(
         raise PhebieError(
             f"A resolution needs at least {_FEWEST_FRAMES} frames, and {scan.name} has {len(scan)}."
         )
+    scan, settings, _ = oriented(scan, settings, progress)
     # A shared object or outline would agree at every frequency, whatever the data.
-    settings = settings.replace(object_from=None, object_support=(), find_orientation=False)
+    settings = settings.replace(object_from=None, object_support=())
     halves = []
     for done, frames in enumerate(split_in_two(scan, settings.seed)):
 
@@ -43,6 +46,18 @@ def measure_resolution(
     return ring_correlation(
         first.object, second.object, first.lit_field() & second.lit_field(), scan.pixel_m
     )
+
+
+def resolution_of(
+    result: Reconstruction, scan: Scan, here: Settings, progress: Progress = silent
+) -> Resolution:
+    """With the result's own settings and as many iterations as it had, on the machine of `here`."""
+    settings = result.settings.replace(
+        iterations=max(result.iterations, result.settings.iterations),
+        **scan.settings.pick(LOADING_FIELDS),  # Its mask or dark may have moved.
+        **here.pick(MACHINE_FIELDS),
+    )
+    return measure_resolution(scan, settings, progress=progress)
 
 
 def split_in_two(scan: Scan, seed: int) -> tuple[Indices, Indices]:

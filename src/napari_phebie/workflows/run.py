@@ -28,10 +28,11 @@ from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.base import Problem
 from napari_phebie.solvers.loop import State, iterate, state_of
 from napari_phebie.workflows.loading import reconciled
-from napari_phebie.workflows.orientation import describe_ranking, rank_orientations, reoriented
-from napari_phebie.workflows.resources import plan_memory, thread_count
+from napari_phebie.workflows.memory import plan_memory
+from napari_phebie.workflows.orientation import oriented, reoriented
 from napari_phebie.workflows.results import Result
 from napari_phebie.workflows.starting import Start, adapted, starting_estimate, starting_gains
+from napari_phebie.workflows.threads import thread_count
 from napari_phebie.workflows.verdict import verdict
 
 
@@ -65,7 +66,8 @@ class Run:
         start: Start | None = None,
     ) -> None:
         """`previous` is a result to continue; `start` stands in for `starting_estimate`."""
-        self.scan, self.settings, self._previous, self._start = scan, settings, previous, start
+        self.scan, self.settings, self._previous = scan, settings, previous
+        self.start = None if previous else start
         self.history = as_records(previous.history) if previous else []
         self.until = len(self.history) + settings.iterations if until is None else until
         self.notes = list(previous.notes) if previous else []
@@ -77,7 +79,7 @@ class Run:
     def resuming(cls, scan: Scan, saved: Reconstruction) -> Self | None:
         """The rest of an interrupted run, if `scan` was loaded with that run's settings."""
         asked = scan.settings
-        if saved.scan_path != scan.path or not saved.answers(asked):
+        if not (saved.saw_the_files_of(scan) and saved.answers(asked)):
             return None
         scan = reoriented(scan, Orientation.of(saved.settings))
         until = saved.planned_iterations + asked.iterations - saved.settings.iterations
@@ -116,23 +118,19 @@ class Run:
         check_combination(self.settings)
         check_scale(self.scan)
         plan_memory(self.scan, self.settings)
-        if self.settings.find_orientation and self._previous is None:
-            ranking = rank_orientations(self.scan, self.settings, progress)
-            self.notes += describe_ranking(ranking)
-            self.scan = reoriented(self.scan, ranking[0].orientation, progress)
-        # The settings hold what was found, so that they replay without a search.
-        self.settings = self.settings.replace(
-            find_orientation=False, **Orientation.of(self.scan.settings)._asdict()
-        )
+        if self._previous is not None:
+            self.settings = self.settings.replace(find_orientation=False)
+        self.scan, self.settings, notes = oriented(self.scan, self.settings, progress)
+        self.notes += notes
         self._constraints_of(self.settings)
 
     def _beginning(self, progress: Progress) -> tuple[Estimate, dict[str, Array], int]:
         """The estimate, what the solver remembers, and the history's stage."""
         previous, settings = self._previous, self.settings
         if previous is None:
-            estimate, notes = self._start or starting_estimate(self.scan, settings, progress)
-            self.notes += notes
-            return adapted(estimate, settings), {}, 0
+            self.start = self.start or starting_estimate(self.scan, settings, progress)
+            self.notes += self.start.notes
+            return adapted(self.start.estimate, settings), {}, 0
         if not previous.is_of(self.scan):
             raise PhebieError(
                 f"That result is of another scan than {self.scan.name}, or of one prepared "
@@ -160,7 +158,7 @@ class Run:
         if settings.scheduler:
             from napari_phebie.workflows.cluster import ClusterPasses
 
-            return ClusterPasses(scan, settings)
+            return ClusterPasses(scan, settings, modes)
         kind = (
             ThreadedPasses
             if plan_memory(scan, settings, modes).keeps_exit_waves
@@ -199,6 +197,7 @@ class Run:
             geometry=scan.geometry,
             settings=self.settings,
             scan_sources=scan.sources,
+            scan_stamps=scan.stamps,
             ending=state.ending,
             planned_iterations=self.until,
             earlier_legs=tuple(self._legs),

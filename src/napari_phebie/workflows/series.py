@@ -11,6 +11,7 @@ from napari_phebie.io.results import is_result, read_result
 from napari_phebie.model.arrays import Pair, resized, size_of
 from napari_phebie.model.look import Look
 from napari_phebie.model.progress import Progress, silent
+from napari_phebie.workflows.checkpoints import Checkpoint
 from napari_phebie.workflows.pictures import OBJECT_AMPLITUDE, OBJECT_PHASE, Picture, pictures_of
 
 
@@ -23,7 +24,7 @@ class Series(NamedTuple):
 
 def results_in(folder: Path) -> list[Path]:
     files = (
-        path for path in folder.glob("*.cxi") if ".checkpoint." not in path.name and is_result(path)
+        path for path in folder.glob("*.cxi") if not Checkpoint.is_named(path) and is_result(path)
     )
     return sorted(files, key=natural_order)
 

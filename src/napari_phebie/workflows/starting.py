@@ -18,7 +18,7 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.workflows.earlier import object_from_file, probe_from_file
 from napari_phebie.workflows.probe_guesses import Guesses
 from napari_phebie.workflows.probe_search import ProbeSearch
-from napari_phebie.workflows.resources import thread_count
+from napari_phebie.workflows.threads import thread_count
 
 _NEW_MODE_SHARE = 0.02
 

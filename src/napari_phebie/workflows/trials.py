@@ -39,7 +39,10 @@ class Bench:
         )
         self._held_out = by_distance[: len(by_distance) * 4 // 5 : _HOLD_OUT_EVERY]
         self._fitted = np.setdiff1d(by_distance, self._held_out)
-        self._changes = _changes(self.scan.frames[self._held_out])
+        measured = self.scan.frames[self._held_out]
+        self._always_measured = ~np.isnan(measured).any(axis=0)
+        with np.errstate(all="ignore"):
+            self._changes = self._unit_changes(measured)
 
     def trial(self, probe: Complex, blind_sweeps: int = 0) -> Trial:
         """Sweeps that fit the object alone, then any that fit the probe too."""
@@ -51,17 +54,15 @@ class Bench:
             estimate = replace(estimate, probe=fitted[0], object=fitted[1])
         with np.errstate(all="ignore"):  # A wild guess may diverge; it then scores 0.
             predicted = predicted_frames(estimate, scan.geometry, self._held_out)
-            changes = _changes(np.where(np.isnan(scan.frames[self._held_out]), np.nan, predicted))
-            score = np.vdot(changes, self._changes) / np.sqrt(
-                np.vdot(changes, changes) * np.vdot(self._changes, self._changes)
-            )
+            # Not `vdot`: BLAS would leave threads spinning on the cores that other trials need.
+            score = (self._unit_changes(predicted) * self._changes).sum()
         return Trial(float(score) if np.isfinite(score) else 0.0, estimate.probe)
 
-
-def _changes(frames: Real) -> Real:
-    """Each frame's amplitudes less the mean of them all; 0 where any frame is unmeasured."""
-    amplitudes = np.sqrt(frames, dtype=float)
-    return np.nan_to_num(amplitudes - amplitudes.mean(axis=0))
+    def _unit_changes(self, frames: Real) -> Real:
+        """Each frame's amplitudes less the mean of them all, scaled to a norm of 1."""
+        changes = np.sqrt(np.where(self._always_measured, frames, 0))
+        changes -= changes.mean(axis=0)
+        return changes / np.sqrt(np.square(changes).sum())
 
 
 def neighbourhood(scan: Scan) -> Indices:

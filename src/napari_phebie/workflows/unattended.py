@@ -1,7 +1,7 @@
 """A run that goes from a scan to a saved result by itself, and survives being killed."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from napari_phebie.model.errors import PhebieError
@@ -13,8 +13,12 @@ from napari_phebie.workflows.run import Run
 
 def run_to_file(
     run: Run, output: Path, progress: Progress, interrupted: Callable[[], bool] = lambda: False
-) -> Result:
-    """Only a run that is interrupted, or fails, leaves a checkpoint beside `output`."""
+) -> tuple[Result, Path]:
+    """The result, and where it is saved.
+
+    Only a run that is interrupted, or fails, leaves a checkpoint beside `output`. It then does
+    not replace an earlier result that ran to its end.
+    """
     checkpoint = Checkpoint.beside(output)
     try:
         with closing(run.states(progress)) as states:
@@ -26,12 +30,15 @@ def run_to_file(
                     break
     except PhebieError:
         if run.state is not None and run.history:
-            checkpoint.save(run.result())
+            with suppress(PhebieError):  # The first error is the one to report.
+                checkpoint.save(run.result())
         raise
     result = run.result()
     if result.ending == "unfinished":
         checkpoint.save(result)
+        if (earlier := Checkpoint(output).load()) and earlier.ending != "unfinished":
+            return result, checkpoint.path
     result.save(output)
     if result.ending != "unfinished":
         checkpoint.discard()
-    return result
+    return result, output

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_phebie.gui.dock import dock_of
-from napari_phebie.gui.footer import Status
+from napari_phebie.gui.status import Status
 from napari_phebie.gui.widgets import Button, row, scrolling
 from napari_phebie.io.tables import Row, cell_text
 

@@ -10,9 +10,10 @@ from napari_phebie.gui.panels.base import Panel, Table
 from napari_phebie.gui.widgets import Button, Text, ask_for_folder, row
 from napari_phebie.io.tables import Row
 from napari_phebie.model.progress import Progress
-from napari_phebie.workflows.batch import SUMMARY, Batch
+from napari_phebie.workflows.batch.job import SUMMARY, Batch
+from napari_phebie.workflows.batch.scan_files import scans_in
+from napari_phebie.workflows.batch.watch import SETTLE_S, watch
 from napari_phebie.workflows.warm_up import wait_until_compiled
-from napari_phebie.workflows.watch import SETTLE_S, scans_in, watch
 
 
 class BatchPanel(Panel):
@@ -68,7 +69,10 @@ class BatchPanel(Panel):
             "" if self._batch and self._batch.results else "There are no results yet."
         )
         scans = str(self._inputs[0]) if len(self._inputs) == 1 else f"{len(self._inputs)} files"
-        self._chosen.show_text(f"Scans: {scans}\nResults: {self._folder or 'not chosen'}")
+        lines = [f"Scans: {scans}", f"Results: {self._folder or 'not chosen'}"]
+        if positions := self.bench.session.settings.positions_file:
+            lines.append(f"Every scan gets the positions in {positions.name}.")
+        self._chosen.show_text("\n".join(lines))
 
     def _choose_scans(self) -> None:
         names, _ = QFileDialog.getOpenFileNames(
@@ -114,9 +118,10 @@ class BatchPanel(Panel):
 
         def done(_: None) -> None:
             failed = f" {batch.failures} failed; the table says why." if batch.failures else ""
+            trouble = f"{failed} {batch.summary_trouble}".rstrip()
             self.bench.session.say(
-                f"{len(batch.results)} scans have results; see {SUMMARY}.{failed}",
-                "warning" if failed else "info",
+                f"{len(batch.results)} scans have results; see {SUMMARY}.{trouble}",
+                "warning" if trouble else "info",
             )
 
         self.bench.start_task(work, done)

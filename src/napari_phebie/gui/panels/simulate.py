@@ -9,7 +9,7 @@ from napari.layers import Image
 
 from napari_phebie.gui.forms import Form
 from napari_phebie.gui.panels.base import Panel
-from napari_phebie.gui.stage import OWNER
+from napari_phebie.gui.views.base import OWNER
 from napari_phebie.gui.widgets import Button, Text, ask_to_save
 from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.model.arrays import Array

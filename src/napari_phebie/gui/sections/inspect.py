@@ -16,9 +16,8 @@ from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.look import Look
 from napari_phebie.model.resolution import Resolution
-from napari_phebie.model.settings import LOADING_FIELDS
 from napari_phebie.workflows.focus import Caustic, through_focus, why_no_focus
-from napari_phebie.workflows.resolution import measure_resolution
+from napari_phebie.workflows.resolution import resolution_of
 
 
 class InspectFold(Fold):
@@ -99,12 +98,8 @@ class InspectFold(Fold):
         session = self._bench.session
         scan, entry = session.scan, session.runs.selected
         if scan and entry:
-            settings = entry.result.settings.replace(
-                iterations=max(entry.result.iterations, entry.result.settings.iterations)
-            )
-            settings = settings.replace(**scan.settings.pick(LOADING_FIELDS))
             self._bench.start_task(
-                lambda progress: measure_resolution(scan, settings, progress=progress),
+                partial(resolution_of, entry.result, scan, session.settings),
                 partial(self._take_rings, entry),
             )
 

@@ -43,14 +43,10 @@ class KeepFold(Fold):
             button.disable_because(self._bench.why_no_result)
 
     def _export(self, ending: str) -> None:
-        session, result, look = (
-            self._bench.session,
-            self._bench.session.result,
-            self._bench.session.look,
-        )
-        stem = result.scan_path.stem if result and result.scan_path else "simulated"
+        session = self._bench.session
+        result, look = session.result, session.look
         if result and (
-            path := ask_to_save(self, EXPORTS[ending], session.folder / f"{stem}_result{ending}")
+            path := ask_to_save(self, EXPORTS[ending], session.suggested_path(f"_result{ending}"))
         ):
             self._bench.start_task(
                 lambda _: export(result, path, look),

@@ -95,10 +95,9 @@ class PrepareFold(Fold):
 
     def _save(self) -> None:
         session, scan = self._bench.session, self._bench.session.scan
-        stem = scan.path.stem if scan and scan.path else "simulated"
         if scan and (
             path := ask_to_save(
-                self, "Save the prepared scan", session.folder / f"{stem}_prepared.cxi"
+                self, "Save the prepared scan", session.suggested_path("_prepared.cxi")
             )
         ):
             self._bench.start_task(

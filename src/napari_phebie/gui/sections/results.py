@@ -3,11 +3,11 @@
 from time import monotonic
 
 from napari_phebie.analysis.errors import Errors, errors_from_truth
-from napari_phebie.gui.footer import with_labels
 from napari_phebie.gui.monitor import Monitor
 from napari_phebie.gui.sections.inspect import InspectFold
 from napari_phebie.gui.sections.keep import KeepFold
 from napari_phebie.gui.sections.runs import RunsFold
+from napari_phebie.gui.status import with_labels
 from napari_phebie.gui.widgets import Section, Text
 from napari_phebie.gui.workbench import Workbench
 

@@ -1,12 +1,12 @@
 """Step 3: choose how to solve."""
 
-from napari_phebie.gui.footer import with_labels
 from napari_phebie.gui.forms import names_in
+from napari_phebie.gui.status import with_labels
 from napari_phebie.gui.widgets import Fold, Section, Text
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.applicability import unused_settings
-from napari_phebie.workflows.resources import describe_memory
+from napari_phebie.workflows.memory import describe_memory
 
 
 class RunSection(Section):

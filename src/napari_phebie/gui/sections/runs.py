@@ -57,8 +57,8 @@ class RunsFold(Fold):
                 tooltip(f"{scan}. {entry.result.outcome}")
                 + tooltip(describe_changes(entry.result.settings))
             )
-        self.list.setCurrentRow(entries.index(selected) if selected else -1)
         self.list.blockSignals(False)
+        self._highlight()
         last = len(self._earlier(selected))
         self.slider.blockSignals(True)
         self.slider.setMaximum(last)
@@ -67,8 +67,16 @@ class RunsFold(Fold):
         self._iteration.setText(f"Iteration {selected.result.iterations}" if selected else "")
         self._update()
 
+    def _highlight(self) -> None:
+        selected = self._runs.selected
+        self.list.blockSignals(True)
+        self.list.setCurrentRow(self._runs.entries.index(selected) if selected else -1)
+        self.list.blockSignals(False)
+
     def _update(self) -> None:
         busy, selected = self._bench.why_busy, self._runs.selected
+        if not busy:  # A click on a run whose scan then did not load has selected nothing.
+            self._highlight()
         self.list.setEnabled(not busy)
         self.slider.setEnabled(not busy and self.slider.maximum() > 0)
         for button in (self.rename, self.delete):

@@ -7,10 +7,10 @@ from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_phebie.analysis.beam import overlap
-from napari_phebie.gui.footer import with_labels
 from napari_phebie.gui.forms import names_in
 from napari_phebie.gui.sections.prepare import PrepareFold
 from napari_phebie.gui.sections.reading import PositionsFold
+from napari_phebie.gui.status import with_labels
 from napari_phebie.gui.widgets import (
     Button,
     Fold,
@@ -61,7 +61,7 @@ class ScanSection(Section):
             "Locate scan…", "Point to the scan that this result came from.", self._locate
         )
         self.recover = Button(
-            "", "This scan has a run that was never saved. Bring it back.", loader.recover
+            "", "This scan has a run that was never saved. Bring it back.", bench.recover
         )
         self.summary, self._waiting = Text(), Text()
         geometry = bench.form(names_in(Settings, "Geometry"))
@@ -81,6 +81,7 @@ class ScanSection(Section):
         )
         bench.changed.connect(self._update)
         bench.first_guess.changed.connect(self._update)
+        bench.recovery.changed.connect(self._update)
         loader.asked.connect(self._ask)
         self._update()
 
@@ -104,7 +105,9 @@ class ScanSection(Section):
         path = ask_to_open(
             self, "Load settings", session.folder, "Settings or results (*.toml *.cxi)"
         )
-        if path and self._bench.attempt(lambda: session.adopt(read_settings(path))):
+        if path and self._bench.attempt(
+            lambda: session.adopt(read_settings(path, session.settings))
+        ):
             self._bench.loader.say_when_loaded(f"Loaded the settings in {path.name}.")
 
     def _save_settings(self) -> None:
@@ -142,11 +145,9 @@ class ScanSection(Section):
             f"The settings below are for {waiting.name}, which is not open yet." if waiting else ""
         )
         self.locate.setVisible(loader.orphan is not None)
-        self.recover.setVisible(loader.recoverable is not None and not bench.why_busy)
-        if loader.recoverable is not None:
-            self.recover.setText(
-                f"Recover unsaved run ({loader.recoverable.iterations} iterations)"
-            )
+        self.recover.setVisible(bench.recovery.offer is not None and not bench.why_busy)
+        if offer := bench.recovery.offer:
+            self.recover.setText(f"Recover unsaved run ({offer.iterations} iterations)")
         locked = "A run is under way. Stop it first." if bench.runner.phase != "idle" else ""
         if scan is not None and loader.path is None:
             locked = "A simulated scan has no file to read again. Save it as CXI, and open that."

@@ -9,7 +9,8 @@ from napari.layers import Labels, Points
 from napari_phebie.gui.drawing import Drawing
 from napari_phebie.gui.labels import Panel, draw_labels
 from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import Stage, View
+from napari_phebie.gui.stage import Stage
+from napari_phebie.gui.views.base import View
 from napari_phebie.model.arrays import Mask, Real
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.shapes import Shape

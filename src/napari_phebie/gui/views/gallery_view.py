@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from napari_phebie.gui.labels import Panel, draw_labels
-from napari_phebie.gui.stage import Stage, View
+from napari_phebie.gui.stage import Stage
+from napari_phebie.gui.views.base import View
 from napari_phebie.model.arrays import Pair, resized, size_of
 from napari_phebie.workflows.pictures import Picture
 

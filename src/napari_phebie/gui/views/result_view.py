@@ -13,7 +13,8 @@ from napari_phebie.gui.first_guess import FirstGuess
 from napari_phebie.gui.jobs import Job
 from napari_phebie.gui.labels import Panel, draw_labels
 from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import LABELS, Stage, View
+from napari_phebie.gui.stage import Stage
+from napari_phebie.gui.views.base import LABELS, View
 from napari_phebie.gui.views.scan_view import show_clicked_frame
 from napari_phebie.model.arrays import size_of
 from napari_phebie.model.constraints import Constraints
@@ -70,7 +71,6 @@ class ResultView(View):
         first_guess.changed.connect(self.refresh)
         session.scan_changed.connect(self.release_contrast)
         session.settings_changed.connect(self._show_shapes)
-        self.viewer.mouse_drag_callbacks.append(self._on_click)
 
     def draw(self) -> None:
         session = self._session
@@ -210,9 +210,9 @@ class ResultView(View):
                 else "Supports set. Press Run."
             )
 
-    def _on_click(self, _viewer: Any, event: Any) -> Iterator[None]:
+    def clicked(self, event: Any) -> Iterator[None]:
         scan, result = self._session.scan, self._session.result
-        if self.on_show and self.panels and scan and result and self._session.result_fits_scan:
+        if self.panels and scan and result and self._session.result_fits_scan:
             corners = [self.corner_of(panel.name) for panel in self.panels if panel.name in _OBJECT]
             yield from show_clicked_frame(
                 self, self._session, event, beam_positions(result.positions, scan), corners

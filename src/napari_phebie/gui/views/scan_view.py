@@ -9,7 +9,8 @@ from napari.layers import Points
 from napari_phebie.analysis.scan_maps import beam_positions, scan_maps
 from napari_phebie.gui.labels import Panel, draw_labels
 from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import Stage, View
+from napari_phebie.gui.stage import Stage
+from napari_phebie.gui.views.base import View
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.scan import Scan
 from napari_phebie.workflows.pictures import Picture, limits_of
@@ -28,7 +29,6 @@ class ScanView(View):
         self._panels: list[Panel] = []
         session.scan_changed.connect(self.refresh)
         session.frame_changed.connect(self._mark_frame)
-        self.viewer.mouse_drag_callbacks.append(self._on_click)
 
     def draw(self) -> None:
         scan = self._session.scan
@@ -97,8 +97,8 @@ class ScanView(View):
             current = points.features["frame"].to_numpy() == scan.frame_numbers[self._session.frame]
             points.face_color = np.where(current[:, None], (1, 0.6, 0.1, 1), (0.2, 0.75, 0.93, 1))
 
-    def _on_click(self, _viewer: Any, event: Any) -> Iterator[None]:
-        if self.on_show and self._drawn is not None:
+    def clicked(self, event: Any) -> Iterator[None]:
+        if self._drawn is not None:
             yield from show_clicked_frame(self, self._session, event, self._spots, self._corners)
 
 

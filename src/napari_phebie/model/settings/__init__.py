@@ -6,17 +6,18 @@ from typing import Any, Self
 from napari_phebie.model.settings.loading import LoadingSettings
 from napari_phebie.model.settings.solving import SolverName, SolvingSettings
 
-__all__ = ["CONSTRAINT_FIELDS", "INCIDENTAL_FIELDS", "LOADING_FIELDS", "Settings", "SolverName"]
+__all__ = [
+    "CONSTRAINT_FIELDS",
+    "INCIDENTAL_FIELDS",
+    "LOADING_FIELDS",
+    "MACHINE_FIELDS",
+    "Settings",
+    "SolverName",
+]
 
 LOADING_FIELDS = tuple(LoadingSettings.model_fields)
-INCIDENTAL_FIELDS = (
-    "iterations",
-    "tolerance",
-    "threads",
-    "memory_gb",
-    "checkpoint_seconds",
-    "scheduler",
-)
+MACHINE_FIELDS = ("threads", "memory_gb", "scheduler")
+INCIDENTAL_FIELDS = ("iterations", "tolerance", "checkpoint_seconds", *MACHINE_FIELDS)
 """They say how long and where a run goes on, not what it does."""
 CONSTRAINT_FIELDS = (
     "probe_support",

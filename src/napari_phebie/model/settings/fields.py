@@ -1,6 +1,7 @@
 """How a setting is declared. Forms, flags and the manual's table are all built from these."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
@@ -9,8 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 from napari_phebie.model.errors import PhebieError, describe_invalid
 
 
-def setting(default: Any, section: str, label: str, explanation: str, **limits: Any) -> Any:
-    extra: dict[str, Any] = {"section": section}
+def setting(
+    default: Any, section: str, label: str, explanation: str, unset: str = "", **limits: Any
+) -> Any:
+    """`unset` is what an empty field shows, where its section and type do not tell."""
+    extra: dict[str, Any] = {"section": section, "unset": unset}
     return Field(default, title=label, description=explanation, json_schema_extra=extra, **limits)
 
 
@@ -28,6 +32,7 @@ class Description:
     optional: bool
     low: float | None
     high: float | None
+    unset: str
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -62,6 +67,12 @@ class Options(BaseModel):
         return {name: _describe(name, field) for name, field in cls.model_fields.items()}
 
 
+def _usually_unset(section: str, kind: Any) -> str:
+    if kind is Path:
+        return "none"
+    return "from the file" if section in ("Geometry", "Positions") else "automatic"
+
+
 def _describe(name: str, field: Any) -> Description:
     kind = field.annotation
     optional = get_origin(kind) in (Union, UnionType) and NoneType in get_args(kind)
@@ -87,4 +98,5 @@ def _describe(name: str, field: Any) -> Description:
         optional,
         low=limit("ge", "gt"),
         high=limit("le", "lt"),
+        unset=field.json_schema_extra["unset"] or _usually_unset(section, kind),
     )

@@ -50,6 +50,7 @@ class LoadingSettings(Options):
         "For a near-field cone beam, how far upstream of the sample the focus lies, in mm. "
         "Unset means a parallel beam.",
         gt=0,
+        unset="none",
     )
 
     frames_dataset: str | None = setting(
@@ -87,10 +88,18 @@ class LoadingSettings(Options):
         None, "Positions", "Unit", "Unit of the positions; px means pixels of the object."
     )
     raster: Sides | None = setting(
-        None, "Positions", "or raster", "Rows and columns of a raster, scanned row by row."
+        None,
+        "Positions",
+        "or raster",
+        "Rows and columns of a raster, scanned row by row.",
+        unset="none",
     )
     raster_step_um: Lengths | None = setting(
-        None, "Positions", "Raster step (µm)", "Step between rows, and along a row, in µm."
+        None,
+        "Positions",
+        "Raster step (µm)",
+        "Step between rows, and along a row, in µm.",
+        unset="none",
     )
     snake: bool = setting(False, "Positions", "Snake", "Every second row runs backwards.")
     swap_xy: bool = setting(False, "Positions", "Swap X and Y", "Exchange the two motors.")
@@ -127,6 +136,7 @@ class LoadingSettings(Options):
         "Prepare",
         "Pad to",
         "Surround frames with unmeasured pixels, up to this size in pixels.",
+        unset="none",
     )
     transpose: bool = setting(
         False, "Prepare", "Transpose", "Exchange rows and columns, before flips."

@@ -35,6 +35,7 @@ class SolvingSettings(Options):
         "Unset, 1, or as many as an earlier result has.",
         ge=1,
         le=32,
+        unset="1",
     )
     refine_positions: bool = setting(
         False, "Run", "Refine positions", "Correct errors of the stage along the way."
@@ -70,6 +71,7 @@ class SolvingSettings(Options):
         "Probe limit R",
         "Highest amplitude of the probe, in square roots of counts per pixel.",
         gt=0,
+        unset="none",
     )
 
     start_probe: Literal["auto", "file", "disc", "gaussian", "mean-frame"] = setting(
@@ -261,6 +263,7 @@ class SolvingSettings(Options):
         "Computer",
         "Dask scheduler",
         "Address of a dask.distributed scheduler whose workers share the work.",
+        unset="none",
     )
 
     @property

@@ -1,0 +1,107 @@
+"""Dask workers."""
+
+import os
+import shutil
+from contextlib import closing
+
+import pytest
+from distributed import Client, LocalCluster
+from support.scans import QUICK, assert_same, simulated
+
+from napari_phebie import (
+    PhebieError,
+    load_result,
+    reconstruct,
+)
+from napari_phebie.io.settings_files import read_settings
+from napari_phebie.workflows.batch.job import Batch
+from napari_phebie.workflows.run import Run
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """A real scheduler and two worker processes on loopback. A killed worker is replaced."""
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": 50,
+    }
+    with (
+        LocalCluster(n_workers=2, **options) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def kill_a_worker(client):
+    client.wait_for_workers(2)
+    os.kill(next(iter(client.run(os.getpid).values())), 9)
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {},
+        {"solver": "auto", "iterations": 12, "modes": 2, "refine_positions": True},
+        {"solver": "dm"},
+    ],
+)
+def test_one_scan_over_two_workers(cluster, choices):
+    settings = QUICK.replace(**choices)
+    assert_same(
+        reconstruct(simulated(), settings.replace(scheduler=cluster.scheduler.address)),
+        reconstruct(simulated(), settings),
+    )
+
+
+def test_workers_with_too_little_memory_are_named(cluster, monkeypatch):
+    monkeypatch.setattr("napari_phebie.workflows.cluster._USABLE_SHARE", 1e-6)
+    cluster.wait_for_workers(2)
+    with pytest.raises(PhebieError, match=r"2 Dask workers would hold 1 MB.*at least \d+ workers"):
+        reconstruct(simulated(), QUICK.replace(scheduler=cluster.scheduler.address))
+
+
+def test_a_result_does_not_bring_back_its_cluster(cluster, tmp_path):
+    settings = QUICK.replace(scheduler=cluster.scheduler.address, threads=1)
+    reconstruct(simulated(), settings).save(tmp_path / "result.cxi")
+    assert read_settings(tmp_path / "result.cxi") == QUICK
+
+
+def test_scans_that_land_do_not_wait_for_a_long_one(cluster, scan_file, tmp_path):
+    cluster.wait_for_workers(2)
+    batch = Batch(
+        tmp_path / "out", QUICK.replace(iterations=400, scheduler=cluster.scheduler.address)
+    )
+    (tmp_path / "broken.cxi").write_text("not a scan")
+    rows = batch.serve([[scan_file], [tmp_path / "broken.cxi"]], lambda *_: None)
+    assert [row["status"] for row in rows] == ["failed", "done"]
+
+
+def test_a_batch_loses_no_scan_with_a_worker(cluster, scan_file, tmp_path):
+    scans = [shutil.copy(scan_file, tmp_path / f"angle_{number}.cxi") for number in range(6)]
+    batch = Batch(
+        tmp_path / "out", QUICK.replace(iterations=40, scheduler=cluster.scheduler.address)
+    )
+    rows = batch.process(scans)
+    next(rows)
+    kill_a_worker(cluster)
+    assert [row["status"] for row in rows] == ["done"] * 5
+    assert [load_result(path).iterations for path in batch.results] == [40] * 6
+
+
+def test_a_lost_worker_ends_a_shared_run_clearly_and_it_can_go_on(cluster):
+    cluster.wait_for_workers(2)
+    run = Run(simulated(), QUICK.replace(scheduler=cluster.scheduler.address))
+    with closing(run.states()) as states:
+        for _ in range(4):
+            next(states)
+        kill_a_worker(cluster)
+        with pytest.raises(PhebieError, match="worker was lost"):
+            next(states)
+    assert_same(
+        reconstruct(simulated(), QUICK.replace(iterations=3), start=run.result()),
+        reconstruct(simulated(), QUICK),
+    )
