@@ -19,11 +19,11 @@ from napari_phebie.workflows import memory
 
 
 @pytest.mark.parametrize("choices", [{}, {"solver": "auto", "modes": 2, "refine_positions": True}])
-@pytest.mark.parametrize(("memory_gb", "on_disk"), [(0.004, False), (0.002, True)])
+@pytest.mark.parametrize(("memory_gb", "on_disk"), [(0.0035, False), (0.00225, True)])
 def test_less_memory_gives_the_same_result(scan_file, monkeypatch, choices, memory_gb, on_disk):
     monkeypatch.setattr(memory, "_CHUNKS", 0)
     settings = QUICK.replace(**choices, threads=2)
-    tight = settings.replace(memory_gb=memory_gb - (0 if on_disk else 0.0005))
+    tight = settings.replace(memory_gb=memory_gb)
     scan = load_scan(scan_file, tight)
     assert memory.plan_memory(scan, tight)[1:] == (False, on_disk)
     assert_same(reconstruct(scan, tight), reconstruct(load_scan(scan_file), settings))

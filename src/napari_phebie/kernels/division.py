@@ -9,6 +9,7 @@ from napari_phebie.kernels.placement import Placement
 from napari_phebie.model.arrays import Indices, Real, Size
 
 _SHARE_OF_A_ROUND = 0.6
+_MOST_ROUNDS = 5  # Each piece needs probe-sized sums of its own.
 _SMALLEST_PIECE_PIXELS = 1 << 18  # Below this, handing a piece out costs more than it saves.
 
 
@@ -42,7 +43,9 @@ class Division(NamedTuple):
         order = rest = placement.order(window)
         smallest_round = threads * ceil(_SMALLEST_PIECE_PIXELS / (window[0] * window[1]))
         shrinking = []
-        while threads > 1 and len(rest) * (1 - _SHARE_OF_A_ROUND) >= smallest_round:
+        for _ in range(_MOST_ROUNDS - 1):
+            if threads == 1 or len(rest) * (1 - _SHARE_OF_A_ROUND) < smallest_round:
+                break
             taken, rest = np.split(rest, [int(len(rest) * _SHARE_OF_A_ROUND)])
             shrinking += pieces(taken)
         return cls(positions.copy(), object_size, pieces(order), shrinking + pieces(rest))

@@ -1,4 +1,4 @@
-"""Arithmetic on a whole probe or object, each formula in one pass with no temporaries.
+"""Arithmetic on a whole object, each formula in one pass with no temporaries.
 
 One thread does these while the others wait, so their time limits what more cores can gain.
 """
