@@ -1,5 +1,8 @@
 """How frames are divided among threads must not show in the result."""
 
+import threading
+from contextlib import closing
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +12,7 @@ from support.scans import QUICK, assert_same, simulated
 from napari_phebie import reconstruct
 from napari_phebie.kernels import division
 from napari_phebie.kernels.placement import Placement
+from napari_phebie.kernels.team import Team
 
 
 @given(st.integers(2, 900), st.integers(1, 16), st.sampled_from([16, 128, 512]))
@@ -16,7 +20,7 @@ def test_every_frame_is_in_one_piece(count, threads, side):
     positions = np.random.default_rng(count).uniform(2, 200, (count, 2))
     placement = Placement.of(positions)
     cut = division.Division.of(positions, placement, (side, side), (800, 800), threads)
-    for pieces in (cut.equal, cut.shrinking):
+    for pieces in (cut.shares, cut.pieces):
         frames = np.concatenate([piece.frames for piece in pieces])
         np.testing.assert_array_equal(np.sort(frames), np.arange(count))
         corners = np.concatenate([piece.placement.corners for piece in pieces])
@@ -31,3 +35,25 @@ def test_many_small_pieces_repeat_to_the_last_bit(monkeypatch, choices):
     for repeat in repeats:
         np.testing.assert_array_equal(repeat.object, first.object)
     assert_same(first, reconstruct(simulated(), settings.replace(threads=1)))
+
+
+def test_a_free_thread_takes_over_from_one_that_is_held_up():
+    done, last = {}, threading.Event()
+
+    def job(member, number):
+        if number == 0:
+            assert last.wait(30)
+        done[number] = member
+        if number == 1:
+            last.set()
+
+    with closing(Team(2)) as team:
+        team.run(job, 6)
+    assert sorted(done) == list(range(6))
+    assert done[1] == done[2] == 1
+
+
+@pytest.mark.parametrize("failing", [0, 3])
+def test_a_failing_job_is_reported(failing):
+    with closing(Team(2)) as team, pytest.raises(IndexError):
+        team.run(lambda _, number: [][0] if number == failing else None, 4)

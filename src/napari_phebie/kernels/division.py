@@ -1,6 +1,6 @@
 """How a scan's frames are divided among threads."""
 
-from math import ceil
+from math import prod
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from napari_phebie.kernels.placement import Placement
 from napari_phebie.model.arrays import Indices, Real, Size
 
-_SHARE_OF_A_ROUND = 0.6
-_MOST_ROUNDS = 5  # Each piece needs probe-sized sums of its own.
-_SMALLEST_PIECE_PIXELS = 1 << 18  # Below this, handing a piece out costs more than it saves.
+_LEFT_AFTER_A_PIECE = 0.35
+_MOST_PIECES_A_SHARE = 4  # Each piece needs probe-sized sums of its own.
+_SMALLEST_PIECE_PIXELS = 1 << 17  # Below this, handing a piece out costs more than it saves.
 
 
 class Piece(NamedTuple):
@@ -23,32 +23,25 @@ class Division(NamedTuple):
 
     positions: Real
     object_size: Size
-    equal: list[Piece]
+    shares: list[Piece]
     """One for each thread."""
-    shrinking: list[Piece]
-    """For whichever thread is free, so that a slow or busy core does not hold up the rest."""
+    pieces: list[Piece]
+    """Each share cut into as many shrinking pieces, so that a free thread can help a slow one."""
 
     @classmethod
     def of(
         cls, positions: Real, placement: Placement, window: Size, object_size: Size, threads: int
     ) -> Self:
+        def piece(frames: Indices) -> Piece:
+            return Piece(frames, Placement(placement.corners[frames], placement.shifts[frames]))
+
         placement.check_inside(window, object_size)
-
-        def pieces(frames: Indices) -> list[Piece]:
-            return [
-                Piece(part, Placement(placement.corners[part], placement.shifts[part]))
-                for part in np.array_split(frames, threads)
-            ]
-
-        order = rest = placement.order(window)
-        smallest_round = threads * ceil(_SMALLEST_PIECE_PIXELS / (window[0] * window[1]))
-        shrinking = []
-        for _ in range(_MOST_ROUNDS - 1):
-            if threads == 1 or len(rest) * (1 - _SHARE_OF_A_ROUND) < smallest_round:
-                break
-            taken, rest = np.split(rest, [int(len(rest) * _SHARE_OF_A_ROUND)])
-            shrinking += pieces(taken)
-        return cls(positions.copy(), object_size, pieces(order), shrinking + pieces(rest))
+        shares = np.array_split(placement.order(window), threads)
+        left = len(shares[-1]) * _LEFT_AFTER_A_PIECE ** np.arange(1, _MOST_PIECES_A_SHARE)
+        worth_it = (left >= 1) & (left * prod(window) >= _SMALLEST_PIECE_PIXELS) & (threads > 1)
+        cuts = -left[worth_it].astype(int)
+        pieces = [piece(part) for share in shares for part in np.split(share, cuts)]
+        return cls(positions.copy(), object_size, list(map(piece, shares)), pieces)
 
     def holds_for(self, positions: Real, object_size: Size) -> bool:
         return object_size == self.object_size and np.array_equal(positions, self.positions)

@@ -90,43 +90,57 @@ def _blend(work: Workspace, specimen: Complex, batch: Batch, i: int, rule: Rule)
 
 
 @kernel
-def _overwrite(old: Complex, new: Complex) -> float:
-    """Returns the squared size of the change."""
-    target, source = old.view(np.float32), new.view(np.float32)
-    change = np.float32(0)
-    for k in range(len(target)):
-        change += (source[k] - target[k]) * (source[k] - target[k])
-        target[k] = source[k]
-    return float(change)
+def _replace_and_sum(
+    work: Workspace,
+    specimen: Complex,
+    batch: Batch,
+    i: int,
+    mode: int,
+    old: Complex,
+    new: Complex,
+    weight: Real,
+) -> tuple[float, float]:
+    """Copy one mode's `new` z over `old`, and add its share of the probe's sums.
+
+    Returns its share of F, and its squared distance from `old`.
+    """
+    (height, width), (top, left) = work.size, batch.corners[i]
+    gain, once = np.float32(batch.gains[i]), np.float32(mode == 0)
+    stored = batch.exit_waves[batch.slots[i], mode]
+    objective = step = 0.0
+    for row in range(height):
+        window, weights = specimen[top + row][left:], weight[row]
+        probe, gradient = work.probe[mode, row], work.gradient[mode, row]
+        source, target = new[row], old[row]
+        fetch_ahead(stored[row])
+        row_objective = row_step = np.float32(0)
+        for k in range(width):
+            lit, z = scaled(window[k], gain), source[k]
+            residual = probe[k] * lit - z
+            row_step += squared(z - target[k])
+            target[k] = z
+            gradient[k] += lit.conjugate() * residual
+            weights[k] += once * squared(lit)
+            row_objective += squared(residual)
+        objective += float(row_objective)
+        step += float(row_step)
+    return objective, step
 
 
 @kernel
 def _store_and_sum(
     work: Workspace, specimen: Complex, batch: Batch, i: int, changed: bool, weight: Real
 ) -> tuple[float, float]:
-    """Store `work.wave` as z if it `changed`, and add z's share of the probe's sums.
-
-    Returns this frame's share of F, and the squared change in z.
-    """
-    modes, (height, width) = len(work.wave), work.size
-    exit_wave, corner = batch.exit_waves[batch.slots[i]], batch.corners[i]
-    gain, objective, step = np.float32(batch.gains[i]), 0.0, 0.0
-    for row in range(height):
-        window, weights = specimen[corner[0] + row][corner[1] :], weight[row]
-        for mode in range(modes):
-            probe, gradient = work.probe[mode, row], work.gradient[mode, row]
-            stored, once = exit_wave[mode, row], np.float32(mode == 0)
-            fetch_ahead(stored)
-            if changed:
-                step += _overwrite(stored, work.wave[mode, row])
-            row_objective = np.float32(0)
-            for k in range(width):
-                lit = scaled(window[k], gain)
-                residual = probe[k] * lit - stored[k]
-                gradient[k] += lit.conjugate() * residual
-                weights[k] += once * squared(lit)
-                row_objective += squared(residual)
-            objective += float(row_objective)
+    """Store `work.wave` as z if it `changed`. Returns this frame's share of F and of the step."""
+    objective = step = 0.0
+    for mode in range(len(work.wave)):
+        stored, wave = batch.exit_waves[batch.slots[i], mode], work.wave[mode]
+        if changed:
+            fit, move = _replace_and_sum(work, specimen, batch, i, mode, stored, wave, weight)
+            step += move
+        else:  # Copied to scratch instead, so that one loop with no branch serves both.
+            fit, _ = _replace_and_sum(work, specimen, batch, i, mode, wave, stored, weight)
+        objective += fit
     return objective, step
 
 

@@ -34,8 +34,8 @@ class ObjectSums(NamedTuple):
     """Sum over j of S_j |x|²: half the object's pixel-wise Lipschitz constant."""
 
     @classmethod
-    def empty(cls, shape: tuple[int, ...]) -> Self:
-        return cls(np.empty(shape, np.complex64), np.empty(shape, np.float32))
+    def zeros(cls, shape: tuple[int, ...]) -> Self:
+        return cls(np.zeros(shape, np.complex64), np.zeros(shape, np.float32))
 
 
 class Passes(ABC):

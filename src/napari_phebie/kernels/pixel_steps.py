@@ -1,6 +1,6 @@
 """Arithmetic on a whole object, each formula in one pass with no temporaries.
 
-One thread does these while the others wait, so their time limits what more cores can gain.
+It lies between the passes over frames, so its time limits what more cores can gain.
 """
 
 import numpy as np
@@ -8,7 +8,27 @@ import numpy as np
 from napari_phebie.kernels.compiler import kernel
 from napari_phebie.kernels.passes import ObjectSums
 from napari_phebie.kernels.wave_steps import scaled, squared
-from napari_phebie.model.arrays import Complex, Real
+from napari_phebie.model.arrays import Array, Complex, Real
+
+
+@kernel
+def _drain_row(parts: Array, whole: Array, row: int) -> None:
+    target = whole[row]
+    for k in range(len(target)):
+        target[k] = 0
+    for part in range(len(parts)):
+        source = parts[part, row]
+        for k in range(len(target)):
+            target[k] += source[k]
+            source[k] = 0
+
+
+@kernel
+def drain(parts: ObjectSums, whole: ObjectSums, first_row: int, end_row: int) -> None:
+    """Set some rows of `whole` to the sum of a stack of `parts`, and leave those at 0."""
+    for row in range(first_row, end_row):
+        _drain_row(parts.total, whole.total, row)
+        _drain_row(parts.weight, whole.weight, row)
 
 
 @kernel

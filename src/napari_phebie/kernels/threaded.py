@@ -1,9 +1,7 @@
 """The passes on this computer's cores, with every exit wave in memory."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from collections.abc import Iterator
+from math import ceil
 
 import numpy as np
 
@@ -13,12 +11,15 @@ from napari_phebie.kernels.fftw import aligned_waves
 from napari_phebie.kernels.frame_loops import Batch, Rule
 from napari_phebie.kernels.optics import Optics, Workspace
 from napari_phebie.kernels.passes import PROJECT, ObjectSums, Passes, ProbeSums
+from napari_phebie.kernels.pixel_steps import drain
 from napari_phebie.kernels.placement import REFINING_SHIFTS_PER_PIXEL, SHIFTS_PER_PIXEL, Placement
+from napari_phebie.kernels.team import Team
 from napari_phebie.model.arrays import Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Frames
 
+_PIXELS_WORTH_A_THREAD = 1 << 18
 _NO_WAVES: Complex = np.zeros((0, 0, 0, 0), np.complex64)
 
 
@@ -35,22 +36,21 @@ class ThreadedPasses(Passes):
         self._refining = refining
         self._frames, self._size = frames, size_of(frames)
         self._optics = Optics.of(geometry, self._size)
-        self._threads = max(1, min(threads, frames.shape[0]))
-        self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="phebie-pass")
+        self._team = Team(max(1, min(threads, frames.shape[0])))
         self._division: Division | None = None
         self._workspaces: list[Workspace] = []
         self._exit_waves = _NO_WAVES
-        self._parts: ObjectSums | None = None  # Kept, since fresh memory is slow to touch.
+        self._parts: ObjectSums | None = None  # Kept, at 0, since fresh memory is slow to touch.
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> ProbeSums:
-        pieces = self._prepare(estimate).shrinking
+        pieces = self._prepare(estimate).pieces
         spectrum = self._optics.spectrum_of(estimate.probe)
-        gradients = np.empty((len(pieces), *spectrum.shape), np.complex64)
-        weights = np.empty((len(pieces), *self._size), np.float32)
+        gradients = np.zeros((len(pieces), *spectrum.shape), np.complex64)
+        weights = np.zeros((len(pieces), *self._size), np.float32)
         table = np.empty((len(estimate.positions), frame_loops.COLUMNS))
 
-        def update(work: Workspace, number: int) -> None:
-            gradients[number] = weights[number] = 0
+        def update(member: int, number: int) -> None:
+            work = self._workspaces[member]
             for which, batch in self._batches(work, pieces[number], estimate):
                 rows = np.zeros((len(which), frame_loops.COLUMNS))
                 frame_loops.update_exit_waves(
@@ -67,63 +67,50 @@ class ThreadedPasses(Passes):
                 )
                 table[which] = rows
 
-        self._share_out(update, len(pieces))
+        self._team.run(update, len(pieces))
         return ProbeSums(self._optics.probe_of(gradients.sum(axis=0)), weights.sum(axis=0), table)
 
     def sum_for_object(self, estimate: Estimate) -> ObjectSums:
-        pieces = self._prepare(estimate).equal  # Few, since each needs an object-sized sum.
+        shares = self._prepare(estimate).shares  # Not pieces: each needs an object-sized sum.
         spectrum, size = self._optics.spectrum_of(estimate.probe), size_of(estimate.object)
         if self._parts is None or size_of(self._parts.total) != size:
-            self._parts = ObjectSums.empty((len(pieces), *size))
-        parts, sums = self._parts, ObjectSums.empty(size)
+            self._parts = ObjectSums.zeros((len(shares), *size))
+        parts, sums = (
+            self._parts,
+            ObjectSums(np.empty(size, np.complex64), np.empty(size, np.float32)),
+        )
+        bands = min(len(shares), ceil(parts.weight.size / _PIXELS_WORTH_A_THREAD))
 
-        def gather(work: Workspace, number: int) -> None:
-            total, weight = parts.total[number], parts.weight[number]
-            total[:] = weight[:] = 0
-            for _, batch in self._batches(work, pieces[number], estimate):
+        def gather(member: int, number: int) -> None:
+            work, total, weight = (
+                self._workspaces[member],
+                parts.total[number],
+                parts.weight[number],
+            )
+            for _, batch in self._batches(work, shares[number], estimate):
                 frame_loops.sum_for_object(self._optics, work, batch, spectrum, total, weight)
 
-        def add_up(_work: Workspace, number: int) -> None:
-            band = slice(size[0] * number // len(pieces), size[0] * (number + 1) // len(pieces))
-            for part, whole in zip(parts, sums, strict=True):
-                part[:, band].sum(axis=0, out=whole[band])
+        def add_up(_member: int, number: int) -> None:
+            drain(parts, sums, size[0] * number // bands, size[0] * (number + 1) // bands)
 
-        self._share_out(gather, len(pieces))
-        self._share_out(add_up, len(pieces))
+        self._team.run(gather, len(shares))
+        self._team.run(add_up, bands)
         return sums
 
     def close(self) -> None:
-        self._pool.shutdown()
+        self._team.close()
         self._workspaces, self._exit_waves, self._parts = [], _NO_WAVES, None
-
-    def _share_out(self, job: Callable[[Workspace, int], None], count: int) -> None:
-        """Do `job` for each number below `count`, on this thread and the others."""
-        waiting = deque(range(count))
-
-        def take_turns(work: Workspace) -> None:
-            while (number := _next_from(waiting)) is not None:
-                job(work, number)
-
-        own, *others = self._workspaces
-        futures = [self._pool.submit(take_turns, work) for work in others]
-        try:
-            take_turns(own)
-        finally:
-            waiting.clear()
-            wait(futures)
-        for future in futures:
-            future.result()
 
     def _prepare(self, estimate: Estimate) -> Division:
         """Make the memory ready for `estimate`, and divide its frames."""
         modes, positions = len(estimate.probe), estimate.positions
         if not self._workspaces or len(self._workspaces[0].wave) != modes:
-            self._workspaces = [Workspace.of(modes, self._size) for _ in range(self._threads)]
+            self._workspaces = [Workspace.of(modes, self._size) for _ in range(self._team.size)]
             self._allocate(modes)
         size = size_of(estimate.object)
         if self._division is None or not self._division.holds_for(positions, size):
             self._division = Division.of(
-                positions, self._place(positions), self._size, size, self._threads
+                positions, self._place(positions), self._size, size, self._team.size
             )
         return self._division
 
@@ -146,9 +133,3 @@ class ThreadedPasses(Passes):
             which,
             Batch(self._frames[:], self._exit_waves, which, *placement, estimate.gains[which]),
         )
-
-
-def _next_from(waiting: deque[int]) -> int | None:
-    with suppress(IndexError):
-        return waiting.popleft()
-    return None

@@ -121,7 +121,7 @@ class ClusterPasses(Passes):
         def ask(actor: Any, part: Estimate) -> Any:
             return actor.sum_for_object(replace(part, object=part.object[:0]), size_of(part.object))
 
-        total, weight = np.zeros_like(estimate.object), np.zeros(estimate.object.shape, np.float32)
+        total, weight = ObjectSums.zeros(estimate.object.shape)
         for _, box, (more_total, more_weight) in self._answers(estimate, ask):
             total[box] += more_total
             weight[box] += more_weight
