@@ -1,4 +1,4 @@
-"""Start-up, memory, growth with the data, a memory cap, and traffic to Dask workers."""
+"""Start-up, memory as the data grow, a memory cap, and traffic to Dask workers."""
 
 import os
 import subprocess
@@ -71,31 +71,23 @@ def start_up(folder: Path) -> None:
 
 
 def growth(folder: Path) -> None:
-    print(
-        "\n| Scan | Iteration | ns a pixel | Peak memory | Bytes a further pixel "
-        "|\n|---|---|---|---|---|"
-    )
+    print("\n| Scan | Peak memory | Bytes a further pixel |\n|---|---|---|")
     path, output = folder / "scan.cxi", folder / "out.cxi"
     for size, frames in ((128, 500), (256, 5000), (128, 5000)):
         save_scan(typical_scan(size, frames), path)
         flags = ("--solver", "phebie-2", "--defocus-px", 0.4 * size, "--iterations", 5)
         _, peak = command(path, output, *flags)
         result, pixels = load_result(output), frames * size**2
-        seconds = np.diff(result.history["seconds"]).min()
         if frames == 500:
             base = (peak, pixels)
         further = f"{(peak - base[0]) / (pixels - base[1]):.1f}" if frames > 500 else ""
-        print(
-            f"| {frames} of {size} | {seconds:.3f} s | {seconds / pixels * 1e9:.1f} | "
-            f"{peak / 1e6:.0f} MB | {further} |",
-            flush=True,
-        )
+        print(f"| {frames} of {size} | {peak / 1e6:.0f} MB | {further} |", flush=True)
 
     cap = 4 * pixels / 2
     _, peak = command(path, output, *flags, "--memory-gb", cap / 1e9)
     capped = load_result(output)
     gap = np.linalg.norm(capped.object - result.object) / np.linalg.norm(result.object)
-    slower = np.diff(capped.history["seconds"]).min() / seconds
+    slower = np.diff(capped.history["seconds"]).min() / np.diff(result.history["seconds"]).min()
     print(
         f"\nThe last under a cap of {cap / 1e6:.0f} MB, half its frames: peak {peak / 1e6:.0f} "
         f"MB, {slower:.1f} times slower, differs by {gap:.0e}."
