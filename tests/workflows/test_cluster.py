@@ -5,7 +5,7 @@ import shutil
 from contextlib import closing
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Event, LocalCluster
 from support.scans import QUICK, assert_same, simulated
 
 from napari_phebie import (
@@ -70,14 +70,23 @@ def test_a_result_does_not_bring_back_its_cluster(cluster, tmp_path):
     assert read_settings(tmp_path / "result.cxi") == QUICK
 
 
-def test_scans_that_land_do_not_wait_for_a_long_one(cluster, scan_file, tmp_path):
+def test_scans_that_land_are_sent_while_others_are_under_way(cluster, scan_file, tmp_path):
+    batch = Batch(tmp_path / "out", QUICK.replace(scheduler=cluster.scheduler.address))
+    gate = Event("gate", client=cluster)
     cluster.wait_for_workers(2)
-    batch = Batch(
-        tmp_path / "out", QUICK.replace(iterations=400, scheduler=cluster.scheduler.address)
-    )
-    (tmp_path / "broken.cxi").write_text("not a scan")
-    rows = batch.serve([[scan_file], [tmp_path / "broken.cxi"]], lambda *_: None)
-    assert [row["status"] for row in rows] == ["failed", "done"]
+    holding = [
+        cluster.submit(lambda: Event("gate").wait(60), workers=[worker], pure=False, priority=9)
+        for worker in cluster.nthreads()
+    ]
+
+    def arrivals():
+        yield [scan_file]
+        yield [shutil.copy(scan_file, tmp_path / "later.cxi")]
+        assert len(batch.pending) == 2
+        gate.set()
+
+    assert [row["status"] for row in batch.serve(arrivals(), lambda *_: None)] == ["done"] * 2
+    assert cluster.gather(holding) == [True, True]
 
 
 def test_a_batch_loses_no_scan_with_a_worker(cluster, scan_file, tmp_path):

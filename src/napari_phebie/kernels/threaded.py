@@ -75,18 +75,13 @@ class ThreadedPasses(Passes):
         spectrum, size = self._optics.spectrum_of(estimate.probe), size_of(estimate.object)
         if self._parts is None or size_of(self._parts.total) != size:
             self._parts = ObjectSums.zeros((len(shares), *size))
-        parts, sums = (
-            self._parts,
-            ObjectSums(np.empty(size, np.complex64), np.empty(size, np.float32)),
-        )
+        parts = self._parts
+        sums = ObjectSums(np.empty(size, np.complex64), np.empty(size, np.float32))
         bands = min(len(shares), ceil(parts.weight.size / _PIXELS_WORTH_A_THREAD))
 
         def gather(member: int, number: int) -> None:
-            work, total, weight = (
-                self._workspaces[member],
-                parts.total[number],
-                parts.weight[number],
-            )
+            work = self._workspaces[member]
+            total, weight = parts.total[number], parts.weight[number]
             for _, batch in self._batches(work, shares[number], estimate):
                 frame_loops.sum_for_object(self._optics, work, batch, spectrum, total, weight)
 
