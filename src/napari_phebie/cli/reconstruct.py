@@ -79,14 +79,16 @@ def reconstruct(
 
 
 def _resumed(checkpoint: "Checkpoint", scan: "Scan", resume: bool | None) -> "Run | None":
-    if resume is False:
-        return None
-    if checkpoint.load() is None:
+    from napari_phebie.workflows.run import Run
+
+    saved = None if resume is False else checkpoint.load()
+    if saved is None:
         if resume:
             print(f"There is no checkpoint {checkpoint.path}; starting afresh.")
         return None
-    run = checkpoint.resume_or_set_aside(scan)
+    run = Run.resuming(scan, saved)
     if run is None:
+        checkpoint.set_aside()
         print(
             f"The checkpoint {checkpoint.path} is of another scan or other settings. It is now "
             f"{checkpoint.aside.name}; starting afresh."

@@ -7,6 +7,8 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
+CACHE_LINE_BYTES = 64
+
 # All of fast-math except the promise of finite values: NaN marks an unmeasured pixel.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 

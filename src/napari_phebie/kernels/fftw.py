@@ -17,11 +17,11 @@ from numba import types
 from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
+from napari_phebie.kernels.compiler import CACHE_LINE_BYTES
 from napari_phebie.model.arrays import Complex, Size, size_of
 
 _FORWARD, _BACKWARD = -1, 1
 _MEASURE = 0
-_CACHE_LINE_BYTES = 64
 _POINTER, _INT = ctypes.c_void_p, ctypes.c_int
 _EXECUTE = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER)
 _planner = threading.Lock()  # FFTW's planner is not thread-safe; executing a plan is.
@@ -41,8 +41,8 @@ class Plans(NamedTuple):
 def aligned_waves(count: int, size: Size) -> Complex:
     """Zeroed images that start on a cache line."""
     pixels = count * size[0] * size[1]
-    memory = np.zeros(8 * pixels + _CACHE_LINE_BYTES, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE_BYTES
+    memory = np.zeros(8 * pixels + CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE_BYTES
     return memory[start : start + 8 * pixels].view(np.complex64).reshape(count, *size)
 
 
@@ -52,7 +52,7 @@ def padded(size: Size) -> Size:
     Otherwise the pixels of a column compete for a few places in the cache, and a transform
     of 256 × 256 takes a third longer.
     """
-    pixels_a_line = _CACHE_LINE_BYTES // 8
+    pixels_a_line = CACHE_LINE_BYTES // 8
     return size[0], (ceil(size[1] / pixels_a_line) | 1) * pixels_a_line
 
 

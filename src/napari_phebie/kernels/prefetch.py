@@ -7,10 +7,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from napari_phebie.kernels.compiler import kernel
+from napari_phebie.kernels.compiler import CACHE_LINE_BYTES, kernel
 from napari_phebie.model.arrays import Array
 
-_CACHE_LINE_BYTES = 64
 _LEAD_BYTES = 4096
 
 
@@ -36,5 +35,5 @@ def fetch_ahead(row: Array) -> None:
 
     A prefetch never faults, so it may reach past the end of the array.
     """
-    for offset in range(0, row.nbytes, _CACHE_LINE_BYTES):
+    for offset in range(0, row.nbytes, CACHE_LINE_BYTES):
         _prefetch(row.ctypes.data + _LEAD_BYTES + offset)

@@ -61,7 +61,5 @@ class RecomputingPasses(ThreadedPasses):
                     *unwanted,
                     table,
                 )
-            yield (
-                which,
-                Batch(*stored, *self._place(estimate.positions[which]), estimate.gains[which]),
-            )
+            corners, shifts = piece.placement.corners[chunk], piece.placement.shifts[chunk]
+            yield which, Batch(*stored, corners, shifts, estimate.gains[which])

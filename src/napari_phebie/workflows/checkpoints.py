@@ -64,13 +64,11 @@ class Checkpoint:
         saved = self.load()
         return Run.resuming(scan, saved) if saved else None
 
-    def resume_or_set_aside(self, scan: Scan) -> Run | None:
-        """The checkpoint of another run is renamed, so that the next run does not replace it."""
-        run = self.resume(scan)
-        if run is None and is_result(self.path):
+    def set_aside(self) -> None:
+        """Rename the checkpoint of another run, so that the next run does not replace it."""
+        if is_result(self.path):
             with suppress(OSError):
                 self.path.replace(self.aside)
-        return run
 
     def discard_if_it_holds(self, result: Result) -> None:
         if (saved := self.load()) and saved.is_same_run(result):

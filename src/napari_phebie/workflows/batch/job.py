@@ -35,7 +35,7 @@ class Batch:
 
     @property
     def failures(self) -> int:
-        return sum(row["status"] == FAILED for row in self.rows.values())
+        return sum(map(self.has_failed, self.rows))
 
     @property
     def results(self) -> list[Path]:

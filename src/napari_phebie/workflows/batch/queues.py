@@ -31,9 +31,10 @@ class Task(NamedTuple):
 def carry_out(task: Task, progress: Progress = silent) -> Row:
     try:
         scan = load_scan_to_run(task.scan, task.settings, progress)
-        run = Checkpoint.beside(task.output).resume_or_set_aside(scan)
-        if run is None and task.continues:
-            run = Checkpoint(task.output).resume(scan)
+        checkpoint = Checkpoint.beside(task.output)
+        if (run := checkpoint.resume(scan)) is None:
+            checkpoint.set_aside()
+            run = Checkpoint(task.output).resume(scan) if task.continues else None
         result, _ = run_to_file(run or Run(scan, task.settings), task.output, progress)
     except CancelledError:
         raise
