@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, QThreadPool
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from napari_phebie import load_result
 from napari_phebie.model.shapes import rasterise
@@ -136,6 +137,19 @@ def test_a_solver_error_keeps_the_result_and_frees_the_buttons(user, scan_file, 
     assert "out of order" in user.message
     assert user.footer.run.isEnabled()
     assert not user.footer.stop.isEnabled()
+
+
+def test_blas_keeps_to_one_thread_only_while_a_run_lasts(user, scan_file):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    user.open(scan_file)
+    with threadpool_limits(2, "blas"):
+        user.start_long_run()
+        assert threads() == {1}
+        user.click(user.footer.stop)
+        user.wait()
+        assert threads() == {2}
 
 
 def test_opening_in_mid_run(user, scan_file, tmp_path):

@@ -11,6 +11,7 @@ from typing import Literal
 
 from napari.qt.threading import create_worker
 from qtpy.QtCore import QObject, QTimer, Signal
+from threadpoolctl import threadpool_limits
 
 from napari_phebie.gui.heap import frozen_heap
 from napari_phebie.gui.jobs import explain
@@ -137,6 +138,9 @@ class Runner(QObject):
         )
         self._task, self._shown, self._first = _Task(run), None, len(run.history)
         self._finds_orientation = run.settings.find_orientation and not continuing
+        # After any product in the window, BLAS's threads would spin on the solver's cores.
+        # Not set by the worker, since threadpoolctl heeds only one thread.
+        self._blas_limit = threadpool_limits(1, "blas")
         self._steps = self._task.work()
         self._worker = create_worker(
             _Named(_yield_from, self._steps), _start_thread=False, _ignore_errors=True
@@ -165,6 +169,7 @@ class Runner(QObject):
         task, self._task = self._task, None
         if task:
             task.stopping = True
+            self._blas_limit.restore_original_limits()
             task.wrap_up()
 
     def _pass_on_constraints(self, old: Settings, new: Settings) -> None:
@@ -226,6 +231,7 @@ class Runner(QObject):
         if task is None:
             return
         self._timer.stop()
+        self._blas_limit.restore_original_limits()
         session, run = self._session, task.run
         try:
             # napari may have quit the worker in mid-run, and keeps it, with all that it refers to.
