@@ -6,16 +6,16 @@ contributions:
   commands:
     - id: napari-phebie.dock
       title: Reconstruct a ptychography scan
-      python_name: napari_phebie.gui.dock:Dock
+      python_name: napari_phebie.gui.dock.dock:Dock
     - id: napari-phebie.simulate
       title: Simulate a ptychography scan
-      python_name: napari_phebie.gui.panels.simulate:SimulatePanel
+      python_name: napari_phebie.gui.tools.simulate:SimulatePanel
     - id: napari-phebie.compare
       title: Compare solvers on a scan
-      python_name: napari_phebie.gui.panels.compare:ComparePanel
+      python_name: napari_phebie.gui.tools.compare:ComparePanel
     - id: napari-phebie.batch
       title: Reconstruct a series of scans
-      python_name: napari_phebie.gui.panels.batch:BatchPanel
+      python_name: napari_phebie.gui.tools.batch:BatchPanel
     - id: napari-phebie.read
       title: Open a ptychography scan or result
       python_name: napari_phebie.gui.plugin:get_reader

@@ -5,13 +5,12 @@ auto.py [FIRST_SEED [COUNT]]
 
 import sys
 
-import numpy as np
 from cases import random_experiment
 
 from napari_phebie import Settings, reconstruct, rms_errors, simulate
+from napari_phebie.initialise.start import Start
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.workflows.run import Run
-from napari_phebie.workflows.starting import Start
+from napari_phebie.run.reconstruction import Run
 
 
 def main(first: int = 0, count: int = 50) -> None:
@@ -25,7 +24,7 @@ def main(first: int = 0, count: int = 50) -> None:
         case = random_experiment(seed)
         scan = simulate(case)
         result = reconstruct(scan)
-        truth = Estimate(scan.truth.probe, scan.truth.object, scan.positions, np.ones(len(scan)))
+        truth = Estimate.steady(scan.truth.probe, scan.truth.object, scan.positions)
         reference = Run(
             scan,
             Settings(solver="phebie-2", inertia=True, warmup=0, tolerance=3e-4),

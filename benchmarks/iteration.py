@@ -14,9 +14,9 @@ import pyfftw
 from timing import hardware, seconds, typical_scan
 
 from napari_phebie import Scan, Settings
-from napari_phebie.kernels.fftw import Plans, padded_waves, plans_for, transform
+from napari_phebie.backends.compiled.fftw import Plans, padded_waves, plans_for, transform
 from napari_phebie.model.arrays import Complex, Real
-from napari_phebie.workflows.run import Run
+from napari_phebie.run.reconstruction import Run
 
 Job = Callable[[], object]
 

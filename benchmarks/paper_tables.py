@@ -8,8 +8,8 @@ from napari_phebie import Scan, Settings, Shape, compare
 from napari_phebie.model.arrays import centred_axes
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Truth, place_windows
+from napari_phebie.run.compare import comparison_table
 from napari_phebie.simulation.experiment import expose
-from napari_phebie.workflows.compare import comparison_table
 
 _TRIALS = 5
 _SIZE, _STEP_PX, _RASTER = (64, 64), 5, 25

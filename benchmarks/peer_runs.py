@@ -48,11 +48,11 @@ def ptychi(problem: Any, epoch: Epoch, start_clock: Callable[[], None]) -> None:
     start_clock()
     while True:
         task.run(1)
-        probe, specimen, positions = (
+        probe, obj, positions = (
             task.get_data_to_cpu(name, as_numpy=True)
             for name in ("probe", "object", "probe_positions")
         )
-        epoch(probe[0], specimen[0], positions)
+        epoch(probe[0], obj[0], positions)
 
 
 def ptylab(problem: Any, epoch: Epoch, start_clock: Callable[[], None]) -> None:
@@ -99,13 +99,13 @@ def main() -> None:
         nonlocal started
         started = time.perf_counter()
 
-    def epoch(probe: Any, specimen: Any, positions: Any) -> None:
+    def epoch(probe: Any, obj: Any, positions: Any) -> None:
         nonlocal spent
         spent += time.perf_counter() - started
         np.savez(
             Path(folder) / "state.npz",
             probe=probe,
-            object=specimen,
+            object=obj,
             positions=positions,
             seconds=spent,
         )

@@ -15,10 +15,11 @@ import numpy as np
 from timing import THREADS, hardware, star
 
 from napari_phebie import Scan, Settings
-from napari_phebie.kernels.optics import predicted_frames
+from napari_phebie.initialise.start import starting_estimate
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.workflows.run import Run
-from napari_phebie.workflows.starting import adapted, starting_estimate
+from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.run.continuation import afresh
+from napari_phebie.run.reconstruction import Run
 
 _CONTESTS = (
     ("One mode", Settings(), 0.0126),
@@ -47,7 +48,10 @@ def misfit(estimate: Estimate, scan: Scan) -> float:
 
     The scale is free because the programs normalise their transforms differently.
     """
-    predicted = np.sqrt(predicted_frames(estimate, scan.geometry, range(len(scan))), dtype=float)
+    predictions = ForwardModel.of(scan.geometry, scan.frame_size).predictions(
+        estimate, np.arange(len(scan))
+    )
+    predicted = np.sqrt(np.concatenate([frames for _, frames in predictions]), dtype=float)
     measured = np.sqrt(scan.frames[:], dtype=float)
     return float(
         1
@@ -63,7 +67,7 @@ def ours(scan: Scan, settings: Settings) -> Timeline:
 
 
 def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:
-    start = adapted(starting_estimate(scan, settings).estimate, settings)
+    start = afresh(starting_estimate(scan, settings).estimate, settings).estimate
     with tempfile.TemporaryDirectory() as folder:
         problem = Path(folder) / "problem.npz"
         np.savez(
@@ -90,7 +94,12 @@ def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:
                 with np.load(line.strip()) as state:
                     yield (
                         float(state["seconds"]),
-                        Estimate(state["probe"], state["object"], state["positions"], start.gains),
+                        Estimate(
+                            state["probe"],
+                            state["object"],
+                            state["positions"],
+                            start.beam_amplitudes,
+                        ),
                     )
                 print(file=process.stdin, flush=True)
             log.seek(0)

@@ -12,8 +12,8 @@ from distributed import LocalCluster
 from timing import THREADS, hardware, star, typical_scan
 
 from napari_phebie import Settings, load_result, save_scan
-from napari_phebie.workflows.cluster import ClusterPasses
-from napari_phebie.workflows.starting import starting_estimate
+from napari_phebie.backends.cluster import ClusterBackend
+from napari_phebie.initialise.start import starting_estimate
 
 # A process of its own, which reports its peak resident memory in kB as it ends.
 _COMMAND = (
@@ -104,15 +104,15 @@ def traffic() -> None:
         dashboard_address="127.0.0.1:0",
         silence_logs=50,
     ) as cluster:
-        passes, seconds = ClusterPasses(scan, Settings(scheduler=cluster.scheduler_address)), []
+        backend, seconds = ClusterBackend(scan, Settings(scheduler=cluster.scheduler_address)), []
         for _ in range(8):
-            passes.bytes_exchanged, started = 0, time.perf_counter()
-            passes.update_exit_waves(estimate)
-            passes.sum_for_object(estimate)
+            backend.bytes_exchanged, started = 0, time.perf_counter()
+            backend.update_exit_waves(estimate)
+            backend.object_slope(estimate)
             seconds.append(time.perf_counter() - started)
-        passes.close()
+        backend.close()
     print(
-        f"\nStar on two workers of one thread: {passes.bytes_exchanged / 1e6:.1f} MB and "
+        f"\nStar on two workers of one thread: {backend.bytes_exchanged / 1e6:.1f} MB and "
         f"{min(seconds) * 1e3:.0f} ms an iteration."
     )
 

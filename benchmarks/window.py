@@ -14,7 +14,7 @@ from timing import hardware, star
 
 from napari_phebie import Settings, reconstruct
 from napari_phebie.gui.app import open_window
-from napari_phebie.gui.run_list import SNAPSHOT_BYTES
+from napari_phebie.gui.state.run_list import SNAPSHOT_BYTES
 
 _ITERATIONS = 150
 
@@ -44,7 +44,7 @@ def main() -> None:
     settings = Settings(solver="phebie-2", iterations=_ITERATIONS, checkpoint_seconds=0)
     session.adopt(settings)
     started = time.perf_counter()
-    bench.stage.show(bench.result_view)
+    bench.canvas.show(bench.result_view)
     longest_stall_until(lambda: bench.idle)
     print(
         f"On {hardware()}. Changing from the scan's layers to the result's takes "

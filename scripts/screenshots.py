@@ -57,7 +57,7 @@ def main() -> None:
     dock.scan.prepare.expand()
     session.change(crop=72, mask_shapes=[Shape.ellipse((48, 48), (4, 4))])
     settle()
-    bench.stage.show(bench.detector_view)
+    bench.canvas.show(bench.detector_view)
     dock.scroll_area.ensureWidgetVisible(dock.scan.prepare.orient, 0, 200)
     shoot("detector")
     viewer.close()

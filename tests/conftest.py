@@ -13,12 +13,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def _private_folders(tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        "napari_phebie.workflows.presets.user_config_path", lambda name: tmp_path / "config"
-    )
-    monkeypatch.setattr(
-        "napari_phebie.workflows.checkpoints.user_state_path", lambda name: tmp_path / "state"
-    )
+    for kind in ("config", "state"):
+        monkeypatch.setattr(f"platformdirs.user_{kind}_path", lambda _, kind=kind: tmp_path / kind)
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import napari_phebie
+from napari_phebie.loading.samples import RECIPES, sample_path
 from napari_phebie.simulation.experiment import simulate
-from napari_phebie.workflows.samples import RECIPES, sample_path
 
 ROOT = Path(__file__).parent.parent
 

@@ -5,39 +5,39 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from napari_phebie.analysis.errors import rms_errors as rms_errors
+    from napari_phebie.io.results import load_result as load_result
+    from napari_phebie.loading.scans import load_scan as load_scan
+    from napari_phebie.loading.scans import save_scan as save_scan
     from napari_phebie.model.errors import PhebieError as PhebieError
+    from napari_phebie.model.result import Result as Result
     from napari_phebie.model.scan import Scan as Scan
     from napari_phebie.model.settings import Settings as Settings
     from napari_phebie.model.shapes import Shape as Shape
+    from napari_phebie.run.compare import compare as compare
+    from napari_phebie.run.reconstruction import reconstruct as reconstruct
+    from napari_phebie.run.resolution import measure_resolution as measure_resolution
     from napari_phebie.simulation.experiment import simulate as simulate
     from napari_phebie.simulation.settings import SimulationSettings as SimulationSettings
     from napari_phebie.solvers.general import Block as Block
     from napari_phebie.solvers.general import minimise as minimise
-    from napari_phebie.workflows.compare import compare as compare
-    from napari_phebie.workflows.loading import load_scan as load_scan
-    from napari_phebie.workflows.loading import save_scan as save_scan
-    from napari_phebie.workflows.resolution import measure_resolution as measure_resolution
-    from napari_phebie.workflows.results import Result as Result
-    from napari_phebie.workflows.results import load_result as load_result
-    from napari_phebie.workflows.run import reconstruct as reconstruct
 
 # Imported on first use, so that `phebie --help` and napari's start do not wait for Numba.
 _HOMES = {
     "Block": "solvers.general",
     "PhebieError": "model.errors",
-    "Result": "workflows.results",
+    "Result": "model.result",
     "Scan": "model.scan",
     "Settings": "model.settings",
     "Shape": "model.shapes",
     "SimulationSettings": "simulation.settings",
-    "compare": "workflows.compare",
-    "load_result": "workflows.results",
-    "load_scan": "workflows.loading",
-    "measure_resolution": "workflows.resolution",
+    "compare": "run.compare",
+    "load_result": "io.results",
+    "load_scan": "loading.scans",
+    "measure_resolution": "run.resolution",
     "minimise": "solvers.general",
-    "reconstruct": "workflows.run",
+    "reconstruct": "run.reconstruction",
     "rms_errors": "analysis.errors",
-    "save_scan": "workflows.loading",
+    "save_scan": "loading.scans",
     "simulate": "simulation.experiment",
 }
 __all__ = list(_HOMES)

@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
 
-from napari_phebie.gui.dock import dock_of
+from napari_phebie.gui.dock.dock import dock_of
 
 
 class User:

@@ -8,10 +8,6 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 from support.scans import simulated
 
-from napari_phebie import Settings, reconstruct
-from napari_phebie.gui import run_list
-from napari_phebie.gui.run_list import RunList, Snapshots
-
 pytestmark = pytest.mark.xdist_group("window")
 
 
@@ -38,10 +34,10 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     assert layers["Object phase"].data.size < result.object.size / 1.5
     user.drag("Misfit by position", layers["Misfit by position"].data[31])
     assert session.frame == 31
-    measured, predicted, _ = (item.image for item in user.dock.monitor.frames.images)
+    measured, predicted, _ = (item.image for item in user.dock.charts.frames.images)
     assert np.corrcoef(measured.ravel(), predicted.ravel())[0, 1] > 0.95
 
-    user.viewer.window.remove_dock_widget(user.dock.monitor)
+    user.viewer.window.remove_dock_widget(user.dock.charts)
     user.click(inspect.profile)
     user.drag("Object phase", (30, 10), (30, 30), (30, 50))
     assert layers["Profile"].nshapes == 1
@@ -54,7 +50,7 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
         )[0, 1]
         > 0.9
     )
-    assert user.dock.monitor.parent() is not None
+    assert user.dock.charts.parent() is not None
     user.click(inspect.resolution)
     user.wait()
     assert " nm " in user.message
@@ -76,13 +72,13 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     runs.list.item(1).setCheckState(Qt.CheckState.Checked)
     runs.list.setCurrentRow(0)
     assert (session.result, session.settings.solver) == (first, "phebie-2")
-    assert len(user.dock.monitor.history.listDataItems()) == 2
+    assert len(user.dock.charts.history.listDataItems()) == 2
     runs.slider.setValue(0)
     assert np.ptp(layers["Object amplitude"].data) == 0
     user.click(runs.delete)
     assert [entry.name for entry in session.runs.entries] == ["<b>best</b>"]
     user.viewer.theme = "light"
-    assert user.dock.monitor.history.backgroundBrush().color().lightness() > 200
+    assert user.dock.charts.history.backgroundBrush().color().lightness() > 200
     user.viewer.theme = "dark"
 
 
@@ -143,18 +139,3 @@ def test_simulate_compare_and_batch(user, scan_file, tmp_path):
     user.click(batch.show_stack)
     user.wait()
     assert user.viewer.layers["Object phase"].data.shape == (2, *simulated().object_size)
-
-
-def test_snapshots_stay_under_their_cap(monkeypatch):
-    monkeypatch.setattr(run_list, "SNAPSHOT_BYTES", 2_000_000)
-    result, runs = reconstruct(simulated(), Settings(iterations=1, defocus_px=20)), RunList()
-    for _ in range(20):
-        snapshots = Snapshots()
-        for iteration in range(200):
-            snapshots.offer(iteration, result.estimate)
-            assert (
-                snapshots.nbytes + sum(entry.snapshots.nbytes for entry in runs.entries)
-                <= 2_000_000
-            )
-        runs.keep(result, snapshots)
-    assert list(snapshots.by_iteration) == list(range(0, 200, 32))

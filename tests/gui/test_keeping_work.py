@@ -8,7 +8,7 @@ from support.scans import QUICK
 
 from napari_phebie import Shape, load_scan, reconstruct
 from napari_phebie.io.settings_files import write_settings
-from napari_phebie.workflows.checkpoints import Checkpoint
+from napari_phebie.run.checkpoints import Checkpoint
 
 pytestmark = pytest.mark.xdist_group("window")
 

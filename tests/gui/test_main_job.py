@@ -5,12 +5,11 @@ import threading
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, QThreadPool
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from napari_phebie import load_result
 from napari_phebie.model.shapes import rasterise
+from napari_phebie.run.checkpoints import Checkpoint
 from napari_phebie.solvers.phebie import Phebie2
-from napari_phebie.workflows.checkpoints import Checkpoint
 
 pytestmark = pytest.mark.xdist_group("window")
 
@@ -22,7 +21,7 @@ def test_the_whole_job_by_mouse(user, scan_file, tmp_path):
     user.open(scan_file)
     assert "100 frames of 48 × 48" in user.dock.scan.summary.text()
     assert len(viewer.layers["Positions"].data) == 100
-    assert user.dock.monitor.frames.images[0].image.shape == (48, 48)
+    assert user.dock.charts.frames.images[0].image.shape == (48, 48)
 
     user.click(supports.draw_probe)
     user.drag("Probe amplitude", (3, 5), (20, 20), (45, 43))
@@ -126,10 +125,10 @@ def test_pause_resume_contrast_and_a_deleted_layer(user, scan_file):
 def test_a_solver_error_keeps_the_result_and_frees_the_buttons(user, scan_file, monkeypatch):
     honest = Phebie2.step
 
-    def step(self, iteration, update_probe):
-        if iteration == 4:
+    def step(self, u, extend):
+        if u.iteration == 4:
             raise RuntimeError("out of order")
-        honest(self, iteration, update_probe)
+        return honest(self, u, extend)
 
     monkeypatch.setattr(Phebie2, "step", step)
     user.open(scan_file)
@@ -139,17 +138,16 @@ def test_a_solver_error_keeps_the_result_and_frees_the_buttons(user, scan_file, 
     assert not user.footer.stop.isEnabled()
 
 
-def test_blas_keeps_to_one_thread_only_while_a_run_lasts(user, scan_file):
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
+def test_a_run_that_turns_the_detector(user, scan_file):
     user.open(scan_file)
-    with threadpool_limits(2, "blas"):
-        user.start_long_run()
-        assert threads() == {1}
-        user.click(user.footer.stop)
-        user.wait()
-        assert threads() == {2}
+    upright = user.session.scan
+    user.session.change(flip_rows=True)
+    user.wait()
+    result = user.run(find_orientation=True)
+    np.testing.assert_array_equal(user.session.scan.frames, upright.frames)
+    assert user.session.settings.flip_rows is result.settings.flip_rows is False
+    assert result.notes[0].startswith("Orientation: as stored")
+    assert user.footer.more.isEnabled()
 
 
 def test_opening_in_mid_run(user, scan_file, tmp_path):
@@ -207,7 +205,7 @@ def test_typing_file_save_and_a_small_screen(user, scan_file, tmp_path):
     user.viewer.layers.save(str(tmp_path / "all.cxi"), plugin="napari-phebie")
     np.testing.assert_array_equal(load_result(tmp_path / "all.cxi").probe, result.probe)
 
-    from napari_phebie.gui.widgets import Fold
+    from napari_phebie.gui.widgets.controls import Fold
 
     for fold in user.dock.findChildren(Fold):
         fold.expand()

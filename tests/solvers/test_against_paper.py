@@ -1,14 +1,16 @@
-"""The compiled passes against a plain transcription of the paper."""
-
-import sys
+"""Both backends against a plain transcription of the paper."""
 
 import numpy as np
 import pytest
 from support.paper import Paper, blocks, floor
 from support.scans import CONSTRAINTS, NEAR_FIELD, distance, random_problem, solver_for
 
-from napari_phebie.kernels import fftw
+from napari_phebie.backends.arrays import ArrayBackend
+from napari_phebie.backends.local import local_backend
 
+BACKENDS = pytest.mark.parametrize(
+    "backend", [local_backend, ArrayBackend], ids=["kernels", "arrays"]
+)
 BEAMS = {
     "plain": {},
     "odd": {"size": (11, 13), "modes": 2},
@@ -19,7 +21,7 @@ BEAMS = {
 
 def assert_follows(scan, start, reference_step, **choices):
     with solver_for(scan, start, **choices) as solver:
-        paper = Paper(scan, solver.problem.constraints, start.gains)
+        paper = Paper(scan, solver.problem.priors, start.beam_amplitudes)
         x, y = (
             paper.project_x(start.probe.astype(complex)),
             paper.project_y(start.object.astype(complex)),
@@ -27,17 +29,17 @@ def assert_follows(scan, start, reference_step, **choices):
         old = (x, y, paper.project_z(paper.products(x, y)))
         # On random frames, sweeps amplify single-precision rounding about tenfold each.
         for iteration in range(2 if solver.settings.solver == "epie" else 3):
-            before = solver.estimate
-            solver.step(iteration, update_probe=True)
+            length = solver.step()
             new = reference_step(paper, old, solver.settings, iteration)
             assert distance(solver.estimate.probe, new[0]) < 2e-4
             assert distance(solver.estimate.object, new[1]) < 2e-4
             assert solver.objective == pytest.approx(paper.objective(*new), rel=2e-4)
-            assert (solver.misfit, solver.r_factor) == pytest.approx(
-                paper.scores(*new[:2]), rel=2e-4
-            )
+            assert (
+                solver.problem.misfit(solver.u),
+                solver.problem.r_factor(solver.u),
+            ) == pytest.approx(paper.scores(*new[:2]), rel=2e-4)
             step = sum((abs(a - b) ** 2).sum() for a, b in zip(new, old, strict=True))
-            assert solver.step_from(before) == pytest.approx(step, rel=1e-3)
+            assert length == pytest.approx(step, rel=1e-3)
             old = new
 
 
@@ -70,34 +72,28 @@ ALGORITHMS = {
 }
 
 
+@BACKENDS
 @pytest.mark.parametrize("constraint", CONSTRAINTS)
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_algorithm_under_constraint(algorithm, constraint):
+def test_algorithm_under_constraint(algorithm, constraint, backend):
     reference, choices = ALGORITHMS[algorithm]
-    assert_follows(*random_problem(), reference, **choices, **CONSTRAINTS[constraint])
+    assert_follows(
+        *random_problem(), reference, backend=backend, **choices, **CONSTRAINTS[constraint]
+    )
 
 
+@BACKENDS
 @pytest.mark.parametrize("beam", BEAMS)
 @pytest.mark.parametrize("algorithm", ["phebie-2", "phebie-2, damped", "phebie-1", "raar", "epie"])
-def test_algorithm_on_beam(algorithm, beam):
+def test_algorithm_on_beam(algorithm, beam, backend):
     reference, choices = ALGORITHMS[algorithm]
     problem = BEAMS[beam] | ({"fractional": False} if algorithm == "epie" else {})
-    assert_follows(*random_problem(1, **problem), reference, **choices)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="other builds of pyFFTW may hide its symbols")
-def test_fftw_itself_is_called():
-    assert fftw.plans_for((12, 10)).forward != fftw.portable_plans((12, 10)).forward
-
-
-def test_without_fftw_symbols(monkeypatch):
-    monkeypatch.setattr("napari_phebie.kernels.optics.plans_for", fftw.portable_plans)
-    assert_follows(*random_problem(2, fractional=True), phebie(1))
+    assert_follows(*random_problem(1, **problem), reference, backend=backend, **choices)
 
 
 def test_successive_sub_blocks_agree_with_the_parallel_update():
     scan, start = random_problem(3)
-    paper = Paper(scan, gains=start.gains)
+    paper = Paper(scan, gains=start.beam_amplitudes)
     x, y = start.probe.astype(complex), start.object.astype(complex)
     z = paper.project_z(paper.products(x, y))
     for block in blocks(x.shape[1:], 4):  # Each block sees the blocks updated before it.
@@ -109,7 +105,7 @@ def test_successive_sub_blocks_agree_with_the_parallel_update():
             block
         ]
     with solver_for(scan, start, block_size=4, alpha=1.2, beta=1.2) as solver:
-        solver.step(0, update_probe=True)
+        solver.step()
     assert distance(solver.estimate.probe, x) < 1e-5
     assert distance(solver.estimate.object, y) < 1e-5
 
@@ -119,10 +115,11 @@ def test_thread_count_changes_only_rounding(threads):
     assert_follows(*random_problem(4, fractional=True), phebie(1), threads=threads)
 
 
-def test_a_wave_of_zero_takes_the_measured_modulus():
+@BACKENDS
+def test_a_wave_of_zero_takes_the_measured_modulus(backend):
     scan, start = random_problem(masked=False)
     start.object[:] = 0
-    with solver_for(scan, start) as solver:
+    with solver_for(scan, start, backend=backend) as solver:
         assert solver.objective == pytest.approx(scan.frames.sum(), rel=1e-5)
-        solver.step(0, update_probe=True)
-        assert solver.misfit < 0.9
+        solver.step()
+        assert solver.problem.misfit(solver.u) < 0.9

@@ -17,10 +17,10 @@ def test_it_reproduces_phebie_2():
     with solver_for(
         scan, start, alpha=1.3, beta=1.1, gamma=0.4, **CONSTRAINTS["bounds"], **CONSTRAINTS["probe"]
     ) as solver:
-        paper = Paper(scan, solver.problem.constraints, start.gains)
+        paper = Paper(scan, solver.problem.priors, start.beam_amplitudes)
         x, y = solver.estimate.probe.astype(complex), solver.estimate.object.astype(complex)
-        for iteration in range(4):
-            solver.step(iteration, update_probe=True)
+        for _ in range(4):
+            solver.step()
     blocks = [
         Block(
             "x",

@@ -28,13 +28,13 @@ def unit_phase(values):
 
 
 class Paper:
-    def __init__(self, scan, constraints=None, gains=None):
+    def __init__(self, scan, priors=None, gains=None):
         self.b = np.sqrt(scan.frames[:].astype(float))
         self.corners = np.floor(scan.positions + 0.5).astype(int)
         self.fractions = scan.positions - self.corners
         self.gains = np.ones(len(scan)) if gains is None else gains
         self.frames = range(len(scan))
-        self.sets = constraints
+        self.sets = priors
         self.transfer = None
         if (geometry := scan.geometry).near_field:
             magnification = 1 + geometry.distance_m / geometry.focus_distance_m
@@ -75,17 +75,18 @@ class Paper:
         if self.sets is None:
             return x
         modulus = np.sqrt((abs(x) ** 2).sum(axis=0))
-        x = x * np.minimum(1, self.sets.probe_max / np.maximum(modulus, 1e-100))
-        return x if self.sets.probe_support is None else x * self.sets.probe_support
+        x = x * np.minimum(1, self.sets.probe_set.largest / np.maximum(modulus, 1e-100))
+        support = self.sets.probe_set.support
+        return x if support is None else x * support
 
     def project_y(self, y):
-        if (sets := self.sets) is None:
+        if self.sets is None:
             return y
-        if sets.real_object:
-            y = np.clip(y.real, sets.object_min, sets.object_max).astype(complex)
+        if (sets := self.sets.object_set).real:
+            y = np.clip(y.real, sets.smallest, sets.largest).astype(complex)
         else:
-            y = np.clip(abs(y), sets.object_min, sets.object_max) * unit_phase(y)
-        return y if sets.object_support is None else np.where(sets.object_support, y, sets.outside)
+            y = np.clip(abs(y), sets.smallest, sets.largest) * unit_phase(y)
+        return y if sets.support is None else np.where(sets.support, y, sets.outside)
 
     def objective(self, x, y, z):
         return (abs(self.products(x, y) - z) ** 2).sum()

@@ -1,20 +1,23 @@
 """Small seeded scans."""
 
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from napari_phebie import Scan, Settings
-from napari_phebie.kernels.threaded import ThreadedPasses
-from napari_phebie.model.constraints import Constraints
+from napari_phebie.backends.base import Regime
+from napari_phebie.backends.local import local_backend
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.shapes import Shape
+from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.physics.priors import Priors
 from napari_phebie.simulation.experiment import simulate
 from napari_phebie.simulation.settings import SimulationSettings
 from napari_phebie.solvers import SOLVERS
-from napari_phebie.solvers.base import Problem
+from napari_phebie.solvers.problem import Problem
 
 QUICK = Settings(solver="phebie-2", defocus_um=1000, iterations=6)
 NEAR_FIELD = Geometry(1e-10, 1.0, (50e-6, 50e-6), near_field=True, focus_distance_m=4e-3)
@@ -37,23 +40,47 @@ def random_problem(seed=0, size=(12, 10), modes=1, fractional=False, geometry=No
         frames[rng.random(frames.shape) < 0.1] = np.nan
     positions = rng.integers(0, 32, (9, 2)) / 4 if fractional else rng.integers(0, 8, (9, 2))
     scan = Scan.from_arrays(frames, positions, geometry=geometry or Geometry())
+    obj = 0.8 + 0.3 * noise(rng, *scan.object_size)
+    return scan, Estimate(noise(rng, modes, *size), obj, scan.positions, rng.uniform(0.8, 1.2, 9))
 
-    def noise(*shape):
-        return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
 
-    specimen = 0.8 + 0.3 * noise(*scan.object_size)
-    return scan, Estimate(noise(modes, *size), specimen, scan.positions, rng.uniform(0.8, 1.2, 9))
+def noise(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
+
+
+class Stepper:
+    """A solver with its present point, and none of the loop's reasons to stop."""
+
+    def __init__(self, problem, start):
+        self.problem, self.settings = problem, problem.settings
+        self._solver, self.u = SOLVERS[self.settings.solver](problem), problem.point_at(start, 0)
+
+    @property
+    def estimate(self):
+        return self.u.estimate
+
+    @property
+    def objective(self):
+        return self.problem.objective(self.u)
+
+    def step(self):
+        """Returns the step's squared length."""
+        before, self.u = (
+            self.u,
+            replace(self._solver.step(self.u).moved(), iteration=self.u.iteration + 1),
+        )
+        return self.u.step_from(before)
 
 
 @contextmanager
-def solver_for(scan, start, threads=2, **choices):
+def solver_for(scan, start, threads=2, backend=local_backend, **choices):
     settings = Settings(**{"solver": "phebie-2", "warmup": 0} | choices)
-    constraints = Constraints.from_settings(settings, scan.frame_size, scan.object_size)
-    passes = ThreadedPasses(scan.frames, scan.geometry, threads, settings.refine_positions)
-    try:
-        yield SOLVERS[settings.solver](Problem(scan, settings, constraints, passes), start, {})
-    finally:
-        passes.close()
+    model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
+    with closing(backend(scan.frames, model, Regime(threads, settings.refine_positions))) as passes:
+        problem = Problem(
+            passes, Priors.of(settings, scan), settings, scan.statistics, scan.positions
+        )
+        yield Stepper(problem, start)
 
 
 @cache

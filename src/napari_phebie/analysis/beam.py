@@ -16,6 +16,9 @@ from napari_phebie.model.arrays import (
 )
 from napari_phebie.model.shapes import Shape
 
+_REFINEMENT_BIAS_PX = 0.1
+"""How far refinement stretches a true scan, at its RMS radius; see `benchmarks/distance.py`."""
+
 
 def _radius_holding(brightness: Real, distance: Real, share: float) -> float:
     order = np.argsort(distance, axis=None)
@@ -71,14 +74,18 @@ class Distortion(NamedTuple):
     scale: float
     rotation_deg: float
     """Clockwise, as the object is displayed."""
+    error: float
+    """The standard error of the scale, and of the rotation in radians."""
 
 
 def distortion(before: Real, after: Real) -> Distortion:
     """How far positions moved, and the scale and rotation that explain most of it."""
     old, new = ((places - places.mean(axis=0)) @ (1j, 1) for places in (before, after))
     factor = np.vdot(old, new) / np.vdot(old, old)
-    return Distortion(
-        float(np.sqrt(np.mean(abs(new - old) ** 2))),
-        float(abs(factor)),
-        float(np.angle(factor, deg=True)),
+    # Random errors of the stage have some scale by chance, and noise biases the refinement.
+    by_chance = np.sqrt(
+        np.sum(abs(new - factor * old) ** 2) / (2 * len(old) * max(len(old) - 2, 1))
     )
+    error = np.hypot(by_chance, _REFINEMENT_BIAS_PX) / np.sqrt(np.mean(abs(old) ** 2))
+    rms_px = np.sqrt(np.mean(abs(new - old) ** 2))
+    return Distortion(*map(float, (rms_px, abs(factor), np.angle(factor, deg=True), error)))

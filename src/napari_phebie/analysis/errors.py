@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from napari_phebie.analysis.phase import fit_slope, ramp
-from napari_phebie.model.arrays import Array, Mask, Real, cut_out, power, size_of
+from napari_phebie.analysis.phase import fit_slope
+from napari_phebie.model.arrays import Array, Mask, Real, cut_out, power, ramp, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.modes import orthogonal_modes
-from napari_phebie.model.reconstruction import Reconstruction
+from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan, Truth
 
 
@@ -21,7 +21,7 @@ class Errors(NamedTuple):
     probe: float
 
 
-def rms_errors(result: Reconstruction, scan: Scan) -> Errors:
+def rms_errors(result: Result, scan: Scan) -> Errors:
     """The RMS errors of object and probe, for a simulated scan."""
     if scan.truth is None or not result.is_of(scan):
         raise PhebieError("RMS errors need a simulated scan, and a result of that scan.")
@@ -31,11 +31,11 @@ def rms_errors(result: Reconstruction, scan: Scan) -> Errors:
 def errors_from_truth(estimate: Estimate, truth: Truth) -> Errors:
     """The object is judged over the field that the true probe lights well."""
     offset = np.rint((estimate.positions - truth.positions).mean(axis=0)).astype(int)
-    specimen = cut_out(estimate.object, (offset[0], offset[1]), size_of(truth.object), fill=1)
-    lit = Estimate(truth.probe, truth.object, truth.positions, estimate.gains).lit_field()
+    obj = cut_out(estimate.object, (offset[0], offset[1]), size_of(truth.object), fill=1)
+    lit = Estimate(truth.probe, truth.object, truth.positions, estimate.beam_amplitudes).lit_field()
     probe, true_probe = orthogonal_modes(estimate.probe)[0], orthogonal_modes(truth.probe)[0]
     return Errors(
-        rms_error(specimen, truth.object, lit),
+        rms_error(obj, truth.object, lit),
         rms_error(probe, true_probe, np.ones(probe.shape, bool)),
     )
 

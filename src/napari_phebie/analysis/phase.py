@@ -3,13 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from napari_phebie.model.arrays import Array, Mask, Real, centred_axes, size_of
-
-
-def ramp(size: tuple[int, int], slope: Real) -> Array:
-    """exp(i slope · r), with `slope` in radians per pixel along rows and columns."""
-    rows, columns = centred_axes(size)
-    return (np.exp(1j * slope[0] * rows) * np.exp(1j * slope[1] * columns)).astype(np.complex64)
+from napari_phebie.model.arrays import Array, Mask, Real, centred_axes, ramp, size_of
 
 
 def fit_slope(weighted: Array) -> Real:

@@ -43,9 +43,9 @@ def batch(
     ] = False,
 ) -> None:
     """Reconstruct a series of scans with one set of settings."""
-    from napari_phebie.workflows.batch import watch as watching
-    from napari_phebie.workflows.batch.job import SUMMARY, Batch
-    from napari_phebie.workflows.batch.scan_files import scans_in
+    from napari_phebie.run.batch import watch as watching
+    from napari_phebie.run.batch.job import SUMMARY, Batch
+    from napari_phebie.run.batch.scan_files import scans_in
 
     settle = watching.SETTLE_S if settle_s is None else settle_s
     job = Batch(output, settings, overwrite)

@@ -31,9 +31,9 @@ def compare(
     """Run several solvers from the same start, and tabulate them."""
     from napari_phebie.io.files import make_folder
     from napari_phebie.io.tables import write_table
-    from napari_phebie.workflows import compare as comparing
-    from napari_phebie.workflows.comparison_figure import write_comparison
-    from napari_phebie.workflows.loading import load_scan
+    from napari_phebie.loading.scans import load_scan
+    from napari_phebie.report.comparison_figure import write_comparison
+    from napari_phebie.run import compare as comparing
 
     with progress_bar() as progress:
         scan = load_scan(scan_path, settings, progress=progress)

@@ -25,8 +25,8 @@ def export(
 ) -> None:
     """Export a saved result."""
     from napari_phebie.io.files import check_writable
-    from napari_phebie.workflows import export as exporting
-    from napari_phebie.workflows.results import load_result
+    from napari_phebie.io.results import load_result
+    from napari_phebie.report import export as exporting
 
     check_writable(output, [result_path])
     for path in exporting.export(load_result(result_path), output, look):

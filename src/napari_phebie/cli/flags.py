@@ -89,7 +89,7 @@ def _parameter(field: Description) -> inspect.Parameter:
         return _keyword(field.name, Annotated[bool | None, option])
     hints = {int: "N", float: "X", Path: "FILE", tuple: "A,B"}
     hint = "|".join(field.choices) or hints.get(get_origin(field.kind) or field.kind, "TEXT")
-    hint = "JSON" if field.section == "Drawn" else hint
+    hint = "JSON" if field.drawn_on else hint
     return _keyword(
         field.name, Annotated[str | None, typer.Option(flag, help=explanation, metavar=hint)]
     )

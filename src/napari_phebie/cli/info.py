@@ -8,10 +8,10 @@ import typer
 from napari_phebie.cli.console import progress_bar
 from napari_phebie.cli.flags import with_flags, with_options
 from napari_phebie.cli.reconstruct import ScanArgument
-from napari_phebie.model.settings import LOADING_FIELDS, Settings
+from napari_phebie.model.settings import Effect, Settings
 
-_SOLVING = tuple(
-    name for name in Settings.model_fields if name not in (*LOADING_FIELDS, "modes", "memory_gb")
+_SOLVING = Settings.names(
+    lambda setting: setting.effect != Effect.SCAN and setting.name not in ("modes", "memory_gb")
 )
 
 
@@ -21,7 +21,7 @@ def info(
     settings: Settings,
 ) -> None:
     """Tell what a file holds, what was assumed and what is missing."""
-    from napari_phebie.workflows.info import inspect_file
+    from napari_phebie.report.info import inspect_file
 
     report, error = inspect_file(file.absolute(), settings)
     for heading, lines in report.items():
@@ -46,8 +46,8 @@ def prepare(
 ) -> None:
     """Crop, bin, orient and mask a scan, and save it as CXI."""
     from napari_phebie.io.cxi_writer import check_scan_path, write_scan
-    from napari_phebie.workflows.loading import load_scan
-    from napari_phebie.workflows.summary import summarise
+    from napari_phebie.loading.scans import load_scan
+    from napari_phebie.report.summary import summarise
 
     check_scan_path(output, [scan_path])
     with progress_bar() as progress:

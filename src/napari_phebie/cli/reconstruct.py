@@ -12,8 +12,8 @@ from napari_phebie.model.settings import Settings
 
 if TYPE_CHECKING:
     from napari_phebie.model.scan import Scan
-    from napari_phebie.workflows.checkpoints import Checkpoint
-    from napari_phebie.workflows.run import Run
+    from napari_phebie.run.checkpoints import Checkpoint
+    from napari_phebie.run.reconstruction import Run
 
 ScanArgument = Annotated[Path, typer.Argument(metavar="SCAN", help="The scan's file or folder.")]
 _EXIT_CODES = {"unfinished": 130, "diverged": 3}
@@ -46,14 +46,14 @@ def reconstruct(
     ] = None,
 ) -> None:
     """Reconstruct one scan and save the result."""
-    from napari_phebie.io.results import check_result_path
-    from napari_phebie.workflows.checkpoints import Checkpoint
-    from napari_phebie.workflows.loading import load_scan_to_run
-    from napari_phebie.workflows.memory import describe_memory
-    from napari_phebie.workflows.results import load_result
-    from napari_phebie.workflows.run import Run
-    from napari_phebie.workflows.summary import summarise
-    from napari_phebie.workflows.unattended import run_to_file
+    from napari_phebie.backends.memory import describe_memory
+    from napari_phebie.io.results import check_result_path, load_result
+    from napari_phebie.loading.scans import load_scan_to_run
+    from napari_phebie.report.summary import summarise
+    from napari_phebie.run.checkpoints import Checkpoint
+    from napari_phebie.run.planning import plan_run
+    from napari_phebie.run.reconstruction import Run
+    from napari_phebie.run.unattended import run_to_file
 
     check_result_path(output, [scan_path])
     with progress_bar() as progress:
@@ -63,9 +63,10 @@ def reconstruct(
 
     checkpoint = Checkpoint.beside(output)
     check_result_path(checkpoint.path, scan.sources)
-    run = _resumed(checkpoint, scan, resume) or Run(
-        scan, settings, load_result(earlier) if earlier else None
-    )
+    if (run := _resumed(checkpoint, scan, settings, resume)) is None:
+        previous = load_result(earlier) if earlier else None
+        with progress_bar() as progress:
+            run = Run(*plan_run(scan, settings, progress, previous), previous=previous)
     with (
         progress_bar() as progress,
         deferred_interrupt(lambda: run.state is not None) as interrupted,
@@ -78,15 +79,17 @@ def reconstruct(
     raise typer.Exit(_EXIT_CODES.get(result.ending, 0))
 
 
-def _resumed(checkpoint: "Checkpoint", scan: "Scan", resume: bool | None) -> "Run | None":
-    from napari_phebie.workflows.run import Run
+def _resumed(
+    checkpoint: "Checkpoint", scan: "Scan", settings: Settings, resume: bool | None
+) -> "Run | None":
+    from napari_phebie.run.checkpoints import resumed
 
     saved = None if resume is False else checkpoint.load()
     if saved is None:
         if resume:
             print(f"There is no checkpoint {checkpoint.path}; starting afresh.")
         return None
-    run = Run.resuming(scan, saved)
+    run = resumed(saved, scan, settings)
     if run is None:
         checkpoint.set_aside()
         print(

@@ -8,7 +8,7 @@ import typer
 
 from napari_phebie.cli.console import progress_bar
 from napari_phebie.cli.flags import with_options
-from napari_phebie.model.settings import MACHINE_FIELDS, Settings
+from napari_phebie.model.settings import Effect, Settings
 
 
 @with_options(Settings, leave_out=("find_orientation", "checkpoint_seconds"), defaults_from="file")
@@ -27,11 +27,10 @@ def resolution(
 ) -> None:
     """Measure the resolution, by Fourier ring correlation of two halves of the scan."""
     from napari_phebie.io.files import check_writable
-    from napari_phebie.io.results import is_result
+    from napari_phebie.io.results import is_result, load_result
     from napari_phebie.io.tables import rows_of, write_table
-    from napari_phebie.workflows.loading import load_scan, load_scan_of
-    from napari_phebie.workflows.resolution import measure_resolution, resolution_of
-    from napari_phebie.workflows.results import load_result
+    from napari_phebie.loading.scans import load_scan, load_scan_of
+    from napari_phebie.run.resolution import measure_resolution, resolution_of
 
     result = load_result(file) if is_result(file) else None
     with progress_bar() as progress:
@@ -42,7 +41,7 @@ def resolution(
         )
         if output:
             check_writable(output, [file, *scan.sources])
-        own = result and settings.differs_only_in(result.settings, MACHINE_FIELDS)
+        own = result and settings.agrees_with(result.settings, ~Effect.MACHINE)
         if result and own:
             rings = resolution_of(result, scan, settings, progress)
         else:

@@ -26,8 +26,8 @@ def simulate(
     """Simulate a scan, and save it as CXI with its truth inside."""
     from napari_phebie.io.cxi_writer import check_scan_path, write_scan
     from napari_phebie.io.single_images import read_picture
+    from napari_phebie.report.summary import summarise
     from napari_phebie.simulation import experiment
-    from napari_phebie.workflows.summary import summarise
 
     check_scan_path(output, [amplitude, phase])
     images = [read_picture(path) if path else None for path in (amplitude, phase)]

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import napari
 
-from napari_phebie.gui.dock import Dock, dock_of
-from napari_phebie.workflows.samples import sample_path
+from napari_phebie.gui.dock.dock import Dock, dock_of
+from napari_phebie.loading.samples import sample_path
 
 
 def open_window(path: Path | None = None) -> tuple[napari.Viewer, Dock]:

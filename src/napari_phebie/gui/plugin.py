@@ -9,7 +9,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.look import Look
 
 if TYPE_CHECKING:
-    from napari_phebie.gui.dock import Dock
+    from napari_phebie.gui.dock.dock import Dock
 
 LayerData = tuple[Any, ...]
 
@@ -21,7 +21,7 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | 
 
 def _read_series(paths: Sequence[str]) -> list[LayerData]:
     """File > Open Files as Stack, on results."""
-    from napari_phebie.workflows.series import load_series
+    from napari_phebie.report.series import load_series
 
     series = load_series([Path(path) for path in paths], Look())
     place = (
@@ -50,7 +50,7 @@ def _open_in_dock(path: Path) -> "Dock | None":
         return None
     from qtpy.QtCore import QEventLoop
 
-    from napari_phebie.gui.dock import dock_of
+    from napari_phebie.gui.dock.dock import dock_of
 
     dock = dock_of(viewer)
     loader, wait = dock.bench.loader, QEventLoop()
@@ -71,10 +71,9 @@ def _open_in_dock(path: Path) -> "Dock | None":
 
 def _plain_layers(path: Path) -> list[LayerData]:
     """For a caller without a window."""
-    from napari_phebie.io.results import is_result
-    from napari_phebie.workflows.loading import load_scan
-    from napari_phebie.workflows.pictures import RESULT, pictures_of
-    from napari_phebie.workflows.results import load_result
+    from napari_phebie.io.results import is_result, load_result
+    from napari_phebie.loading.scans import load_scan
+    from napari_phebie.report.pictures import RESULT, pictures_of
 
     if not is_result(path):
         return [
@@ -103,7 +102,7 @@ def _plain_layers(path: Path) -> list[LayerData]:
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     """Save the whole result that any of the layers shows."""
-    from napari_phebie.workflows.pictures import RESULT
+    from napari_phebie.report.pictures import RESULT
 
     results = (attributes.get("metadata", {}).get(RESULT) for _, attributes, _ in layers)
     result = next(filter(None, results), None)
@@ -116,14 +115,14 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
 
 
 def _sample(name: str) -> list[LayerData]:
-    from napari_phebie.workflows.samples import sample_path
+    from napari_phebie.loading.samples import sample_path
 
     dock = _open_in_dock(sample_path(name))
     if dock is None:
         return _plain_layers(sample_path(name))
     from napari_phebie.gui.views.scan_view import POSITIONS
 
-    return [dock.bench.stage.hand_over(dock.bench.scan_view, POSITIONS)]
+    return [dock.bench.canvas.hand_over(dock.bench.scan_view, POSITIONS)]
 
 
 def zone_plate_sample() -> list[LayerData]:

@@ -1,27 +1,29 @@
 """The parts behind the dock, wired together. Sections and panels act through it."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from napari import Viewer
 from qtpy.QtCore import QObject, Signal
 
-from napari_phebie.gui.first_guess import FirstGuess
-from napari_phebie.gui.forms import Form
-from napari_phebie.gui.jobs import Job, explain
-from napari_phebie.gui.loader import Loader
-from napari_phebie.gui.recovery import Recovery
-from napari_phebie.gui.runner import Runner
-from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import Stage
+from napari_phebie.gui.canvas.canvas import Canvas
+from napari_phebie.gui.state.session import Session
+from napari_phebie.gui.tasks.first_guess import FirstGuess
+from napari_phebie.gui.tasks.jobs import Job, explain
+from napari_phebie.gui.tasks.loader import Loader
+from napari_phebie.gui.tasks.recovery import Recovery
+from napari_phebie.gui.tasks.runner import Runner
 from napari_phebie.gui.views.detector_view import DetectorView
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.gui.views.scan_view import ScanView
 from napari_phebie.gui.views.series_view import SeriesView
-from napari_phebie.model.constraints import Constraints
+from napari_phebie.gui.widgets.forms import Form
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress
-from napari_phebie.workflows.warm_up import start_compiling
+from napari_phebie.physics.priors import Priors
+from napari_phebie.run.planning import Plan, plan_run
+from napari_phebie.run.precompile import precompile, wait_until_compiled
 
 
 class Workbench(QObject):
@@ -30,25 +32,25 @@ class Workbench(QObject):
 
     def __init__(self, parent: QObject, viewer: Viewer) -> None:
         super().__init__(parent)
-        start_compiling()
+        precompile()
         self.viewer = viewer
         self.session = session = Session()
-        self.stage = Stage(viewer)
+        self.canvas = Canvas(viewer)
         self.runner = Runner(self, session)
         self.loader = Loader(self, session, self.runner)
         self._jobs = [self.loader.job]
-        self.task = self.new_job()
+        self.task = self.new_job(heavy=True)
         """The one longer job besides a run, shown in the progress bar and ended by Stop."""
         self.forms: list[Form] = []
-        self.scan_view = ScanView(self.stage, session)
-        self.first_guess = FirstGuess(session, self.new_job())
+        self.scan_view = ScanView(self.canvas, session)
+        self.first_guess = FirstGuess(session, self.new_job(heavy=True))
         self.runner.ended.connect(self.first_guess.learn_from)
         self.recovery = Recovery(session, self.new_job())
         self.result_view = ResultView(
-            self.stage, session, self.new_job(interrupts=False), self.first_guess
+            self.canvas, session, self.new_job(interrupts=False), self.first_guess
         )
-        self.detector_view = DetectorView(self.stage, session)
-        self.series_view = SeriesView(self.stage)
+        self.detector_view = DetectorView(self.canvas, session)
+        self.series_view = SeriesView(self.canvas)
         self.loader.series_opened.connect(self.series_view.show_series)
 
         for signal in (self.runner.phase_changed, self.loader.changed, self.task.ended):
@@ -56,11 +58,11 @@ class Workbench(QObject):
         for event in (session.settings_changed, session.scan_changed, session.runs.changed):
             event.connect(self._announce)
         session.scan_changed.connect(self._offer_views)
-        self.loader.scan_opened.connect(lambda: self.stage.show(self.scan_view))
-        self.loader.result_opened.connect(lambda: self.stage.show(self.result_view))
+        self.loader.scan_opened.connect(lambda: self.canvas.show(self.scan_view))
+        self.loader.result_opened.connect(lambda: self.canvas.show(self.result_view))
 
-    def new_job(self, interrupts: bool = True) -> Job:
-        self._jobs.append(Job(self, self.report, interrupts))
+    def new_job(self, interrupts: bool = True, heavy: bool = False) -> Job:
+        self._jobs.append(Job(self, self.report, interrupts, heavy))
         return self._jobs[-1]
 
     def form(self, names: Iterable[str]) -> Form:
@@ -88,6 +90,15 @@ class Workbench(QObject):
         self.task.start(work, done)
         self.changed.emit()
 
+    def start_solving(self, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+        """A task that needs the kernels."""
+
+        def once_compiled(progress: Progress) -> Any:
+            wait_until_compiled(progress)
+            return work(progress)
+
+        self.start_task(once_compiled, done)
+
     def commit_forms(self) -> None:
         for form in self.forms:
             form.commit()
@@ -102,15 +113,25 @@ class Workbench(QObject):
                 raise PhebieError(
                     "The scan is being prepared with the new settings. Try again in a moment."
                 )
-            Constraints.from_settings(self.session.settings, scan.frame_size, scan.object_size)
+            Priors.of(self.session.settings, scan)
 
         return self.attempt(check)
 
     def run(self, continuing: bool = False) -> None:
-        if self.ready_to_solve():
-            start = self.first_guess.take(self.session.settings_for_scan)
-            self.result_view.show_whole()
-            self.runner.start(continuing, start)
+        if not self.ready_to_solve() or (scan := self.session.scan) is None:
+            return
+        settings = self.session.settings_for_scan
+        start = self.first_guess.take(settings)
+        self.result_view.show_whole()
+
+        def begin(plan: Plan) -> None:
+            if self.session.scan is scan:  # Another may have been opened meanwhile.
+                self.runner.start(plan, self.session.result if continuing else None, start)
+
+        if settings.find_orientation and not continuing:
+            self.start_solving(partial(plan_run, scan, settings), begin)
+        else:
+            begin(Plan(scan, settings.replace(find_orientation=False)))
 
     def recover(self) -> None:
         self.loader.show_run(self.recovery.accept())
@@ -125,9 +146,9 @@ class Workbench(QObject):
     def shut_down(self) -> None:
         """End every thread, keeping a run under way for recovery. Touches no Qt object."""
         self.runner.abandon()
-        self.stage.let_go()
+        self.canvas.let_go()
         for job in self._jobs:
-            job.cancel()
+            job.abandon()
 
     @property
     def idle(self) -> bool:
@@ -165,7 +186,7 @@ class Workbench(QObject):
         scan = self.session.scan
         for view, applies in ((self.scan_view, scan), (self.detector_view, scan and scan.detector)):
             if applies:
-                self.stage.offer(view, first=True)
+                self.canvas.offer(view, first=True)
             else:
-                self.stage.withdraw(view)
-        self.stage.offer(self.result_view)
+                self.canvas.withdraw(view)
+        self.canvas.offer(self.result_view)

@@ -17,6 +17,7 @@ from napari_phebie.io.formats.cxi import (
     VALIDITY,
 )
 from napari_phebie.io.guards import check_replaceable
+from napari_phebie.io.hdf5 import create_hdf5
 from napari_phebie.io.units import JOULES_PER_EV
 from napari_phebie.model.arrays import Real, Size, chunks
 from napari_phebie.model.geometry import Geometry
@@ -33,7 +34,7 @@ def check_scan_path(path: Path, inputs: Iterable[Path | None]) -> None:
 
 def write_scan(scan: Scan, path: Path, progress: Progress = silent) -> None:
     check_scan_path(path, scan.sources)
-    with writing(path) as draft, h5py.File(draft, "w") as file:
+    with writing(path) as draft, create_hdf5(draft) as file:
         write_header(file, scan.geometry, scan.frame_size)
         write_translation(file, scan.positions, scan.geometry, scan.frame_size)
         _write_frames(file, scan, progress)

@@ -1,5 +1,6 @@
 """HDF5 files as trees."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -17,10 +18,22 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.recording import RawFrames
 
 _MOST_ENTRIES = 5000
+# How NFS, Cray's DVS and others say that they have no locks. HDF5 forgives only ENOSYS.
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, 524)
 
 
 def open_hdf5(path: Path) -> h5py.File:
-    return h5py.File(path, "r", locking="best-effort")
+    try:
+        return h5py.File(path, "r", locking="best-effort")
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    return h5py.File(path, "r", locking=False)
+
+
+def create_hdf5(draft: Path) -> h5py.File:
+    """Nobody else knows a draft's name, so it needs no lock."""
+    return h5py.File(draft, "w", locking=False)
 
 
 def text_of(value: Any) -> str:

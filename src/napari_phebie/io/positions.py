@@ -16,12 +16,12 @@ from napari_phebie.io.text_tables import TextTable, read_text_table, unit_in
 from napari_phebie.io.trees import Tree
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.recording import MAX_FRAMES, Positions
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LoadingSettings
 
 _COLUMNS = ("x_column", "y_column")
 
 
-def raster_positions(settings: Settings) -> Positions:
+def raster_positions(settings: LoadingSettings) -> Positions:
     assert settings.raster is not None
     rows, columns = settings.raster
     if settings.raster_step_um is None or rows * columns > MAX_FRAMES:
@@ -39,7 +39,7 @@ def raster_positions(settings: Settings) -> Positions:
     )
 
 
-def read_positions(path: Path, settings: Settings) -> Positions:
+def read_positions(path: Path, settings: LoadingSettings) -> Positions:
     if tree_type(path):
         with open_tree(path) as tree:
             return _from_tree(tree, settings)
@@ -55,7 +55,7 @@ def read_positions(path: Path, settings: Settings) -> Positions:
     )
 
 
-def _chosen_columns(table: TextTable, settings: Settings) -> list[int]:
+def _chosen_columns(table: TextTable, settings: LoadingSettings) -> list[int]:
     numeric = [index for index in range(table.width) if table.is_numeric(index)]
     names = table.names or [""] * table.width
     listing = ", ".join(f"{index + 1} {names[index]}".strip() for index in numeric)
@@ -97,7 +97,7 @@ def _same_name(name: str, asked: str) -> bool:
     return asked in (name, name.split("(")[0].split("[")[0].strip())
 
 
-def _from_tree(tree: Tree, settings: Settings) -> Positions:
+def _from_tree(tree: Tree, settings: LoadingSettings) -> Positions:
     """Columns may be named by their datasets, or numbered within one table."""
     x, y = settings.x_dataset or settings.x_column, settings.y_dataset or settings.y_column
     if x and not x.isdigit() and not (settings.x_column or "").isdigit():

@@ -7,7 +7,7 @@ import numpy as np
 from napari_phebie.io.containers import open_tree
 from napari_phebie.io.formats.cxi import ENTRY, STORED_PROBES
 from napari_phebie.io.hdf5 import Hdf5Tree
-from napari_phebie.io.results import is_result, read_result
+from napari_phebie.io.results import is_result, load_result
 from napari_phebie.model.arrays import Complex, Pair
 from napari_phebie.model.errors import NeedsSettingsError
 
@@ -15,7 +15,7 @@ from napari_phebie.model.errors import NeedsSettingsError
 def read_probe(path: Path) -> tuple[Complex, Pair | None]:
     """(modes, h, w), and the size of its pixels if the file gives it."""
     if is_result(path):
-        result = read_result(path)
+        result = load_result(path)
         return result.probe, result.pixel_m
     with open_tree(path) as tree:
         probe, pixel_m = _from_hdf5(tree) if isinstance(tree, Hdf5Tree) else (None, None)

@@ -17,10 +17,10 @@ from napari_phebie.model.arrays import size_of
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.recording import Positions, Recording
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LoadingSettings
 
 
-def read_recording(path: Path, settings: Settings) -> Recording:
+def read_recording(path: Path, settings: LoadingSettings) -> Recording:
     """Reads no frames. If they cannot be had, that shows only once they are asked for."""
     kind = tree_type(path)
     if not (kind or path.is_dir() or image_kind(path)):
@@ -43,20 +43,20 @@ def read_recording(path: Path, settings: Settings) -> Recording:
     )
 
 
-def _ptychodus_product(settings: Settings) -> Path | None:
+def _ptychodus_product(settings: LoadingSettings) -> Path | None:
     if (path := settings.positions_file) is None or not tree_type(path):
         return None
     with open_tree(path) as tree:
         return path if ptychodus.is_product(tree) else None
 
 
-def _given_positions(settings: Settings) -> Positions | None:
+def _given_positions(settings: LoadingSettings) -> Positions | None:
     if settings.positions_file:
         return read_positions(settings.positions_file, settings)
     return raster_positions(settings) if settings.raster else None
 
 
-def _from_tree(tree: Tree, settings: Settings, given: Positions | None) -> Recording:
+def _from_tree(tree: Tree, settings: LoadingSettings, given: Positions | None) -> Recording:
     found = next(filter(None, (read(tree) for read in READERS)), None) or generic.read(
         tree, settings.frames_dataset
     )
@@ -88,7 +88,7 @@ def _from_tree(tree: Tree, settings: Settings, given: Positions | None) -> Recor
     return found.finish(recording, tree) if found.finish and given is None else recording
 
 
-def _geometry(stored: Geometry, settings: Settings) -> Geometry:
+def _geometry(stored: Geometry, settings: LoadingSettings) -> Geometry:
     """What the user typed overrules the file."""
     typed = wavelength_m(
         settings.energy_kev and settings.energy_kev * 1e3,
@@ -106,7 +106,7 @@ def _geometry(stored: Geometry, settings: Settings) -> Geometry:
     )
 
 
-def _with_calibration(recording: Recording, settings: Settings) -> Recording:
+def _with_calibration(recording: Recording, settings: LoadingSettings) -> Recording:
     files = (settings.dark_file, settings.flat_file, settings.mask_file)
     roles = zip(files, ("dark", "flat", "mask"), strict=True)
     dark, flat, mask = (read_mean_image(path, role) if path else None for path, role in roles)

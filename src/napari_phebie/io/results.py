@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from contextlib import closing
 from importlib.metadata import version
+from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,11 +15,13 @@ from napari_phebie.io.cxi_writer import write_header, write_translation
 from napari_phebie.io.files import reading, writing
 from napari_phebie.io.formats.cxi import DETECTOR, ENTRY, read_geometry
 from napari_phebie.io.guards import check_replaceable
-from napari_phebie.io.hdf5 import Hdf5Tree, open_hdf5
+from napari_phebie.io.hdf5 import Hdf5Tree, create_hdf5, open_hdf5
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.reconstruction import Ending, Reconstruction
+from napari_phebie.model.estimate import BLOCKS
+from napari_phebie.model.finding import WARNING, Finding
 from napari_phebie.model.resolution import Resolution
+from napari_phebie.model.result import Ending, Result
 from napari_phebie.model.scan import Stamp
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
@@ -26,14 +29,13 @@ from napari_phebie.model.shapes import rasterise
 FORMAT_VERSION = 1
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
-PROBE = f"{ENTRY}/image_2/data"
 _ARRAYS = {
+    name: f"{_PROCESS}/{name}"
+    for name in (*BLOCKS, "initial_positions", "frame_numbers", "frame_misfits")
+} | {
     "object": f"{ENTRY}/image_1/data",
-    "probe": PROBE,
-    **{
-        name: f"{_PROCESS}/{name}"
-        for name in ("positions", "initial_positions", "gains", "frame_numbers", "frame_misfits")
-    },
+    "probe": f"{ENTRY}/image_2/data",
+    "beam_amplitudes": f"{_PROCESS}/gains",
 }
 _Origin = tuple[tuple[Path, ...], tuple[Stamp, ...]]
 
@@ -50,10 +52,10 @@ def check_result_path(path: Path, inputs: Iterable[Path]) -> None:
     check_replaceable(path, inputs, "result", lambda tree: _VERSION in tree)
 
 
-def write_result(result: Reconstruction, path: Path) -> None:
+def write_result(result: Result, path: Path) -> None:
     check_result_path(path, result.scan_sources)
     size = size_of(result.probe)
-    with writing(path) as draft, h5py.File(draft, "w") as file:
+    with writing(path) as draft, create_hdf5(draft) as file:
         file[_VERSION] = FORMAT_VERSION
         write_header(file, result.geometry, size)
         write_translation(file, result.positions, result.geometry, size)
@@ -90,11 +92,14 @@ def write_result(result: Reconstruction, path: Path) -> None:
                 ],
                 "notes": result.notes,
                 "verdict": result.verdict,
+                "findings": [vars(finding) for finding in result.findings],
             }
         )
 
 
-def read_result(path: Path) -> Reconstruction:
+def load_result(path: str | PathLike[str]) -> Result:
+    """Reopen what `Result.save` wrote."""
+    path = Path(path).expanduser()
     with reading(path):
         path.stat()
         if not h5py.is_hdf5(path):
@@ -115,7 +120,7 @@ def _origin(run: dict[str, Any]) -> _Origin:
     return tuple(map(Path, run["scan_sources"])), tuple(stamps)
 
 
-def _read(tree: Hdf5Tree) -> Reconstruction:
+def _read(tree: Hdf5Tree) -> Result:
     if _VERSION not in tree:
         raise _not_a_result(tree.path)
     if (found := int(tree.array(_VERSION))) > FORMAT_VERSION:
@@ -133,21 +138,38 @@ def _read(tree: Hdf5Tree) -> Reconstruction:
     run = document("run")
     sources, stamps = _origin(run)
     rings: dict[str, Any] = arrays("resolution")
-    return Reconstruction(
+    memory = arrays("solver_memory")
+    if "gains" in memory:  # As release 0.1.0 named them.
+        memory["beam_amplitudes"] = memory.pop("gains")
+    return Result(
         **{name: tree.array(place) for name, place in _ARRAYS.items()},
         history=arrays("history"),
         detector_mask=tree.array(f"{DETECTOR}/mask") != 0,
         geometry=read_geometry(tree),
-        settings=Settings().replace(**document("settings")),
+        settings=Settings(**document("settings")),
         scan_sources=sources,
         scan_stamps=stamps,
         ending=cast(Ending, run["ending"]),
         planned_iterations=run["planned_iterations"],
-        earlier_legs=tuple((n, Settings().replace(**one)) for n, one in run["earlier_legs"]),
+        earlier_legs=tuple((n, Settings(**one)) for n, one in run["earlier_legs"]),
         notes=tuple(run["notes"]),
-        verdict=tuple(run["verdict"]),
+        findings=_findings(run),
         resolution=Resolution(in_metres=bool(rings.pop("in_metres")), **rings) if rings else None,
-        solver_memory=arrays("solver_memory"),
+        solver_memory=memory,
+    )
+
+
+def _findings(run: dict[str, Any]) -> tuple[Finding, ...]:
+    """Release 0.1.0 stored only sentences, and marked those that cast doubt."""
+    if "findings" in run:
+        return tuple(Finding(**one) for one in run["findings"])
+    return tuple(
+        Finding(
+            "unrecorded",
+            "warning" if line.startswith(WARNING) else "note",
+            line.removeprefix(WARNING),
+        )
+        for line in run["verdict"]
     )
 
 

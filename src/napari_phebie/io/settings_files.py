@@ -7,16 +7,17 @@ from typing import Any
 import tomli_w
 
 from napari_phebie.io.files import writing
-from napari_phebie.io.results import is_result, read_result
+from napari_phebie.io.results import is_result, load_result
 from napari_phebie.io.text import read_text
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.settings import MACHINE_FIELDS, Settings
+from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.model.settings.fields import Options
 
 FORMAT_VERSION = 1
 _VERSION = "format_version"
 
 
-def write_settings(settings: Settings, path: Path, only: tuple[str, ...] | None = None) -> None:
+def write_settings(settings: Options, path: Path, only: tuple[str, ...] | None = None) -> None:
     """Defaults are written too, so that the file means the same if one ever changes."""
     values: dict[str, Any] = settings.with_absolute_paths().model_dump(
         mode="json", exclude_none=True, include=set(only) if only else None
@@ -31,7 +32,7 @@ def read_settings(path: Path, here: Settings | None = None) -> Settings:
     A result's cluster may be long gone, so its settings for the machine give way to `here`'s.
     """
     if is_result(path):
-        return read_result(path).settings.replace(**(here or Settings()).pick(MACHINE_FIELDS))
+        return load_result(path).settings.taking(Effect.MACHINE, here or Settings())
     try:
         values = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -50,6 +51,6 @@ def read_settings(path: Path, here: Settings | None = None) -> Settings:
             "Upgrade it."
         )
     try:
-        return Settings().replace(**values).with_absolute_paths(path.absolute().parent)
+        return Settings(**values).with_absolute_paths(path.absolute().parent)
     except PhebieError as error:
         raise PhebieError(f"In {path.name}: {error}") from None

@@ -15,6 +15,8 @@ Size = tuple[int, int]
 Pair = tuple[float, float]
 
 _CHUNK_PIXELS = 1 << 20
+SMALL_CHUNK_PIXELS = 1 << 14
+"""For plain array code on waves, whose temporaries take some sixty bytes a pixel."""
 
 
 def size_of(image: Any) -> Size:
@@ -26,6 +28,12 @@ def centred_axes(size: Size) -> tuple[Real, Real]:
     """A column of row coordinates and a row of column coordinates, zero at `size // 2`."""
     rows, columns = (np.arange(length, dtype=float) - length // 2 for length in size)
     return rows[:, None], columns[None, :]
+
+
+def ramp(size: Size, slope: Real) -> Array:
+    """exp(i slope · r), with `slope` in radians per pixel along rows and columns."""
+    rows, columns = centred_axes(size)
+    return (np.exp(1j * slope[0] * rows) * np.exp(1j * slope[1] * columns)).astype(np.complex64)
 
 
 def centre_of_mass(weights: Real) -> Real:

@@ -1,6 +1,8 @@
 """Errors whose text is meant for the user: each names a cause and a remedy."""
 
-from pydantic import ValidationError
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 
 class PhebieError(ValueError):
@@ -22,15 +24,30 @@ class CancelledError(PhebieError):
     """Raised inside a job by its `Progress`, to unwind it."""
 
 
-def describe_invalid(error: ValidationError) -> str:
-    """A pydantic report as plain sentences."""
-    sentences = []
-    for problem in error.errors():
-        name = ".".join(str(part) for part in problem["loc"])
-        reason = problem["msg"].removeprefix("Value error, ")
-        if problem["type"] == "extra_forbidden":
-            reason = "there is no such setting; check its spelling"
-        elif name and problem["type"] != "missing":
-            reason += f" (got {problem['input']!r})"
-        sentences.append(f"{name}: {reason}." if name else f"{reason}.")
-    return " ".join(sentences)
+class InvalidValueError(PhebieError, ValidationError):
+    """pydantic's report in plain sentences. Programs may catch it as either kind."""
+
+    def __str__(self) -> str:
+        sentences = []
+        for problem in self.errors():
+            name = ".".join(str(part) for part in problem["loc"])
+            reason = problem["msg"].removeprefix("Value error, ")
+            if problem["type"] == "extra_forbidden":
+                reason = "there is no such setting; check its spelling"
+            elif name and problem["type"] != "missing":
+                reason += f" (got {problem['input']!r})"
+            sentences.append(f"{name}: {reason}." if name else f"{reason}.")
+        return " ".join(sentences)
+
+
+class Validated(BaseModel):
+    """Values that a user gives."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            problems: Any = error.errors()
+            raise InvalidValueError.from_exception_data(error.title, problems) from None

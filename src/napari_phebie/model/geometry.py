@@ -52,6 +52,10 @@ class Geometry:
             return 1.0
         return (self.focus_distance_m + self.distance_m) / self.focus_distance_m
 
+    def zoom(self, kept: float, binning: int) -> float:
+        """Object pixels for each former one, once a share of the detector is kept and binned."""
+        return 1 / binning if self.near_field else kept
+
     def pixel_m(self, frame_size: Size) -> Pair | None:
         """Height and width of one pixel of probe and object."""
         if not (self.wavelength_m and self.distance_m and self.detector_pixel_m):

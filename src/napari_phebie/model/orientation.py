@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 from napari_phebie.model.arrays import Array
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LoadingSettings
 
 
 class Orientation(NamedTuple):
@@ -14,7 +14,7 @@ class Orientation(NamedTuple):
     flip_columns: bool = False
 
     @classmethod
-    def of(cls, settings: Settings) -> Self:
+    def of(cls, settings: LoadingSettings) -> Self:
         return cls(settings.transpose, settings.flip_rows, settings.flip_columns)
 
     def __str__(self) -> str:

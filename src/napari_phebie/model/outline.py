@@ -4,6 +4,7 @@ from math import prod
 from typing import NamedTuple
 
 from napari_phebie.model.arrays import Real, Size
+from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Scan, place_windows
 
 
@@ -12,12 +13,12 @@ class Outline(NamedTuple):
     frame_size: Size
     crop: Size
     """The detector pixels that are kept, before binning and padding."""
-    near_field: bool
+    geometry: Geometry
 
     @classmethod
     def of(cls, scan: Scan) -> "Outline":
         crop = scan.detector.size if scan.detector else scan.frame_size
-        return cls(scan.positions, scan.frame_size, crop, scan.geometry.near_field)
+        return cls(scan.positions, scan.frame_size, crop, scan.geometry)
 
     @property
     def frame_pixels(self) -> int:
@@ -29,13 +30,14 @@ class Outline(NamedTuple):
         return prod(place_windows(self.positions, self.frame_size)[1])
 
     def cropped(self, side: int, binning: int) -> "Outline":
-        """With a square crop and no padding. In the far field, the object's pixels grow."""
+        """With a square crop and no padding."""
         size = (side // binning, side // binning)
-        zoom = 1 if self.near_field else size[0] / min(self.frame_size)
-        return Outline(self.positions * zoom, size, (side, side), self.near_field)
+        zoom = self.geometry.zoom(size[0] / min(self.frame_size), 1)
+        return Outline(self.positions * zoom, size, (side, side), self.geometry)
 
     def binned(self, factor: int) -> "Outline":
-        """Binned further. In the near field, the object's pixels grow."""
+        """Binned further."""
         size = (self.frame_size[0] // factor, self.frame_size[1] // factor)
-        positions = self.positions / factor if self.near_field else self.positions
-        return self._replace(positions=positions, frame_size=size)
+        return self._replace(
+            positions=self.positions * self.geometry.zoom(1, factor), frame_size=size
+        )

@@ -22,7 +22,7 @@ from napari_phebie.model.arrays import (
 from napari_phebie.model.disk_frames import DiskFrames
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LoadingSettings
 
 Stamp = tuple[int, int] | None
 """A file's size and time of last change; None if it is not there."""
@@ -95,7 +95,7 @@ class Scan:
     monitor: Real | None = None
     truth: Truth | None = None
     path: Path | None = None
-    settings: Settings = field(default_factory=Settings)
+    settings: LoadingSettings = field(default_factory=LoadingSettings)
     """The settings that it was loaded with."""
     detector: DetectorMap | None = None
     sources: tuple[Path, ...] = ()
@@ -177,13 +177,15 @@ class Scan:
             float(np.median(KDTree(places).query(places, k=2)[0][:, 1])) if len(places) > 1 else 0.0
         )
 
-    def subset(self, which: Indices) -> Self:
-        """Some of the frames, on the same object grid."""
-        frames = self.frames
+    def subset(self, which: Indices, frames: Frames | None = None) -> Self:
+        """Some of the frames, or `frames` in their place, on the same object grid."""
+        if frames is None:
+            own = self.frames
+            frames = own.select(which) if isinstance(own, DiskFrames) else own[which]
         truth = self.truth and replace(self.truth, positions=self.truth.positions[which])
         return replace(
             self,
-            frames=frames.select(which) if isinstance(frames, DiskFrames) else frames[which],
+            frames=frames,
             positions=self.positions[which],
             frame_numbers=self.frame_numbers[which],
             monitor=None if self.monitor is None else self.monitor[which],

@@ -4,21 +4,20 @@ from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import model_validator
 
 from napari_phebie.model.arrays import Mask, Pair, Real, Size
+from napari_phebie.model.errors import Validated
 
 # Pixels on an outline belong to the shape, even after a round trip through float32.
 _EDGE_PX = 1e-3
 
 
-class Shape(BaseModel):
+class Shape(Validated):
     """An area in (row, column) pixels of an image; whole numbers are pixel centres.
 
     As in napari, an ellipse is given by the four corners of its (possibly turned) box.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     kind: Literal["ellipse", "rectangle", "polygon"]
     vertices: tuple[Pair, ...]

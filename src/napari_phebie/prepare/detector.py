@@ -9,7 +9,7 @@ from napari_phebie.model.arrays import Array, Mask, Pair, Real, Size, centre_of_
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.recording import WHOLE, Recording
 from napari_phebie.model.scan import DetectorMap
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LoadingSettings
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.prepare.pixels import (
     Calibration,
@@ -24,13 +24,13 @@ _LARGEST_DEFAULT_SIDE = 512
 
 
 @dataclass(frozen=True, eq=False)
-class Detector(DetectorMap):
+class Survey(DetectorMap):
     calibration: Calibration
     beam_at_corner: bool
     notes: tuple[str, ...]
 
 
-def survey(recording: Recording, settings: Settings) -> Detector:
+def survey(recording: Recording, settings: LoadingSettings) -> Survey:
     count, full = recording.frames.shape[0], size_of(recording.frames)
     wanted = min(count, _SAMPLE_FRAMES, max(3, _SAMPLE_PIXELS // (full[0] * full[1])))
     picks = np.linspace(0, count - 1, wanted).astype(int).tolist()
@@ -66,10 +66,10 @@ def survey(recording: Recording, settings: Settings) -> Detector:
         notes.append(
             f"Cropped to {size[0]} × {size[1]} pixels around the beam; set the crop for more."
         )
-    return Detector(mean, centre, corner, size, calibration, at_corner, tuple(notes))
+    return Survey(mean, centre, corner, size, calibration, at_corner, tuple(notes))
 
 
-def _calibration(recording: Recording, settings: Settings, raw: Array) -> Calibration:
+def _calibration(recording: Recording, settings: LoadingSettings, raw: Array) -> Calibration:
     stated = settings.frame_values
     return Calibration(
         recording.bad_pixels,
@@ -98,7 +98,7 @@ def _mean_and_lowest(raw: Array, calibration: Calibration) -> tuple[Real, Real]:
     return np.maximum(mean, 0), lowest
 
 
-def _users_mask(settings: Settings, size: Size) -> Mask:
+def _users_mask(settings: LoadingSettings, size: Size) -> Mask:
     mask = mask_from_runs(settings.mask_runs, size)
     return mask | rasterise(settings.mask_shapes, size) if settings.mask_shapes else mask
 
@@ -120,7 +120,9 @@ def _beam_centre(mean: Real) -> Pair:
     return float(row), float(column)
 
 
-def _box(settings: Settings, full: Size, centre: Pair, near_field: bool) -> tuple[Size, Size]:
+def _box(
+    settings: LoadingSettings, full: Size, centre: Pair, near_field: bool
+) -> tuple[Size, Size]:
     if not all(0 <= place < length for place, length in zip(centre, full, strict=True)):
         raise NeedsSettingsError(
             f"The beam centre {centre} is off the detector of {full[0]} × {full[1]} pixels. "

@@ -7,11 +7,11 @@ from napari_phebie.model.arrays import Real, Size, cut_out, resized, size_of
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.recording import MAX_FRAME_PIXELS, WHOLE, Recording
-from napari_phebie.model.settings import Settings
-from napari_phebie.prepare.detector import Detector
+from napari_phebie.model.settings import LoadingSettings
+from napari_phebie.prepare.detector import Survey
 
 
-def prepared_size(detector: Detector, settings: Settings) -> Size:
+def prepared_size(detector: Survey, settings: LoadingSettings) -> Size:
     """Before any transpose."""
     size = (detector.size[0] // settings.binning, detector.size[1] // settings.binning)
     padded = settings.pad or size
@@ -25,7 +25,7 @@ def prepared_size(detector: Detector, settings: Settings) -> Size:
 
 
 def read_prepared(
-    recording: Recording, detector: Detector, settings: Settings, which: slice
+    recording: Recording, detector: Survey, settings: LoadingSettings, which: slice
 ) -> Real:
     box, corner = WHOLE, detector.corner
     if not detector.beam_at_corner:  # Read no more than is kept.

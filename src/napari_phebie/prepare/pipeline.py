@@ -23,8 +23,8 @@ from napari_phebie.model.outline import Outline
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.recording import Recording
 from napari_phebie.model.scan import Scan, Stamp, place_windows
-from napari_phebie.model.settings import Settings
-from napari_phebie.prepare.detector import Detector
+from napari_phebie.model.settings import LoadingSettings
+from napari_phebie.prepare.detector import Survey
 from napari_phebie.prepare.frames import prepared_size, read_prepared
 from napari_phebie.prepare.positions import in_pixels, usable_frames
 
@@ -33,8 +33,8 @@ _BLANK = 0.01
 
 def prepare(
     recording: Recording,
-    detector: Detector,
-    settings: Settings,
+    detector: Survey,
+    settings: LoadingSettings,
     stamps: tuple[Stamp, ...],
     holds_frames: Callable[[Outline], bool],
     progress: Progress = silent,
@@ -43,12 +43,12 @@ def prepare(
     kept = usable_frames(recording, settings)
     size = prepared_size(detector, settings)
     geometry = _prepared_geometry(recording.geometry, settings)
-    zoom = _zoom(size_of(recording.frames), size, settings, geometry.near_field)
+    zoom = _zoom(size_of(recording.frames), size, settings, geometry)
     size = (size[1], size[0]) if settings.transpose else size
     positions = in_pixels(recording, settings, geometry.pixel_m(size), zoom)[kept]
     positions, object_size = place_windows(positions, size)
 
-    in_memory = holds_frames(Outline(positions, size, detector.size, geometry.near_field))
+    in_memory = holds_frames(Outline(positions, size, detector.size, geometry))
     frames = np.empty((len(kept), *size), np.float32) if in_memory else DiskFrames(len(kept), size)
     for chunk in chunks(int(kept[-1]) + 1, detector.size):
         progress("Reading frames", chunk.start / (kept[-1] + 1))
@@ -82,7 +82,9 @@ def prepare(
     return _without_blanks(scan)
 
 
-def _prepared_probe(recording: Recording, detector: Detector, settings: Settings) -> Complex | None:
+def _prepared_probe(
+    recording: Recording, detector: Survey, settings: LoadingSettings
+) -> Complex | None:
     """The file's probe on the field of view of the prepared frames; it is resampled when used.
 
     That field is narrowed by binning in the far field, and by the crop in the near field.
@@ -99,7 +101,7 @@ def _prepared_probe(recording: Recording, detector: Detector, settings: Settings
     return resized(cut_out(probe, detector.corner, detector.size), (height, width))
 
 
-def _prepared_geometry(geometry: Geometry, settings: Settings) -> Geometry:
+def _prepared_geometry(geometry: Geometry, settings: LoadingSettings) -> Geometry:
     if geometry.detector_pixel_m is None:
         return geometry
     height, width = (side * settings.binning for side in geometry.detector_pixel_m)
@@ -108,11 +110,10 @@ def _prepared_geometry(geometry: Geometry, settings: Settings) -> Geometry:
     )
 
 
-def _zoom(stored: Size, prepared: Size, settings: Settings, near_field: bool) -> Pair:
-    if near_field:
-        return 1 / settings.binning, 1 / settings.binning
+def _zoom(stored: Size, prepared: Size, settings: LoadingSettings, geometry: Geometry) -> Pair:
     rows, columns = (
-        new * settings.binning / old for new, old in zip(prepared, stored, strict=True)
+        geometry.zoom(new * settings.binning / old, settings.binning)
+        for new, old in zip(prepared, stored, strict=True)
     )
     return (columns, rows) if settings.transpose else (rows, columns)
 

@@ -7,10 +7,10 @@ from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.recording import MAX_OBJECT_PIXELS, METRES_PER_UNIT, Recording
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings import LoadingSettings
 
 
-def usable_frames(recording: Recording, settings: Settings) -> Indices:
+def usable_frames(recording: Recording, settings: LoadingSettings) -> Indices:
     """The frames that have a position and that the user has not left out."""
     name, frames = recording.path.name, recording.frames.shape[0]
     if recording.positions is None:
@@ -47,7 +47,9 @@ def usable_frames(recording: Recording, settings: Settings) -> Indices:
     return kept
 
 
-def in_pixels(recording: Recording, settings: Settings, pixel_m: Pair | None, zoom: Pair) -> Real:
+def in_pixels(
+    recording: Recording, settings: LoadingSettings, pixel_m: Pair | None, zoom: Pair
+) -> Real:
     """`zoom` is prepared object pixels per object pixel of the frames as stored."""
     assert recording.positions is not None
     values = recording.positions.values

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from napari_phebie.kernels.optics import predicted_frames
 from napari_phebie.model.arrays import Array, Real, Size, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry, wavelength_from_energy
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan, Truth, place_windows
+from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.simulation.paths import make_path
 from napari_phebie.simulation.probes import make_probe
 from napari_phebie.simulation.settings import SimulationSettings
@@ -50,12 +50,10 @@ def simulate(
             else np.zeros(object_size)
         )
         shifting = -_stretched(phase, object_size) if phase is not None else np.zeros(object_size)
-    specimen = (1 - settings.absorption * absorbing) * np.exp(
-        -1j * settings.phase_shift_rad * shifting
-    )
+    obj = (1 - settings.absorption * absorbing) * np.exp(-1j * settings.phase_shift_rad * shifting)
     probe = make_probe(settings, pixel_m, wavelength_m, for_probe)
     probe *= np.float32(np.sqrt(settings.photons or _NOISELESS_POWER))
-    truth = Truth(specimen.astype(np.complex64), probe, positions)
+    truth = Truth(obj.astype(np.complex64), probe, positions)
 
     monitor = np.exp(for_path.normal(0, settings.flicker, len(positions)))
     frames = expose(truth, geometry, monitor, for_noise if settings.photons else None, progress)
@@ -77,12 +75,13 @@ def expose(
     progress: Progress = silent,
 ) -> Real:
     """The frames that a detector records, with Poisson noise if a generator is given."""
-    gains = np.ones(len(truth.positions)) if monitor is None else np.sqrt(monitor)
-    estimate = Estimate(truth.probe, truth.object, truth.positions, gains)
-    frames = np.empty((len(gains), *size_of(truth.probe)), np.float32)
+    amplitudes = np.ones(len(truth.positions)) if monitor is None else np.sqrt(monitor)
+    estimate = Estimate(truth.probe, truth.object, truth.positions, amplitudes)
+    frames = np.empty((len(amplitudes), *size_of(truth.probe)), np.float32)
+    model = ForwardModel.of(geometry, size_of(frames))
     for index in range(len(frames)):
         progress("Simulating", index / len(frames))
-        (expected,) = predicted_frames(estimate, geometry, [index])
+        (expected,) = model.predict(estimate, [index])
         frames[index] = noise.poisson(expected) if noise else expected
     return frames
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from napari_phebie.kernels.optics import filtered, fresnel_transfer, from_far_field
 from napari_phebie.model.arrays import Array, Complex, Real, centred_axes, power
+from napari_phebie.physics.waves import filtered, fresnel_transfer, from_far_field
 from napari_phebie.simulation.settings import SimulationSettings
 
 _CENTRAL_STOP = 0.3

@@ -1,16 +1,30 @@
-"""One loop, and one short module an algorithm."""
+"""One loop, one short module an algorithm, and wrappers for what we add to the paper."""
 
-from napari_phebie.model.settings import SolverName
-from napari_phebie.solvers.auto import Auto
+from collections.abc import Callable
+
+from napari_phebie.model.settings.solving import SolverName
+from napari_phebie.solvers.auto import Regauging, SweepingFirst
 from napari_phebie.solvers.base import Solver
 from napari_phebie.solvers.difference_map import DifferenceMap, Raar
 from napari_phebie.solvers.epie import Epie
-from napari_phebie.solvers.phebie import Phebie1, Phebie2
+from napari_phebie.solvers.extensions import Monotone
+from napari_phebie.solvers.inertia import Inertial
+from napari_phebie.solvers.phebie import Phebie, Phebie1, Phebie2
+from napari_phebie.solvers.problem import Problem
+from napari_phebie.solvers.refinement import Refining
 
-SOLVERS: dict[SolverName, type[Solver]] = {
-    "auto": Auto,
-    "phebie-1": Phebie1,
-    "phebie-2": Phebie2,
+
+def _as_asked(phebie: Phebie) -> Solver:
+    refining = Refining(phebie)
+    return Monotone(Inertial(refining) if phebie.settings.inertia else refining)
+
+
+SOLVERS: dict[SolverName, Callable[[Problem], Solver]] = {
+    "auto": lambda problem: SweepingFirst(
+        Monotone(Inertial(Refining(Regauging(Phebie2(problem)))))
+    ),
+    "phebie-1": lambda problem: _as_asked(Phebie1(problem)),
+    "phebie-2": lambda problem: _as_asked(Phebie2(problem)),
     "dm": DifferenceMap,
     "raar": Raar,
     "epie": Epie,

@@ -1,117 +1,109 @@
-"""Frame-by-frame sweeps start fast and end badly; PHeBIE is the reverse. So chain them."""
-
-from dataclasses import replace
+"""What `auto` wraps around inertial PHeBIE-II."""
 
 import numpy as np
 
-from napari_phebie.kernels.placement import nearest_pixels, on_whole_pixels
-from napari_phebie.kernels.sweep import Steps
-from napari_phebie.model.arrays import Array, power
+from napari_phebie.model.arrays import power
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.solvers.epie import swept
+from napari_phebie.physics.placement import nearest_pixels, on_whole_pixels
+from napari_phebie.solvers.base import Memory, Wrapper
+from napari_phebie.solvers.epie import BLIND, OBJECT_ONLY, swept
+from napari_phebie.solvers.extensions import Extension
 from napari_phebie.solvers.gauge import recentred, rescaled, with_brightest_at_one
-from napari_phebie.solvers.phebie import Phebie2
+from napari_phebie.solvers.problem import Point
 from napari_phebie.solvers.raster import raster_pitch, without_grid
 
 _MOST_SWEEPS = 40
-_WORTHWHILE_GAIN = 0.15
+_WORTHWHILE_FALL = 0.15
 _CENTRE_EVERY = 20
 _TRY_ROUNDING_AT = 19
 _UNGRID_AT = (15, 45)  # Seldom, since each costs the inertia built up.
 
 
-class Auto(Phebie2):
-    """Stage 0 sweeps while that pays. Stage 1 is inertial PHeBIE-II."""
+class SweepingFirst(Wrapper):
+    """Frame-by-frame sweeps start fast and end badly; PHeBIE is the reverse. So chain them."""
 
-    usual_tolerance = 3e-4
-    usual_warmup = 1
-    _sweeps_left: int
+    _sweeps_left = _MOST_SWEEPS
 
-    def step(self, iteration: int, update_probe: bool) -> None:
-        if self.stage == 1 or not self._sweep(iteration, update_probe):
-            self.stage = 1
-            if iteration == _TRY_ROUNDING_AT and not self.settings.refine_positions:
-                self._try_whole_pixels()
-            super().step(iteration, update_probe)
+    def step(self, u: Point) -> Point:
+        if self.stage == 0 and self._sweeps_left and (new := self._sweep(u)):
+            return new
+        self.stage = 1
+        if self.problem.age(u) == _TRY_ROUNDING_AT and not self.settings.refine_positions:
+            u = self._on_whole_pixels_if_better(u)
+        return self.inner.step(u)
 
-    def _try_whole_pixels(self) -> None:
-        """Several programs simulate at rounded positions, yet store the unrounded ones."""
-        start, before = self.estimate, self.objective
-        if not on_whole_pixels(start.positions):
-            self.move_to(replace(start, positions=nearest_pixels(start.positions)))
-            if self.objective < (1 - _WORTHWHILE_GAIN) * before:
-                self.inertia.reset()
-            else:
-                self.move_to(start)
-
-    def _sweep(self, iteration: int, update_probe: bool) -> bool:
-        """Whether a sweep was made and kept."""
-        if self._sweeps_left == 0:
-            return False
-        start, before = self.estimate, self.objective
-        steps = Steps(0.5 if update_probe else 0.0, 1.0, probe_mix=1.0, object_mix=0.5)
-        estimate = swept(self.problem, start, iteration, steps)
+    def _sweep(self, u: Point) -> Point | None:
+        """None, with z as it was, if the sweep does not lower F."""
+        problem, blind = self.problem, self.problem.frees_probe(u)
+        estimate = swept(problem, u, BLIND if blind else OBJECT_ONLY)
         if not (np.isfinite(estimate.probe).all() and np.isfinite(estimate.object).all()):
-            return False
-        if update_probe and self._may_move:
+            return None
+        if blind and problem.may_shift:
             estimate = recentred(estimate)
-        if update_probe and self._may_scale:
+        if blind and problem.may_rescale:
             estimate = with_brightest_at_one(estimate)
-        self.move_to(self.feasible(estimate))
-        if not self.objective <= before:
-            self.move_to(start)
-            return False
-        self._sweeps_left -= 1
-        if iteration >= self.warmup and self.objective > (1 - _WORTHWHILE_GAIN) * before:
-            self._sweeps_left = 0
-        return True
+        new = problem.point_at(estimate, u.iteration)
+        if not problem.objective(new) <= problem.objective(u):
+            problem.update_exit_waves(u)
+            return None
+        pays = self._is_clearly_better(new, u) or not problem.is_warm(u)
+        self._sweeps_left = self._sweeps_left - 1 if pays else 0
+        return new
 
-    def embolden(self, plain: Estimate, iteration: int) -> Estimate:
-        if (regauged := self._regauged(plain, iteration)) is not plain:
-            self.inertia.reset()
-            return self.feasible(regauged)
-        if self._may_scale:
-            # Not the extrapolated probe, which is always a little stronger: that would add up.
-            steady = self.inertia.previous or self.estimate
-            plain = rescaled(plain, np.sqrt(power(steady.probe) / power(plain.probe)))
-        return super().embolden(plain, iteration)
+    def _on_whole_pixels_if_better(self, u: Point) -> Point:
+        """Several programs simulate at rounded positions, yet store the unrounded ones."""
+        if on_whole_pixels(positions := u.estimate.positions):
+            return u
+        rounded = self.problem.update_exit_waves(u.moved(positions=nearest_pixels(positions)))
+        if not self._is_clearly_better(rounded, u):
+            return self.problem.update_exit_waves(u)
+        self.reset()
+        return rounded
 
-    def _regauged(self, estimate: Estimate, iteration: int) -> Estimate:
-        """Now and then, choose among the estimates that fit equally well."""
-        if self._may_move and iteration % _CENTRE_EVERY == 0:
-            return recentred(estimate)
-        if (
-            self._may_scale
-            and iteration in _UNGRID_AT
-            and (pitch := raster_pitch(self.problem.scan.positions))
-        ):
-            return without_grid(estimate, pitch)
-        return estimate
+    def _is_clearly_better(self, new: Point, old: Point) -> bool:
+        return self.problem.objective(new) < (1 - _WORTHWHILE_FALL) * self.problem.objective(old)
 
-    @property
-    def has_inertia(self) -> bool:
-        return True
+    def remember(self) -> Memory:
+        own = {"sweeps_left": np.array(self._sweeps_left), "stage": np.array(self.stage)}
+        return super().remember() | own
 
-    @property
-    def _may_move(self) -> bool:
-        """A support, or a probe that fills its window, leaves no freedom to shift."""
-        constraints = self.problem.constraints
-        pinned = constraints.probe_support is not None or constraints.object_support is not None
-        return not (pinned or self.settings.fix_probe or self.problem.scan.geometry.near_field)
-
-    @property
-    def _may_scale(self) -> bool:
-        constraints = self.problem.constraints
-        pinned = constraints.on_object or np.isfinite(constraints.probe_max)
-        return not (pinned or self.settings.fix_probe)
-
-    def remember(self) -> dict[str, Array]:
-        return super().remember() | {
-            "sweeps_left": np.array(self._sweeps_left),
-            "stage": np.array(self.stage),
-        }
-
-    def recall(self, memory: dict[str, Array]) -> None:
+    def recall(self, memory: Memory) -> None:
         super().recall(memory)
         self._sweeps_left = int(memory.get("sweeps_left", _MOST_SWEEPS))
         self.stage = int(memory.get("stage", 0))
+
+
+class Regauging(Extension):
+    """Chooses among the estimates that fit equally well."""
+
+    _probe_power = 0.0
+
+    def extend(self, start: Point, u: Point) -> Point:
+        if (regauged := self._now_and_then(u)) is not u.estimate:
+            return u.extended(self.problem.priors.feasible(regauged), jumped=True)
+        if not self.problem.may_rescale:
+            return u
+        # Held, since an extrapolated probe is always a little stronger, and that would add up.
+        self._probe_power = self._probe_power or power(start.estimate.probe)
+        return u.extended(
+            rescaled(u.estimate, np.sqrt(self._probe_power / power(u.estimate.probe)))
+        )
+
+    def _now_and_then(self, u: Point) -> Estimate:
+        problem, age = self.problem, self.problem.age(u)
+        if problem.may_shift and age % _CENTRE_EVERY == 0:
+            return recentred(u.estimate)
+        due = problem.may_rescale and age in _UNGRID_AT
+        pitch = due and raster_pitch(problem.recorded_positions)
+        return without_grid(u.estimate, pitch) if pitch else u.estimate
+
+    def reset(self) -> None:
+        super().reset()
+        self._probe_power = 0.0
+
+    def remember(self) -> Memory:
+        return super().remember() | {"probe_power": np.array(self._probe_power)}
+
+    def recall(self, memory: Memory) -> None:
+        super().recall(memory)
+        self._probe_power = float(memory.get("probe_power", 0))

@@ -1,108 +1,82 @@
 """What every algorithm shares. An algorithm itself is one `step`."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from functools import partial
 
-import numpy as np
+from napari_phebie.model.arrays import Array, Real
+from napari_phebie.solvers.problem import Point, Problem
+from napari_phebie.solvers.step import projected_step
 
-from napari_phebie.kernels.frame_loops import ABSOLUTE, MISFIT, OBJECTIVE, STEP, Rule
-from napari_phebie.kernels.passes import PROJECT, Passes, ProbeSums
-from napari_phebie.kernels.pixel_steps import squared_distance
-from napari_phebie.kernels.projections import project_object, project_probe
-from napari_phebie.model.arrays import Array
-from napari_phebie.model.constraints import Constraints
-from napari_phebie.model.estimate import Estimate
-from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import Settings
-
-
-@dataclass(eq=False)
-class Problem:
-    """Minimise F = sum_j ||S_j(x) y - z_j||² over x in X, y in Y and z in Z."""
-
-    scan: Scan
-    settings: Settings
-    constraints: Constraints
-    passes: Passes
+Memory = dict[str, Array]
 
 
 class Solver(ABC):
-    """Holds the probe x and object y in `estimate`; the exit waves z are in the passes."""
-
-    estimate: Estimate
-    sums: ProbeSums
-    """From the pass that last set z."""
-
     stage = 0
-    """Rises when the algorithm changes in mid-run."""
-    usual_tolerance = 0.0
-    usual_warmup = 2
-    """These two apply where the settings leave them unset."""
+    """The history's, which rises when the algorithm changes in mid-run."""
 
-    def __init__(self, problem: Problem, start: Estimate, memory: dict[str, Array]) -> None:
-        self.problem = problem
-        self.settings = problem.settings
-        self.passes = problem.passes
-        tolerance, warmup = self.settings.tolerance, self.settings.warmup
-        self.tolerance = self.usual_tolerance if tolerance is None else tolerance
-        self.warmup = self.usual_warmup if warmup is None else warmup
-        self.restart(start)
-        self.recall(memory)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.settings = problem, problem.settings
 
     @abstractmethod
-    def step(self, iteration: int, update_probe: bool) -> None:
-        """One iteration, ending with `move_to`."""
+    def step(self, u: Point) -> Point:
+        """One iteration, which ends with an update of the exit waves."""
 
     @property
     def fully_at_work_from(self) -> int:
         """The iteration before which a flat misfit does not mean convergence."""
-        return self.warmup
+        return self.settings.effective_warmup
 
-    def remember(self) -> dict[str, Array]:
+    def reset(self) -> None:  # noqa: B027
+        """Forget the steps so far, since the next does not follow on from them."""
+
+    def remember(self) -> Memory:
         """What `recall` needs, besides the estimate, to carry on as if never stopped."""
         return {}
 
-    def recall(self, memory: dict[str, Array]) -> None:  # noqa: B027
+    def recall(self, memory: Memory) -> None:  # noqa: B027
         """Take back what `remember` gave."""
 
-    def restart(self, estimate: Estimate) -> None:
-        """Begin from the feasible point nearest to `estimate`."""
-        self.move_to(self.feasible(estimate))
 
-    def feasible(self, estimate: Estimate) -> Estimate:
-        constraints = self.problem.constraints
-        return replace(
-            estimate,
-            probe=project_probe(estimate.probe, constraints),
-            object=project_object(estimate.object, constraints),
-        )
+class Alternating(Solver):
+    """Steps on one block at a time, from sums over the whole scan."""
 
-    def move_to(self, estimate: Estimate, rule: Rule = PROJECT) -> None:
-        """Adopt x and y, and update z from them."""
-        self.estimate = estimate
-        self.sums = self.passes.update_exit_waves(estimate, rule)
+    def alpha(self, block: str) -> float:
+        """At 1, a step with pixel-wise Lipschitz constants is the least-squares fit."""
+        return 1.0
+
+    def lipschitz(self, curvature: Real) -> Real:
+        return curvature
+
+    def descend(self, u: Point, block: str) -> Array:
+        """The block's next value. A slope holds half of the gradient and of L, so the 2 cancels."""
+        problem, value = self.problem, u.estimate.blocks[block]
+        if block == "object":
+            slope, eta = problem.backend.object_slope(u.estimate), self.settings.eta_object
+        elif problem.frees_probe(u):
+            slope, eta = u.sums.probe, self.settings.eta_probe
+        else:
+            return value
+        lipschitz, prox = self.lipschitz(slope.curvature), partial(problem.priors.prox, block)
+        floor = max(eta * float(lipschitz.max()), 1e-30)
+        return projected_step(value, slope.gradient, lipschitz, self.alpha(block), floor, prox)
+
+
+class Wrapper(Solver):
+    """Adds to another solver, and leaves to it whatever it does not add."""
+
+    def __init__(self, inner: Solver) -> None:
+        super().__init__(inner.problem)
+        self.inner = inner
 
     @property
-    def objective(self) -> float:
-        return self.sums.total(OBJECTIVE)
+    def fully_at_work_from(self) -> int:
+        return self.inner.fully_at_work_from
 
-    @property
-    def misfit(self) -> float:
-        return self.sums.total(MISFIT) / float(self.problem.scan.statistics.counts.sum())
+    def reset(self) -> None:
+        self.inner.reset()
 
-    @property
-    def r_factor(self) -> float:
-        return self.sums.total(ABSOLUTE) / float(self.problem.scan.statistics.amplitude_sums.sum())
+    def remember(self) -> Memory:
+        return self.inner.remember()
 
-    @property
-    def frame_misfits(self) -> Array:
-        return self.sums.table[:, MISFIT] / np.maximum(self.problem.scan.statistics.counts, 1e-30)
-
-    def step_from(self, before: Estimate) -> float:
-        """||u - u_before||² for u = (x, y, z)."""
-        now = self.estimate
-        return (
-            self.sums.total(STEP)
-            + squared_distance(now.probe, before.probe)
-            + squared_distance(now.object, before.object)
-        )
+    def recall(self, memory: Memory) -> None:
+        self.inner.recall(memory)

@@ -1,36 +1,26 @@
 """Thibault's difference map (Douglas-Rachford), and its relaxation RAAR."""
 
-from dataclasses import replace
-
-from napari_phebie.kernels.frame_loops import Rule
-from napari_phebie.kernels.passes import KEEP
-from napari_phebie.kernels.pixel_steps import object_step
-from napari_phebie.kernels.projections import project_object, project_probe
-from napari_phebie.solvers.base import Solver
-from napari_phebie.solvers.phebie import floored
+from napari_phebie.backends.base import KEEP, Rule
+from napari_phebie.solvers.base import Alternating
+from napari_phebie.solvers.problem import Point
 
 
-class DifferenceMap(Solver):
+class DifferenceMap(Alternating):
     """v = P_D(z), then z <- z + P_Z(2v - z) - v. Nothing guarantees that this settles."""
 
     @property
     def relaxation(self) -> float:
         return 1.0
 
-    def step(self, iteration: int, update_probe: bool) -> None:
-        settings, constraints, now = self.settings, self.problem.constraints, self.estimate
+    def step(self, u: Point) -> Point:
+        problem, mix = self.problem, self.relaxation
         # P_D, approximately: alternate least squares for the x and y that explain z.
-        for inner in range(settings.inner_iterations if update_probe else 1):
-            if update_probe:
-                sums = self.passes.update_exit_waves(now, KEEP) if inner else self.sums
-                probe = now.probe - sums.gradient / floored(sums.weight, settings.eta_probe)
-                now = replace(now, probe=project_probe(probe, constraints))
-            gathered = self.passes.sum_for_object(now)
-            lipschitz = floored(gathered.weight, settings.eta_object)
-            specimen = object_step(now.object, gathered, lipschitz)
-            now = replace(now, object=project_object(specimen, constraints))
-        mix = self.relaxation
-        self.move_to(now, Rule(mix, 1 - 2 * mix, mix, inner_model=2.0, inner_keep=-1.0))
+        for inner in range(self.settings.inner_iterations if problem.frees_probe(u) else 1):
+            u = problem.update_exit_waves(u, KEEP) if inner else u
+            u = u.moved(probe=self.descend(u, "probe"))
+            u = u.moved(object=self.descend(u, "object"))
+        rule = Rule(mix, 1 - 2 * mix, mix, inner_model=2.0, inner_keep=-1.0)
+        return problem.update_exit_waves(u, rule)
 
 
 class Raar(DifferenceMap):

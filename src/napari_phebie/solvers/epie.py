@@ -1,25 +1,32 @@
 """Maiden and Rodenburg's ePIE: one frame a step, in a random order."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from napari_phebie.kernels.sweep import Steps, sweep
+from napari_phebie.backends.base import Steps
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.solvers.base import Problem, Solver
+from napari_phebie.solvers.base import Solver
+from napari_phebie.solvers.problem import Point, Problem
+
+OBJECT_ONLY, BLIND = (
+    Steps(probe_step, 1.0, probe_mix=1.0, object_mix=0.5) for probe_step in (0.0, 0.5)
+)
+"""Steps that start well on most scans."""
 
 
-def swept(problem: Problem, estimate: Estimate, iteration: int, steps: Steps) -> Estimate:
+def swept(problem: Problem, u: Point, steps: Steps) -> Estimate:
     """The estimate after one visit to every frame."""
     # Seeded by the iteration, so that a continued run goes on as an unbroken one would.
-    order = np.random.default_rng([problem.settings.seed, iteration]).permutation(len(problem.scan))
-    probe, specimen = sweep(problem.scan, estimate, order, steps, problem.constraints)
-    return replace(estimate, probe=probe, object=specimen)
+    rng = np.random.default_rng([problem.settings.seed, u.iteration])
+    order = rng.permutation(len(u.estimate.positions))
+    return problem.backend.sweep(u.estimate, order, steps, problem.priors)
 
 
 class Epie(Solver):
     """An iteration is one sweep. The z that it is scored by is P_Z(probe × object)."""
 
-    def step(self, iteration: int, update_probe: bool) -> None:
-        steps = Steps(float(update_probe), 1.0, probe_mix=1.0, object_mix=self.settings.rpie)
-        self.move_to(self.feasible(swept(self.problem, self.estimate, iteration, steps)))
+    def step(self, u: Point) -> Point:
+        problem = self.problem
+        steps = Steps(
+            float(problem.frees_probe(u)), 1.0, probe_mix=1.0, object_mix=self.settings.rpie
+        )
+        return problem.point_at(swept(problem, u, steps), u.iteration)

@@ -1,29 +1,25 @@
 """Changes of probe and object that leave every predicted frame as it was."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 
 from napari_phebie.model.arrays import Array, intensity
-from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.model.settings import Settings
+from napari_phebie.solvers.problem import Problem
 
 
 def rescaled(estimate: Estimate, factor: complex) -> Estimate:
     """The probe times `factor`, and the object divided by it."""
     scale, inverse = np.complex64(factor), np.complex64(1 / factor)
-    return replace(estimate, probe=estimate.probe * scale, object=estimate.object * inverse)
+    return estimate.moved(probe=estimate.probe * scale, object=estimate.object * inverse)
 
 
-def with_empty_space_at_one(
-    estimate: Estimate, constraints: Constraints, settings: Settings
-) -> Estimate:
+def with_empty_space_at_one(estimate: Estimate, problem: Problem) -> Estimate:
     """Make the object average 1 where a new support calls it empty, so that no seam opens."""
-    if constraints.object_support is None or constraints.outside == 0 or settings.fix_probe:
+    objects = problem.priors.object_set
+    if objects.support is None or objects.outside == 0 or problem.settings.fix_probe:
         return estimate
-    weight = estimate.illumination() * ~constraints.object_support
+    weight = estimate.illumination() * ~objects.support
     level = complex((estimate.object * weight).sum() / max(weight.sum(), 1e-30))
     return rescaled(estimate, level) if abs(level) > 0.2 else estimate
 
@@ -55,5 +51,5 @@ def recentred(estimate: Estimate) -> Estimate:
     shift = centring_shift(estimate.probe)
     if not any(shift):
         return estimate
-    specimen = np.roll(estimate.object, shift, axis=(0, 1))
-    return replace(estimate, probe=centred_probe(estimate.probe), object=specimen)
+    obj = np.roll(estimate.object, shift, axis=(0, 1))
+    return estimate.moved(probe=centred_probe(estimate.probe), object=obj)

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.solvers.step import projected_step
 
 Variables = Mapping[str, Array]
 
@@ -52,5 +53,5 @@ def minimise(
 
 
 def _step(block: Block, values: Variables) -> Array:
-    length = 1 / (block.alpha * np.maximum(block.lipschitz(values), block.eta))
-    return block.project(values[block.name] - length * block.gradient(values))
+    value, slope = values[block.name], (block.gradient(values), block.lipschitz(values))
+    return projected_step(value, *slope, block.alpha, block.eta, lambda v, _: block.project(v))

@@ -1,40 +1,43 @@
 """Extrapolation along the last step, by k / (k + 3) after k steps without a setback."""
 
-from dataclasses import dataclass, fields
-from typing import Self
-
 import numpy as np
 
-from napari_phebie.model.arrays import Array
-from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.estimate import BLOCKS, Estimate
+from napari_phebie.solvers.base import Memory
+from napari_phebie.solvers.extensions import Extension
+from napari_phebie.solvers.problem import Point
+from napari_phebie.solvers.refinement import kept_inside
 
-_PARTS = tuple(part.name for part in fields(Estimate))
 
+class Inertial(Extension):
+    _streak = 0
+    _previous: Estimate | None = None
 
-@dataclass(eq=False)
-class Inertia:
-    streak: int = 0
-    previous: Estimate | None = None
-
-    def extrapolate(self, latest: Estimate) -> Estimate:
-        previous, self.previous = self.previous, latest
+    def extend(self, start: Point, u: Point) -> Point:
+        previous, self._previous = self._previous, u.estimate
         if previous is None:
-            return latest
-        self.streak += 1
-        weight = self.streak / (self.streak + 3)
-        pairs = ((getattr(latest, part), getattr(previous, part)) for part in _PARTS)
-        return Estimate(*(new + weight * (new - old) for new, old in pairs))
+            return u
+        self._streak += 1
+        ahead = extrapolated(u.estimate, previous, self._streak / (self._streak + 3))
+        return u.extended(kept_inside(self.problem.priors.feasible(ahead)))
 
     def reset(self) -> None:
-        self.streak, self.previous = 0, None
+        super().reset()
+        self._streak, self._previous = 0, None
 
-    def as_arrays(self) -> dict[str, Array]:
-        if self.previous is None:
-            return {}
-        return {"streak": np.array(self.streak)} | {p: getattr(self.previous, p) for p in _PARTS}
+    def remember(self) -> Memory:
+        own = {"streak": np.array(self._streak), **self._previous.blocks} if self._previous else {}
+        return super().remember() | own
 
-    @classmethod
-    def from_arrays(cls, arrays: dict[str, Array]) -> Self:
-        if "streak" not in arrays:
-            return cls()
-        return cls(int(arrays["streak"]), Estimate(*(arrays[part] for part in _PARTS)))
+    def recall(self, memory: Memory) -> None:
+        super().recall(memory)
+        if "streak" in memory:
+            self._streak = int(memory["streak"])
+            self._previous = Estimate(**{name: memory[name] for name in BLOCKS})
+
+
+def extrapolated(new: Estimate, old: Estimate, weight: float) -> Estimate:
+    before = old.blocks
+    return Estimate(
+        **{name: now + weight * (now - before[name]) for name, now in new.blocks.items()}
+    )

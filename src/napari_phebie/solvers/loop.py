@@ -1,4 +1,4 @@
-"""The one loop: timing, history, live constraints and every reason to stop."""
+"""The one loop: timing, history, live priors and every reason to stop."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -7,13 +7,14 @@ from time import perf_counter
 
 import numpy as np
 
-from napari_phebie.model.arrays import Array, Real
-from napari_phebie.model.constraints import Constraints
+from napari_phebie.model.arrays import Real
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.history import Record
-from napari_phebie.model.reconstruction import Ending
-from napari_phebie.solvers.base import Solver
+from napari_phebie.model.result import Ending
+from napari_phebie.physics.priors import Priors
+from napari_phebie.solvers.base import Memory, Solver
 from napari_phebie.solvers.gauge import with_empty_space_at_one
+from napari_phebie.solvers.problem import Point
 
 _WINDOW = 10
 _HOPELESS_MISFIT = 0.5  # Predicting darkness scores 1.
@@ -25,65 +26,67 @@ class State:
 
     iterations: int
     estimate: Estimate
+    misfit: float
     frame_misfits: Real
-    memory: dict[str, Array]
-    ending: Ending = "unfinished"
-
-
-def state_of(solver: Solver, iterations: int) -> State:
-    return State(iterations, solver.estimate, solver.frame_misfits, solver.remember())
+    memory: Memory
+    ending: Ending
 
 
 def iterate(
     solver: Solver,
+    u: Point,
     history: list[Record],
     until: int,
-    constraints: Callable[[], Constraints],
+    priors: Callable[[], Priors],
     seconds: float = 0.0,
     stage: int = 0,
 ) -> Iterator[State]:
-    """Step until `history` has `until` records, appending one and yielding after each step.
+    """Yield the start, then step until `history` has `until` records, yielding after each.
 
-    `constraints` is asked before every step, so an edit acts on the next iteration.
+    `priors` is asked before every step, so an edit acts on the next iteration.
     A run that diverges yields its best state last, and its history is cut back to that.
     """
-    settings = solver.settings
-    best, best_misfit = state_of(solver, len(history)), solver.misfit
+    problem = solver.problem
+
+    def state_at(u: Point) -> State:
+        fit = problem.misfit(u), problem.frame_misfits(u)
+        ending: Ending = "unfinished" if u.iteration < until else "finished"
+        return State(u.iteration, u.estimate, *fit, solver.remember(), ending)
+
+    yield (best := state_at(u))
     stage -= solver.stage
-    while len(history) < until:
+    while u.iteration < until:
         started = perf_counter()
-        if (latest := constraints()) is not solver.problem.constraints:
-            solver.problem.constraints = latest
-            solver.restart(with_empty_space_at_one(solver.estimate, latest, settings))
-            best, best_misfit = state_of(solver, len(history)), solver.misfit
-            stage += 1
-        before = solver.estimate
-        update_probe = len(history) >= solver.warmup and not settings.fix_probe
+        if (latest := priors()) is not problem.priors:
+            problem.priors, stage = latest, stage + 1
+            solver.reset()
+            u = problem.point_at(with_empty_space_at_one(u.estimate, problem), u.iteration)
+            best = state_at(u)
         with np.errstate(over="ignore", invalid="ignore"):  # Divergence is dealt with below.
-            solver.step(len(history), update_probe)
-            step = solver.step_from(before)
-        misfit = solver.misfit
-        if not isfinite(misfit + step) or misfit > max(_HOPELESS_MISFIT, 4 * best_misfit):
+            new = solver.step(u)
+            step, u = new.step_from(u), Point(new.estimate, new.sums, u.iteration + 1)
+        state = state_at(u)
+        if not isfinite(state.misfit + step) or state.misfit > max(
+            _HOPELESS_MISFIT, 4 * best.misfit
+        ):
             del history[best.iterations :]
             yield replace(best, ending="diverged")
             return
+        scores = problem.objective(u), state.misfit, problem.r_factor(u), step
         seconds += perf_counter() - started
-        history.append(
-            Record(solver.objective, misfit, solver.r_factor, step, seconds, stage + solver.stage)
-        )
-        state = state_of(solver, len(history))
-        if misfit < best_misfit:
-            best, best_misfit = state, misfit
-        if len(history) > solver.fully_at_work_from + _WINDOW and _has_stalled(
-            history, solver.tolerance
-        ):
+        history.append(Record(*scores, seconds, stage + solver.stage))
+        best = state if state.misfit < best.misfit else best
+        if u.iteration > solver.fully_at_work_from + _WINDOW and _has_stalled(history, solver):
             yield replace(state, ending="converged")
             return
-        yield state if len(history) < until else replace(state, ending="finished")
+        yield state
 
 
-def _has_stalled(history: list[Record], tolerance: float) -> bool:
+def _has_stalled(history: list[Record], solver: Solver) -> bool:
     recent = history[-_WINDOW - 1 :]
     misfits = [record.misfit for record in recent]
     one_stage = recent[0].stage == recent[-1].stage
-    return one_stage and max(misfits) - min(misfits) < tolerance * misfits[-1]
+    return (
+        one_stage
+        and max(misfits) - min(misfits) < solver.settings.effective_tolerance * misfits[-1]
+    )

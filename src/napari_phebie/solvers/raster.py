@@ -4,8 +4,6 @@ On a perfect raster, any pattern with the raster's period can move from probe to
 without changing a frame. Of all those objects, take the one with the least total variation.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from napari_phebie.model.arrays import Array, Real
@@ -32,7 +30,7 @@ def raster_pitch(positions: Real) -> tuple[float, float] | None:
 
 def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
     """Iteratively reweighted least squares on the gradient of the object's logarithm."""
-    specimen, lit = estimate.object, estimate.lit_field()
+    obj, lit = estimate.object, estimate.lit_field()
     down, across = (
         2 * np.pi * np.arange(-((round(p) - 1) // 2), round(p) // 2 + 1) / p for p in pitch
     )
@@ -43,16 +41,15 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
         )
         return np.exp(1j * np.outer(rows, down)), np.exp(1j * np.outer(across, columns))
 
-    left, right = waves(specimen.shape, np.zeros(2))
+    left, right = waves(obj.shape, np.zeros(2))
     differences = (np.exp(1j * down)[:, None] - 1, np.exp(1j * across)[None, :] - 1)
-    stiffness = abs(differences[0]) ** 2 + abs(differences[1]) ** 2
-    ratios = [np.roll(specimen, -1, axis) * specimen.conj() for axis in (0, 1)]
+    curvature = abs(differences[0]) ** 2 + abs(differences[1]) ** 2
+    ratios = [np.roll(obj, -1, axis) * obj.conj() for axis in (0, 1)]
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = [
-            np.nan_to_num(np.log(ratio / abs(specimen) ** 2), posinf=0, neginf=0)
-            for ratio in ratios
+            np.nan_to_num(np.log(ratio / abs(obj) ** 2), posinf=0, neginf=0) for ratio in ratios
         ]
-    pattern = np.zeros(stiffness.shape, complex)
+    pattern = np.zeros(curvature.shape, complex)
     for _ in range(_ROUNDS):
         residuals = [
             slope - left @ (pattern * d) @ right
@@ -60,15 +57,14 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
         ]
         steepness = np.hypot(abs(residuals[0]), abs(residuals[1]))
         weight = lit / (steepness + 0.3 * np.median(steepness[lit]) + 1e-9)
-        pull = sum(
+        descent = sum(
             d.conj() * (left.conj().T @ (weight * r) @ right.conj().T)
             for r, d in zip(residuals, differences, strict=True)
         )
-        pattern += pull / (weight.sum() * np.where(stiffness > 0, stiffness, np.inf))
+        pattern += descent / (weight.sum() * np.where(curvature > 0, curvature, np.inf))
 
     on_left, on_right = waves(estimate.probe.shape[1:], estimate.positions[0])
-    return replace(
-        estimate,
+    return estimate.moved(
         probe=(estimate.probe * np.exp(on_left @ pattern @ on_right)).astype(np.complex64),
-        object=(specimen * np.exp(-left @ pattern @ right)).astype(np.complex64),
+        object=(obj * np.exp(-left @ pattern @ right)).astype(np.complex64),
     )

@@ -1,51 +1,72 @@
-"""Steps on each frame's own unknowns: its position and the beam's intensity."""
-
-from dataclasses import replace
+"""Steps on each frame's own unknowns: its position and the beam's amplitude."""
 
 import numpy as np
 
-from napari_phebie.kernels import frame_loops as column
-from napari_phebie.kernels.optics import predicted_frames
-from napari_phebie.kernels.passes import ProbeSums
+from napari_phebie.backends import base as column
 from napari_phebie.model.arrays import Real, size_of
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.model.scan import Scan
-from napari_phebie.solvers.base import Problem
+from napari_phebie.solvers.extensions import Extension
+from napari_phebie.solvers.problem import Point
 
 _DAMPING = 0.5
-HOLD_SHAPE_UNTIL = 30
+_HOLD_SHAPE_FOR = 30
 _LONGEST_MOVE_PX = 0.5
-RELOCATE_AT = (12, 24, 48)
+_RELOCATE_AT = (12, 24, 48)
 _STRAY, _MOST_STRAYS, _REACH_PX = 2.5, 12, 4
 
 
-def refine_frames(
-    estimate: Estimate, sums: ProbeSums, problem: Problem, iteration: int
-) -> Estimate:
-    """`estimate` itself where the settings refine nothing."""
-    if problem.settings.refine_positions:
-        estimate = replace(
-            estimate,
-            positions=estimate.positions + _moves(sums.table, estimate.positions, iteration),
-        )
-    if problem.settings.intensities == "fit":
-        factors = _gain_factors(sums.table, problem.scan.statistics.counts)
-        # A trend across the field could as well be the specimen's, so the specimen gets it.
-        gains = estimate.gains * np.exp(_without_trend(np.log(factors), estimate.positions))
-        estimate = replace(estimate, gains=gains / np.sqrt(np.mean(gains**2)))
-    return estimate
+class Refining(Extension):
+    """Does nothing that the settings do not ask for."""
 
+    def extend(self, start: Point, u: Point) -> Point:
+        problem, settings, estimate = self.problem, self.settings, u.estimate
+        due = settings.refine_positions and problem.age(u) in _RELOCATE_AT
+        if due and not np.array_equal(relocated := self._strays_relocated(u), estimate.positions):
+            return u.extended(estimate.moved(positions=relocated), jumped=True)
+        if settings.refine_positions and problem.is_warm(u):
+            estimate = kept_inside(estimate.moved(positions=estimate.positions + self._moves(u)))
+        if settings.intensities == "fit" and problem.is_warm(u):
+            estimate = estimate.moved(beam_amplitudes=self._fitted_amplitudes(u, estimate))
+        return u.extended(estimate)
 
-def _moves(table: Real, positions: Real, iteration: int) -> Real:
-    """A damped Gauss-Newton step. Frames that see no detail hardly move."""
-    pull = table[:, [column.PULL_ROW, column.PULL_COLUMN]]
-    stiffness = table[:, [column.STIFFNESS_ROW, column.STIFFNESS_COLUMN]]
-    moves = _DAMPING * pull / (stiffness + 0.1 * stiffness.mean() + 1e-30)
-    moves = np.clip(moves, -_LONGEST_MOVE_PX, _LONGEST_MOVE_PX)
-    if iteration >= HOLD_SHAPE_UNTIL:
-        return moves - moves.mean(axis=0)
-    # Stretching a scan looks much like defocusing its probe, so the probe gets to settle first.
-    return _without_trend(moves, positions)
+    @property
+    def fully_at_work_from(self) -> int:
+        free_from = (self.problem.began + _HOLD_SHAPE_FOR) * self.settings.refine_positions
+        return max(super().fully_at_work_from, free_from)
+
+    def _moves(self, u: Point) -> Real:
+        """A damped Gauss-Newton step. Frames that see no detail hardly move."""
+        gradient = u.sums.table[:, [column.GRADIENT_ROW, column.GRADIENT_COLUMN]]
+        curvature = u.sums.table[:, [column.CURVATURE_ROW, column.CURVATURE_COLUMN]]
+        moves = -_DAMPING * gradient / (curvature + 0.1 * curvature.mean() + 1e-30)
+        moves = np.clip(moves, -_LONGEST_MOVE_PX, _LONGEST_MOVE_PX)
+        if self.problem.age(u) >= _HOLD_SHAPE_FOR:
+            return moves - moves.mean(axis=0)
+        # Stretching a scan looks much like defocusing its probe, so the probe gets to settle first.
+        return _without_trend(moves, u.estimate.positions)
+
+    def _strays_relocated(self, u: Point) -> Real:
+        """Frames that fit far worse than most may be in a wrong valley, so try around each."""
+        misfits, positions = self.problem.frame_misfits(u), u.estimate.positions.copy()
+        worst = np.argsort(misfits)[::-1][:_MOST_STRAYS]
+        offsets = np.indices((2 * _REACH_PX + 1,) * 2).reshape(2, -1).T - _REACH_PX
+        for frame in worst[misfits[worst] > _STRAY * np.median(misfits)]:
+            copies = u.estimate.of_frames(np.full(len(offsets), frame))
+            trials = kept_inside(copies.moved(positions=copies.positions + offsets))
+            positions[frame] = trials.positions[
+                self.problem.backend.misfits_in(frame, trials).argmin()
+            ]
+        return positions
+
+    def _fitted_amplitudes(self, u: Point, estimate: Estimate) -> Real:
+        """Each times the factor on its predicted modulus that fits its frame best."""
+        predicted, misfit = u.sums.table[:, column.COUNTS], u.sums.table[:, column.MISFIT]
+        overlap = (predicted + self.problem.statistics.counts - misfit) / 2
+        factors = np.clip(overlap / np.maximum(predicted, 1e-30), 0.5, 2)
+        # A trend across the field could as well be the object's, so the object gets it.
+        factors = np.exp(_without_trend(np.log(factors), estimate.positions))
+        amplitudes = estimate.beam_amplitudes * factors
+        return amplitudes / np.sqrt(np.mean(amplitudes**2))
 
 
 def _without_trend(values: Real, positions: Real) -> Real:
@@ -53,37 +74,7 @@ def _without_trend(values: Real, positions: Real) -> Real:
     return values - plane @ np.linalg.lstsq(plane, values)[0]
 
 
-def with_strays_relocated(estimate: Estimate, frame_misfits: Real, scan: Scan) -> Estimate:
-    """Frames that fit far worse than most may be in a wrong valley, so try places around each.
-
-    Returns `estimate` itself if none finds a better one.
-    """
-    worst = np.argsort(frame_misfits)[::-1][:_MOST_STRAYS]
-    offsets = np.moveaxis(
-        np.mgrid[-_REACH_PX : _REACH_PX + 1, -_REACH_PX : _REACH_PX + 1], 0, -1
-    ).reshape(-1, 2)
-    positions = estimate.positions.copy()
-    for frame in worst[frame_misfits[worst] > _STRAY * np.median(frame_misfits)]:
-        gains = np.full(len(offsets), estimate.gains[frame])
-        trial = kept_inside(replace(estimate, positions=positions[frame] + offsets, gains=gains))
-        predicted = predicted_frames(trial, scan.geometry, range(len(offsets)))
-        misfits = np.nansum((np.sqrt(predicted) - np.sqrt(scan.frames[frame])) ** 2, axis=(1, 2))
-        positions[frame] = trial.positions[misfits.argmin()]
-    return (
-        estimate
-        if np.array_equal(positions, estimate.positions)
-        else replace(estimate, positions=positions)
-    )
-
-
-def _gain_factors(table: Real, measured: Real) -> Real:
-    """The factor on each predicted modulus that fits its frame best."""
-    predicted = table[:, column.COUNTS]
-    overlap = (predicted + measured - table[:, column.MISFIT]) / 2
-    return np.clip(overlap / np.maximum(predicted, 1e-30), 0.5, 2)
-
-
 def kept_inside(estimate: Estimate) -> Estimate:
     """Positions held where their windows stay within the object array."""
     last = np.subtract(size_of(estimate.object), size_of(estimate.probe)) - 1
-    return replace(estimate, positions=np.clip(estimate.positions, 1, last))
+    return estimate.moved(positions=np.clip(estimate.positions, 1, last))

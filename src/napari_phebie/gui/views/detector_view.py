@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Points
 
-from napari_phebie.gui.drawing import Drawing
-from napari_phebie.gui.labels import Panel, draw_labels
-from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import Stage
-from napari_phebie.gui.views.base import View
+from napari_phebie.gui.canvas.canvas import Canvas
+from napari_phebie.gui.canvas.drawing import Drawing
+from napari_phebie.gui.canvas.labels import Panel, draw_labels
+from napari_phebie.gui.canvas.view import View
+from napari_phebie.gui.state.session import Session
 from napari_phebie.model.arrays import Mask, Real
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.shapes import Shape
 from napari_phebie.prepare.pixels import mask_from_runs, runs_from_mask
-from napari_phebie.workflows.pictures import Picture
+from napari_phebie.report.pictures import Picture
 
 RECORDED, PREPARED, CENTRE, PAINTED = "As recorded", "Prepared", "Beam centre", "Painted mask"
 
@@ -23,8 +23,8 @@ RECORDED, PREPARED, CENTRE, PAINTED = "As recorded", "Prepared", "Beam centre", 
 class DetectorView(View):
     title = "Detector"
 
-    def __init__(self, stage: Stage, session: Session) -> None:
-        super().__init__(stage)
+    def __init__(self, canvas: Canvas, session: Session) -> None:
+        super().__init__(canvas)
         self._session, self._syncing = session, False
         self._drawn: Scan | None = None
         warn = partial(session.say, level="warning")
@@ -77,7 +77,7 @@ class DetectorView(View):
 
     def start_tool(self, tool: str) -> None:
         """One of "centre", "crop", "paint" and "draw"."""
-        self.stage.show(self)
+        self.canvas.show(self)
         if tool in ("crop", "draw"):
             (self._crop if tool == "crop" else self._masked).start(
                 "rectangle" if tool == "crop" else "ellipse"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from napari_phebie.gui.labels import Panel, draw_labels
+from napari_phebie.analysis.focus import Caustic
+from napari_phebie.gui.canvas.labels import Panel, draw_labels
 from napari_phebie.gui.views.stack_view import StackView
 from napari_phebie.model.arrays import Pair, Real, size_of
 from napari_phebie.model.geometry import format_length
-from napari_phebie.workflows.focus import Caustic
-from napari_phebie.workflows.pictures import Picture
+from napari_phebie.report.pictures import Picture
 
 STACK = "Probe through focus"
 

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from napari_phebie.gui.labels import Panel, draw_labels
-from napari_phebie.gui.stage import Stage
-from napari_phebie.gui.views.base import View
+from napari_phebie.gui.canvas.canvas import Canvas
+from napari_phebie.gui.canvas.labels import Panel, draw_labels
+from napari_phebie.gui.canvas.view import View
 from napari_phebie.model.arrays import Pair, resized, size_of
-from napari_phebie.workflows.pictures import Picture
+from napari_phebie.report.pictures import Picture
 
 
 class GalleryView(View):
-    def __init__(self, stage: Stage, title: str) -> None:
-        super().__init__(stage)
+    def __init__(self, canvas: Canvas, title: str) -> None:
+        super().__init__(canvas)
         self.title = title
         self._rows: dict[str, Picture] = {}
         self._columns: list[str] = []
@@ -40,8 +40,8 @@ class GalleryView(View):
             )
             low, high = np.median([picture.limits for picture in pictures], axis=0).tolist()
             self._rows[name] = pictures[0]._replace(values=strip, limits=(low, high), corner=(0, 0))
-        self.stage.show(self)
-        self.stage.fit()
+        self.canvas.show(self)
+        self.canvas.fit()
 
     def draw(self) -> None:
         panels, top = [], 0.0

@@ -8,10 +8,10 @@ from napari.utils.colormaps import ensure_colormap
 from psygnal import Signal
 from skimage.measure import profile_line
 
-from napari_phebie.gui.session import Session
+from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.model.arrays import Array, size_of
-from napari_phebie.workflows import pictures as names
+from napari_phebie.report import pictures as names
 
 MISFITS, CORRECTIONS, PROFILE = "Misfit by position", "Position corrections", "Profile"
 
@@ -87,7 +87,7 @@ class Profile:
 
     def start(self) -> None:
         view = self._view
-        view.stage.show(view)
+        view.canvas.show(view)
         if PROFILE not in view.layers:
             layer = view.add(
                 PROFILE,

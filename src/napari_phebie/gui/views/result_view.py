@@ -8,20 +8,21 @@ import numpy as np
 from psygnal import Signal
 
 from napari_phebie.analysis.scan_maps import beam_positions
-from napari_phebie.gui.drawing import Drawing
-from napari_phebie.gui.first_guess import FirstGuess
-from napari_phebie.gui.jobs import Job
-from napari_phebie.gui.labels import Panel, draw_labels
-from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import Stage
-from napari_phebie.gui.views.base import LABELS, View
+from napari_phebie.gui.canvas.canvas import LABELS, Canvas
+from napari_phebie.gui.canvas.drawing import Drawing
+from napari_phebie.gui.canvas.labels import Panel, draw_labels
+from napari_phebie.gui.canvas.view import View
+from napari_phebie.gui.state.session import Session
+from napari_phebie.gui.tasks.first_guess import FirstGuess
+from napari_phebie.gui.tasks.jobs import Job
 from napari_phebie.gui.views.scan_view import show_clicked_frame
 from napari_phebie.model.arrays import size_of
-from napari_phebie.model.constraints import Constraints
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import Shape
-from napari_phebie.workflows import pictures as names
-from napari_phebie.workflows.pictures import RESULT, Pictures, pictures_of
+from napari_phebie.physics.priors import Priors
+from napari_phebie.report import pictures as names
+from napari_phebie.report.pictures import RESULT, Pictures, pictures_of
 
 _OBJECT = (names.OBJECT_AMPLITUDE, names.OBJECT_PHASE, names.COMPLEX, names.ILLUMINATION)
 _PROBE = (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
@@ -35,36 +36,20 @@ class ResultView(View):
     painted = Signal()
 
     def __init__(
-        self, stage: Stage, session: Session, painter: Job, first_guess: FirstGuess
+        self, canvas: Canvas, session: Session, painter: Job, first_guess: FirstGuess
     ) -> None:
-        super().__init__(stage)
+        super().__init__(canvas)
         self._session, self._painter, self._first_guess = session, painter, first_guess
         self.span = 1.0
         """The side of the largest panel."""
         self.panels: list[Panel] = []
         self._zoomed_in = False
         self.pictures: Pictures | None = None
-        warn = partial(session.say, level="warning")
+        self._warn = warn = partial(session.say, level="warning")
         self.drawings = {
-            "probe_support": Drawing(
-                self, "Probe support", "#4de3a0", _PROBE, partial(self._edit, "probe_support"), warn
-            ),
-            "object_support": Drawing(
-                self,
-                "Object support",
-                "#ffc845",
-                _OBJECT,
-                partial(self._edit, "object_support"),
-                warn,
-            ),
-            "patch": Drawing(
-                self,
-                "Empty space",
-                "#35c0ed",
-                _OBJECT,
-                lambda shapes: session.change_look(patch=shapes),
-                warn,
-            ),
+            "probe_support": self._support("probe_support", "#4de3a0", _PROBE),
+            "object_support": self._support("object_support", "#ffc845", _OBJECT),
+            "patch": Drawing(self, "Empty space", "#35c0ed", _OBJECT, self._edit_patch, warn),
         }
         session.result_changed.connect(self.refresh)
         session.look_changed.connect(self.refresh)
@@ -86,13 +71,13 @@ class ResultView(View):
         self._paint(pictures_of(estimate, look))
 
     def show_whole(self) -> None:
-        self.stage.show(self)
+        self.canvas.show(self)
         if self._zoomed_in:
             self._zoomed_in = False
-            self.stage.fit()
+            self.canvas.fit()
 
     def start_drawing(self, field: str, tool: str, hole: bool = False) -> None:
-        self.stage.show(self)
+        self.canvas.show(self)
         self.drawings[field].start(tool, hole)
         assert self.pictures is not None
         # Beside a large object, the probe is too small to draw on.
@@ -102,7 +87,7 @@ class ResultView(View):
         if self._zoomed_in:
             self.viewer.fit_to_view(layers=[self.layers[names.PROBE_AMPLITUDE]], margin=0.3)
         else:
-            self.stage.fit()
+            self.canvas.fit()
 
     def deleted(self, name: str) -> None:
         for drawing in self.drawings.values():
@@ -150,15 +135,7 @@ class ResultView(View):
                 if new:
                     layer.events.colormap.connect(self._label)
                     layer.events.contrast_limits.connect(self._relabel_for_user)
-                self.panels.append(
-                    Panel(
-                        name,
-                        picture,
-                        corner,
-                        size,
-                        self._title(name, pictures),
-                    )
-                )
+                self.panels.append(Panel(name, picture, corner, size, self._title(name, pictures)))
         self._label()
         self._show_shapes()
         self.fit_if_changed((len(self.panels), *pitch, *self.scale))
@@ -190,15 +167,20 @@ class ResultView(View):
         self.drawings["object_support"].show(settings.object_support, cropped_by)
         self.drawings["patch"].show(self._session.look.patch, cropped_by)
 
+    def _support(self, field: str, colour: str, pictures: tuple[str, ...]) -> Drawing:
+        name = Settings.describe()[field].label
+        return Drawing(self, name, colour, pictures, partial(self._edit, field), self._warn)
+
+    def _edit_patch(self, shapes: tuple[Shape, ...]) -> None:
+        self._session.change_look(patch=shapes)
+
     def _edit(self, field: str, shapes: tuple[Shape, ...]) -> None:
         session = self._session
         session.change(**{field: shapes})
         if session.scan is None:
             return
         try:
-            Constraints.from_settings(
-                session.settings, session.scan.frame_size, session.scan.object_size
-            )
+            Priors.of(session.settings, session.scan)
         except PhebieError as error:
             session.say(str(error), "warning")
         else:

@@ -7,13 +7,13 @@ import numpy as np
 from napari.layers import Points
 
 from napari_phebie.analysis.scan_maps import beam_positions, scan_maps
-from napari_phebie.gui.labels import Panel, draw_labels
-from napari_phebie.gui.session import Session
-from napari_phebie.gui.stage import Stage
-from napari_phebie.gui.views.base import View
+from napari_phebie.gui.canvas.canvas import Canvas
+from napari_phebie.gui.canvas.labels import Panel, draw_labels
+from napari_phebie.gui.canvas.view import View
+from napari_phebie.gui.state.session import Session
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.scan import Scan
-from napari_phebie.workflows.pictures import Picture, limits_of
+from napari_phebie.report.pictures import Picture, limits_of
 
 TRANSMISSION, POSITIONS = "Transmission", "Positions"
 _DOWN, _RIGHT = "Differential phase, down", "Differential phase, right"
@@ -22,8 +22,8 @@ _DOWN, _RIGHT = "Differential phase, down", "Differential phase, right"
 class ScanView(View):
     title = "Scan"
 
-    def __init__(self, stage: Stage, session: Session) -> None:
-        super().__init__(stage)
+    def __init__(self, canvas: Canvas, session: Session) -> None:
+        super().__init__(canvas)
         self._session = session
         self._drawn: Scan | None = None
         self._panels: list[Panel] = []
@@ -68,10 +68,10 @@ class ScanView(View):
         draw_labels(self, self._panels, size.max(), [((0, 0), "Positions (click for a frame)")])
         self.add(POSITIONS, points)
         self._mark_frame()
-        self.stage.fit()
+        self.canvas.fit()
 
     def select_positions(self) -> None:
-        self.stage.show(self)
+        self.canvas.show(self)
         self.viewer.layers.selection.active = self.layers[POSITIONS]
         self.layers[POSITIONS].mode = "select"
 

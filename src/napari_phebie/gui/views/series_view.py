@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_phebie.gui.labels import Panel, draw_labels
+from napari_phebie.gui.canvas.labels import Panel, draw_labels
 from napari_phebie.gui.views.stack_view import StackView
 from napari_phebie.model.arrays import size_of
-from napari_phebie.workflows.series import Series
+from napari_phebie.report.series import Series
 
 
 class SeriesView(StackView):

@@ -1,14 +1,14 @@
 """Pictures that do not change once laid out, with a label that follows the slider."""
 
-from napari_phebie.gui.labels import Panel
-from napari_phebie.gui.stage import Stage
-from napari_phebie.gui.views.base import View
+from napari_phebie.gui.canvas.canvas import Canvas
+from napari_phebie.gui.canvas.labels import Panel
+from napari_phebie.gui.canvas.view import View
 from napari_phebie.model.arrays import Pair
 
 
 class StackView(View):
-    def __init__(self, stage: Stage) -> None:
-        super().__init__(stage)
+    def __init__(self, canvas: Canvas) -> None:
+        super().__init__(canvas)
         self.panels: list[Panel] = []
         self._plane_names: list[str] = []
         self.viewer.dims.events.current_step.connect(self._follow_slider)
@@ -19,8 +19,8 @@ class StackView(View):
         self.drop(*self.layers)
         self.use_pixel(pixel_m)
         self.panels, self._plane_names = panels, plane_names
-        self.stage.show(self)
-        self.stage.fit()
+        self.canvas.show(self)
+        self.canvas.fit()
 
     def label(self, plane_name: str) -> None:
         raise NotImplementedError

@@ -1,29 +1,100 @@
-"""How a setting is declared. Forms, flags and the manual's table are all built from these."""
+"""How a setting is declared. Forms, flags, files and a run's reactions all follow from this."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Flag, auto
+from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
 
-from napari_phebie.model.errors import PhebieError, describe_invalid
+from napari_phebie.model.errors import Validated
+
+Scope = Literal["run", "scan", "arrays", "motors", "geometry", "detector"]
+"""What a setting is true of, which decides whether the next scan inherits it."""
 
 
-def setting(
-    default: Any, section: str, label: str, explanation: str, unset: str = "", **limits: Any
-) -> Any:
-    """`unset` is what an empty field shows, where its section and type do not tell."""
-    extra: dict[str, Any] = {"section": section, "unset": unset}
-    return Field(default, title=label, description=explanation, json_schema_extra=extra, **limits)
+class Effect(Flag):
+    """What a change to a setting invalidates."""
+
+    SCAN = auto()
+    """The file must be read again."""
+    START = auto()
+    """The first guess, and all that a solver remembers."""
+    SOLVER = auto()
+    """What a solver remembers, such as its inertia."""
+    PRIORS = auto()
+    """The priors alone, which may change in mid-run."""
+    LENGTH = auto()
+    MACHINE = auto()
+    INCIDENTAL = LENGTH | MACHINE
+    """How long and where a run goes on, not what it does."""
+
+
+class Condition(NamedTuple):
+    """What the other settings must be for this one to have a use."""
+
+    holds: Callable[[Any], object]
+    otherwise: str
+
+
+class Demand(NamedTuple):
+    """A task that some values ask for. Other solvers refuse it by name."""
+
+    task: str
+    solvers: tuple[str, ...]
+    asked_by: Callable[[Any], bool] = bool
 
 
 @dataclass(frozen=True)
-class Description:
-    """One setting, as a front needs to know it."""
+class Traits:
+    section: str
+    effect: Effect
+    scope: Scope
+    unset: str
+    """What an empty field shows."""
+    drawn_on: str
+    """The picture on which it is drawn, if it is not typed."""
+    needs: Condition | None
+    demand: Demand | None
+
+
+class Section(NamedTuple):
+    """Declares the settings under one heading, and holds the traits that most of them share."""
+
+    title: str
+    effect: Effect = Effect.SOLVER
+    scope: Scope = "run"
+    unset: str = "automatic"
+
+    def __call__(
+        self,
+        default: Any,
+        label: str,
+        *,
+        effect: Effect | None = None,
+        scope: Scope | None = None,
+        unset: str = "",
+        drawn_on: str = "",
+        needs: Condition | None = None,
+        demand: Demand | None = None,
+        **limits: Any,
+    ) -> Any:
+        """The docstring below the setting is its help. `limits` are pydantic's."""
+        field = Field(default, title=label, **limits)
+        usual = (effect or self.effect, scope or self.scope, unset or self.unset)
+        field.metadata.append(Traits(self.title, *usual, drawn_on, needs, demand))
+        return field
+
+
+@dataclass(frozen=True)
+class Description(Traits):
+    """One setting, with all that was declared of it."""
 
     name: str
-    section: str
     label: str
     explanation: str
     default: Any
@@ -32,71 +103,78 @@ class Description:
     optional: bool
     low: float | None
     high: float | None
-    unset: str
 
     @property
     def choices(self) -> tuple[str, ...]:
         return get_args(self.kind) if get_origin(self.kind) is Literal else ()
 
 
-class Options(BaseModel):
+class Options(Validated, use_attribute_docstrings=True):
     """A frozen, validated set of settings."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @field_validator("*", mode="before")
     @classmethod
     def _choices_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
-        name = info.field_name or ""
-        is_choice = isinstance(value, str) and _describe(name, cls.model_fields[name]).choices
+        is_choice = isinstance(value, str) and cls.describe()[info.field_name or ""].choices
         return value.strip().lower() if is_choice else value
+
+    @classmethod
+    @cache
+    def describe(cls) -> dict[str, Description]:
+        return {name: _describe(name, field) for name, field in cls.model_fields.items()}
+
+    @classmethod
+    def names(cls, wanted: Callable[[Description], object]) -> tuple[str, ...]:
+        return tuple(name for name, setting in cls.describe().items() if wanted(setting))
+
+    def pick(self, wanted: Effect | tuple[str, ...]) -> dict[str, Any]:
+        """The values of the settings with those effects, or those names."""
+        if isinstance(effects := wanted, Effect):
+            return self.pick(self.names(lambda setting: setting.effect in effects))
+        return {name: getattr(self, name) for name in effects}
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some values changed."""
-        try:
-            return type(self)(**{**dict(self), **changes})
-        except ValidationError as error:
-            raise PhebieError(describe_invalid(error)) from None
+        return type(self)(**{**dict(self), **changes})
+
+    def taking(self, effects: Effect, other: "Options") -> Self:
+        return self.replace(**other.pick(effects))
+
+    def agrees_with(self, other: "Options", effects: Effect) -> bool:
+        return self.pick(effects) == other.pick(effects)
 
     def changed(self) -> dict[str, Any]:
         """The values that differ from the defaults, as plain data."""
         return self.model_dump(mode="json", exclude_defaults=True)
 
-    @classmethod
-    def describe(cls) -> dict[str, Description]:
-        return {name: _describe(name, field) for name, field in cls.model_fields.items()}
+    def with_absolute_paths(self, folder: Path = Path()) -> Self:
+        """Relative paths are taken from `folder`, so that they mean the same from anywhere."""
+        paths = {name: value for name, value in self if isinstance(value, Path)}
+        return self.replace(
+            **{name: (folder / path.expanduser()).absolute() for name, path in paths.items()}
+        )
 
 
-def _usually_unset(section: str, kind: Any) -> str:
-    if kind is Path:
-        return "none"
-    return "from the file" if section in ("Geometry", "Positions") else "automatic"
-
-
-def _describe(name: str, field: Any) -> Description:
-    kind = field.annotation
+def _describe(name: str, field: FieldInfo) -> Description:
+    kind: Any = field.annotation
     optional = get_origin(kind) in (Union, UnionType) and NoneType in get_args(kind)
     if optional:
         kind = get_args(kind)[0]
     if get_origin(kind) is Annotated:
         kind = get_args(kind)[0]
 
-    def limit(*names: str) -> float | None:
-        found = (
-            getattr(rule, key) for rule in field.metadata for key in names if hasattr(rule, key)
-        )
-        return next(found, None)
+    def limit(*keys: str) -> float | None:
+        rules = field.metadata
+        return next((getattr(r, key) for r in rules for key in keys if hasattr(r, key)), None)
 
-    section = field.json_schema_extra["section"]
     return Description(
-        name,
-        section,
-        field.title,
-        field.description,
-        field.default,
-        kind,
-        optional,
+        **vars(next(one for one in field.metadata if isinstance(one, Traits))),
+        name=name,
+        label=field.title or name,
+        explanation=" ".join((field.description or "").split()),
+        default=field.default,
+        kind=kind,
+        optional=optional,
         low=limit("ge", "gt"),
         high=limit("le", "lt"),
-        unset=field.json_schema_extra["unset"] or _usually_unset(section, kind),
     )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
-from napari_phebie.model.settings.fields import Options, setting
+from napari_phebie.model.settings.fields import Condition, Effect, Options, Section
 from napari_phebie.model.shapes import Shape
 
 
@@ -24,163 +24,118 @@ Lengths = Annotated[tuple[float, float], BeforeValidator(_square_if_single)]
 Column = Annotated[str, BeforeValidator(lambda value: str(value))]
 Unit = Annotated[Literal["m", "mm", "um", "nm", "angstrom", "px"], BeforeValidator(_micro_as_u)]
 
+_GEOMETRY = Section("Geometry", Effect.SCAN, "geometry", unset="from the file")
+_DATASETS = Section("Datasets", Effect.SCAN, "arrays")
+_POSITIONS = Section("Positions", Effect.SCAN, "motors", unset="from the file")
+_PREPARE = Section("Prepare", Effect.SCAN, "detector")
+
+_NO_FOCUS = Condition(
+    lambda settings: not settings.focus_distance_mm,
+    "A distance from the focus implies the near field.",
+)
+_FROM_FILE = Condition(
+    lambda settings: settings.positions_file, "Choose a file of positions first."
+)
+_ON_RASTER = Condition(lambda settings: settings.raster, "Give a raster's rows and columns first.")
+
 
 class LoadingSettings(Options):
     """Anything left unset is taken from the file."""
 
-    energy_kev: float | None = setting(
-        None, "Geometry", "Energy (keV)", "Photon energy, in keV.", gt=0
+    energy_kev: float | None = _GEOMETRY(None, "Energy (keV)", gt=0)
+    """Photon energy, in keV."""
+    wavelength_nm: float | None = _GEOMETRY(None, "or wavelength (nm)", gt=0)
+    """Wavelength in nm, in place of the energy."""
+    distance_m: float | None = _GEOMETRY(None, "Distance (m)", gt=0)
+    """From the sample to the detector, in metres."""
+    detector_pixel_um: float | None = _GEOMETRY(None, "Detector pixel (µm)", gt=0)
+    """Pixel size as stored in the file, in µm."""
+    near_field: bool = _GEOMETRY(False, "Near field", scope="detector", needs=_NO_FOCUS)
+    """The frames are holograms, not far-field patterns."""
+    focus_distance_mm: float | None = _GEOMETRY(
+        None, "Focus to sample (mm)", gt=0, unset="none", scope="detector"
     )
-    wavelength_nm: float | None = setting(
-        None, "Geometry", "or wavelength (nm)", "Wavelength in nm, in place of the energy.", gt=0
-    )
-    distance_m: float | None = setting(
-        None, "Geometry", "Distance (m)", "From the sample to the detector, in metres.", gt=0
-    )
-    detector_pixel_um: float | None = setting(
-        None, "Geometry", "Detector pixel (µm)", "Pixel size as stored in the file, in µm.", gt=0
-    )
-    near_field: bool = setting(
-        False, "Geometry", "Near field", "The frames are holograms, not far-field patterns."
-    )
-    focus_distance_mm: float | None = setting(
-        None,
-        "Geometry",
-        "Focus to sample (mm)",
-        "For a near-field cone beam, how far upstream of the sample the focus lies, in mm. "
-        "Unset means a parallel beam.",
-        gt=0,
-        unset="none",
-    )
+    """For a near-field cone beam, how far upstream of the sample the focus lies, in mm. Unset means
+    a parallel beam."""
 
-    frames_dataset: str | None = setting(
-        None, "Datasets", "Frames", "Path of the frames inside an HDF5, MATLAB or NumPy file."
-    )
-    x_dataset: str | None = setting(
-        None,
-        "Datasets",
-        "X motor",
-        "Path of the horizontal positions, or of a table that holds both, inside the file.",
-    )
-    y_dataset: str | None = setting(
-        None, "Datasets", "Y motor", "Path of the vertical positions inside the file."
-    )
+    frames_dataset: str | None = _DATASETS(None, "Frames")
+    """Path of the frames inside an HDF5, MATLAB or NumPy file."""
+    x_dataset: str | None = _DATASETS(None, "X motor")
+    """Path of the horizontal positions, or of a table that holds both, inside the file."""
+    y_dataset: str | None = _DATASETS(None, "Y motor")
+    """Path of the vertical positions inside the file."""
 
-    positions_file: Path | None = setting(
-        None, "Positions", "From file", "A CSV, text, SPEC, HDF5 or .npy file of positions."
+    positions_file: Path | None = _POSITIONS(None, "From file", scope="scan", unset="none")
+    """A CSV, text, SPEC, HDF5 or .npy file of positions."""
+    x_column: Column | None = _POSITIONS(None, "X column", needs=_FROM_FILE)
+    """Column of the horizontal positions: its name, or its number counted from 1."""
+    y_column: Column | None = _POSITIONS(None, "Y column", needs=_FROM_FILE)
+    """Column of the vertical positions: its name, or its number counted from 1."""
+    spec_scan: int | None = _POSITIONS(None, "SPEC scan", ge=0, scope="scan", needs=_FROM_FILE)
+    """Which scan of a SPEC file holds the positions."""
+    position_unit: Unit | None = _POSITIONS(None, "Unit")
+    """Unit of the positions; px means pixels of the object."""
+    raster: Sides | None = _POSITIONS(None, "or raster", unset="none", scope="scan")
+    """Rows and columns of a raster, scanned row by row."""
+    raster_step_um: Lengths | None = _POSITIONS(
+        None, "Raster step (µm)", unset="none", scope="scan", needs=_ON_RASTER
     )
-    x_column: Column | None = setting(
-        None,
-        "Positions",
-        "X column",
-        "Column of the horizontal positions: its name, or its number counted from 1.",
+    """Step between rows, and along a row, in µm."""
+    snake: bool = _POSITIONS(False, "Snake", needs=_ON_RASTER)
+    """Every second row runs backwards."""
+    swap_xy: bool = _POSITIONS(False, "Swap X and Y")
+    """Exchange the two motors."""
+    negate_x: bool = _POSITIONS(False, "Negate X")
+    """Reverse the horizontal axis."""
+    negate_y: bool = _POSITIONS(False, "Negate Y")
+    """Reverse the vertical axis."""
+    keep_common: bool = _POSITIONS(False, "Keep common part", scope="scan")
+    """Where frames and positions differ in number, pair them from the first and drop the rest."""
+    exclude_frames: tuple[NonNegativeInt, ...] = _PREPARE(
+        (), "Left out", scope="scan", drawn_on="scan"
     )
-    y_column: Column | None = setting(
-        None,
-        "Positions",
-        "Y column",
-        "Column of the vertical positions: its name, or its number counted from 1.",
-    )
-    spec_scan: int | None = setting(
-        None, "Positions", "SPEC scan", "Which scan of a SPEC file holds the positions.", ge=0
-    )
-    position_unit: Unit | None = setting(
-        None, "Positions", "Unit", "Unit of the positions; px means pixels of the object."
-    )
-    raster: Sides | None = setting(
-        None,
-        "Positions",
-        "or raster",
-        "Rows and columns of a raster, scanned row by row.",
-        unset="none",
-    )
-    raster_step_um: Lengths | None = setting(
-        None,
-        "Positions",
-        "Raster step (µm)",
-        "Step between rows, and along a row, in µm.",
-        unset="none",
-    )
-    snake: bool = setting(False, "Positions", "Snake", "Every second row runs backwards.")
-    swap_xy: bool = setting(False, "Positions", "Swap X and Y", "Exchange the two motors.")
-    negate_x: bool = setting(False, "Positions", "Negate X", "Reverse the horizontal axis.")
-    negate_y: bool = setting(False, "Positions", "Negate Y", "Reverse the vertical axis.")
-    keep_common: bool = setting(
-        False,
-        "Positions",
-        "Keep common part",
-        "Where frames and positions differ in number, pair them from the first and drop the rest.",
-    )
-    exclude_frames: tuple[NonNegativeInt, ...] = setting(
-        (), "Drawn", "Left out", "Frames to leave out, by their place in the file, counted from 0."
-    )
+    """Frames to leave out, by their place in the file, counted from 0."""
 
-    centre: tuple[float, float] | None = setting(
-        None,
-        "Prepare",
-        "Beam centre",
-        "Row and column of the beam on the detector, in pixels. Unset, it is found.",
+    centre: tuple[float, float] | None = _PREPARE(None, "Beam centre")
+    """Row and column of the beam on the detector, in pixels. Unset, it is found."""
+    crop: Sides | None = _PREPARE(None, "Crop")
+    """Rows and columns of detector pixels to keep around the beam. Unset, far-field frames are kept
+    whole up to 512 pixels a side after binning."""
+    binning: int = _PREPARE(1, "Bin", ge=1, le=64)
+    """Sum squares of this many pixels a side."""
+    pad: Sides | None = _PREPARE(None, "Pad to", unset="none")
+    """Surround frames with unmeasured pixels, up to this size in pixels."""
+    transpose: bool = _PREPARE(False, "Transpose")
+    """Exchange rows and columns, before flips."""
+    flip_rows: bool = _PREPARE(False, "Flip up-down")
+    """Reverse the order of the rows."""
+    flip_columns: bool = _PREPARE(False, "Flip left-right")
+    """Reverse the order of the columns."""
+    zero_frequency: Literal["auto", "centre", "corner"] = _PREPARE("auto", "Beam stored at")
+    """Whether the file has the beam in the middle or split over the corners."""
+    frame_values: Literal["auto", "intensities", "amplitudes"] = _PREPARE("auto", "Values are")
+    """Whether the file holds intensities or their square roots."""
+    dark_file: Path | None = _PREPARE(None, "Dark", unset="none")
+    """Frames taken with no beam; their mean is subtracted."""
+    flat_file: Path | None = _PREPARE(None, "Flat", unset="none")
+    """The detector's response to even light; frames are divided by it."""
+    mask_file: Path | None = _PREPARE(None, "Mask", unset="none")
+    """An image of the detector in which anything but 0 marks a bad pixel."""
+    saturation: float | None = _PREPARE(None, "Saturation", gt=0)
+    """Counts at or above this are treated as not measured."""
+    mask_hot_pixels: bool = _PREPARE(True, "Mask hot pixels")
+    """Mask lone pixels that outshine their neighbours throughout the scan."""
+    mask_shapes: tuple[Shape, ...] = _PREPARE((), "Masked shapes", drawn_on="detector")
+    """Areas of the detector to ignore, such as a beamstop."""
+    mask_runs: tuple[tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt], ...] = _PREPARE(
+        (), "Painted mask", drawn_on="detector"
     )
-    crop: Sides | None = setting(
-        None,
-        "Prepare",
-        "Crop",
-        "Rows and columns of detector pixels to keep around the beam. "
-        "Unset, far-field frames are kept whole up to 512 pixels a side after binning.",
-    )
-    binning: int = setting(
-        1, "Prepare", "Bin", "Sum squares of this many pixels a side.", ge=1, le=64
-    )
-    pad: Sides | None = setting(
-        None,
-        "Prepare",
-        "Pad to",
-        "Surround frames with unmeasured pixels, up to this size in pixels.",
-        unset="none",
-    )
-    transpose: bool = setting(
-        False, "Prepare", "Transpose", "Exchange rows and columns, before flips."
-    )
-    flip_rows: bool = setting(False, "Prepare", "Flip up-down", "Reverse the order of the rows.")
-    flip_columns: bool = setting(
-        False, "Prepare", "Flip left-right", "Reverse the order of the columns."
-    )
-    zero_frequency: Literal["auto", "centre", "corner"] = setting(
-        "auto",
-        "Prepare",
-        "Beam stored at",
-        "Whether the file has the beam in the middle or split over the corners.",
-    )
-    frame_values: Literal["auto", "intensities", "amplitudes"] = setting(
-        "auto", "Prepare", "Values are", "Whether the file holds intensities or their square roots."
-    )
-    dark_file: Path | None = setting(
-        None, "Prepare", "Dark", "Frames taken with no beam; their mean is subtracted."
-    )
-    flat_file: Path | None = setting(
-        None, "Prepare", "Flat", "The detector's response to even light; frames are divided by it."
-    )
-    mask_file: Path | None = setting(
-        None,
-        "Prepare",
-        "Mask",
-        "An image of the detector in which anything but 0 marks a bad pixel.",
-    )
-    saturation: float | None = setting(
-        None, "Prepare", "Saturation", "Counts at or above this are treated as not measured.", gt=0
-    )
-    mask_hot_pixels: bool = setting(
-        True,
-        "Prepare",
-        "Mask hot pixels",
-        "Mask lone pixels that outshine their neighbours throughout the scan.",
-    )
-    mask_shapes: tuple[Shape, ...] = setting(
-        (), "Drawn", "Masked shapes", "Areas of the detector to ignore, such as a beamstop."
-    )
-    mask_runs: tuple[tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt], ...] = setting(
-        (), "Drawn", "Painted mask", "Painted bad pixels, as (row, first column, length)."
-    )
+    """Painted bad pixels, as (row, first column, length)."""
+
+    @property
+    def loading(self) -> "LoadingSettings":
+        """These settings alone, even of a whole `Settings`, with absolute paths."""
+        return LoadingSettings(**self.pick(Effect.SCAN)).with_absolute_paths()
 
     @model_validator(mode="after")
     def _consistent_loading(self) -> Self:

@@ -12,7 +12,7 @@ def from_text(setting: Description, text: str) -> Any:
     """A value for pydantic to validate. Nothing typed means the default."""
     if not text.strip():
         return setting.default
-    if setting.section == "Drawn" and text.lstrip().startswith("["):
+    if setting.drawn_on and text.lstrip().startswith("["):
         try:
             return json.loads(text)
         except json.JSONDecodeError as error:
@@ -39,7 +39,7 @@ def describe_changes(options: Options) -> str:
         value = getattr(options, name)
         parts.append(
             f"{name}: {len(value)} items"
-            if described[name].section == "Drawn"
+            if described[name].drawn_on
             else f"{name} = {to_text(value)}"
         )
     return "; ".join(parts)
@@ -54,7 +54,7 @@ def as_argument(options: Options, name: str) -> str:
     value = getattr(options, name)
     if isinstance(value, bool):
         return flag_of(name if value else f"no_{name}")
-    if options.describe()[name].section == "Drawn":
+    if options.describe()[name].drawn_on:
         plain = options.model_dump(mode="json")[name]
         return f"{flag_of(name)}={json.dumps(plain, separators=(',', ':'))}"
     return f"{flag_of(name)}={to_text(value)}"

@@ -1,0 +1,1 @@
+"""Where the passes over a scan's frames run."""

@@ -1,0 +1,112 @@
+"""The passes over a scan that every algorithm is made of. Solvers reach frames only by them."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.model.arrays import Complex, Indices, Real, size_of
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.scan import Frames
+from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.physics.placement import REFINING_SHIFTS_PER_PIXEL, SHIFTS_PER_PIXEL, Placement
+from napari_phebie.physics.priors import Priors
+
+# The columns of `Sums.table`. Gradients and curvatures are of F in the frame's position.
+MISFIT, ABSOLUTE, COUNTS, OBJECTIVE, STEP = range(5)
+GRADIENT_ROW, GRADIENT_COLUMN, CURVATURE_ROW, CURVATURE_COLUMN = range(5, 9)
+COLUMNS = 9
+
+
+class Rule(NamedTuple):
+    """z <- keep z + model v + projected P_Z(inner_model v + inner_keep z), for v = probe × object.
+
+    The exit-wave step of every whole-scan algorithm has this form. With `projected` at 0,
+    z is left as it is.
+    """
+
+    keep: float = 0.0
+    model: float = 0.0
+    projected: float = 1.0
+    inner_model: float = 1.0
+    inner_keep: float = 0.0
+
+
+PROJECT = Rule()
+"""z <- P_Z(probe × object)"""
+KEEP = Rule(keep=1.0, projected=0.0)
+"""Leave z as it is; only the sums are wanted."""
+
+
+class Steps(NamedTuple):
+    """Each update of a sweep is step / ((1 - mix) |w|² + mix max |w|²) times conj(w) (z - v).
+
+    w is the other factor of the exit wave. A mix of 1 is ePIE; less is rPIE.
+    """
+
+    probe_step: float
+    object_step: float
+    probe_mix: float
+    object_mix: float
+
+
+class Slope(NamedTuple):
+    """Half the gradient of F in one block, and half its Lipschitz constant at each pixel."""
+
+    gradient: Complex
+    curvature: Real
+
+
+class Sums(NamedTuple):
+    """What the pass that sets z gathers on its way."""
+
+    probe: Slope
+    table: Real
+    """One row a frame."""
+
+    def total(self, column: int) -> float:
+        return float(self.table[:, column].sum())
+
+
+class Regime(NamedTuple):
+    """How a backend is to work."""
+
+    threads: int = 1
+    refining: bool = False
+    """Adds the positions' gradients and curvatures to the table, and places frames more finely."""
+    keeps_exit_waves: bool = True
+    """If not, the only rule is `PROJECT`, and z is made again whenever it is needed."""
+
+
+class Backend(ABC):
+    """Owns the exit waves z, wherever they are kept, and returns sums over them."""
+
+    def __init__(self, frames: Frames, model: ForwardModel, regime: Regime) -> None:
+        self.frames, self.model, self.regime, self.size = frames, model, regime, size_of(frames)
+
+    @abstractmethod
+    def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums: ...
+
+    @abstractmethod
+    def object_slope(self, estimate: Estimate) -> Slope: ...
+
+    @abstractmethod
+    def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
+        """Step by one frame after another, at the nearest whole pixels. Leaves z alone."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release threads and memory."""
+
+    def misfits_in(self, frame: int, trials: Estimate) -> Real:
+        """How well one frame would fit as each of the frames of `trials`."""
+        measured, every = self.frames[frame], np.arange(len(trials.positions))
+        residuals = (
+            self.model.detector.residuals(expected, measured)
+            for _, expected in self.model.predictions(trials, every)
+        )
+        return np.concatenate([np.square(some).sum(axis=(1, 2)) for some in residuals])
+
+    def place(self, positions: Real) -> Placement:
+        per_pixel = REFINING_SHIFTS_PER_PIXEL if self.regime.refining else SHIFTS_PER_PIXEL
+        return Placement.of(positions, per_pixel)

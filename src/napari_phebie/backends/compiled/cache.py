@@ -1,0 +1,25 @@
+"""Where compiled kernels are kept between runs."""
+
+import hashlib
+import os
+from functools import cache
+from pathlib import Path
+
+from napari_phebie.machine.folders import is_writable, user_folder
+
+_KERNELS = Path(__file__).parent
+SOURCES = (*sorted(_KERNELS.glob("*.py")), _KERNELS.parent / "base.py")
+"""Every file whose functions or constants are compiled into a kernel."""
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Named after all the sources: Numba would notice a change only in a kernel's own file.
+
+    Never a shared temporary folder, from which another user's code could be loaded.
+    """
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:16]
+    places = (os.environ.get("NUMBA_CACHE_DIR"), _KERNELS / "__pycache__", user_folder("cache"))
+    return next(
+        filter(is_writable, (Path(one, f"kernels-{digest}") for one in places if one)), None
+    )

@@ -1,0 +1,224 @@
+"""The compiled loops over frames. Each frame goes through every step while it is in cache.
+
+A chunk lists its frames so that those with the same sub-pixel shift follow each other
+and share one shifted probe. A whole-pixel scan is the case of a single shift.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.backends import base
+from napari_phebie.backends.base import Rule
+from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.optics import Optics, Workspace
+from napari_phebie.backends.compiled.prefetch import fetch_ahead
+from napari_phebie.backends.compiled.wave_steps import (
+    add_scaled,
+    impose_modulus,
+    propagate,
+    scaled,
+    shift_probe,
+    squared,
+    unshift_gradient,
+)
+from napari_phebie.model.arrays import Complex, Indices, Real
+
+
+class Chunk(NamedTuple):
+    """Frames to visit. Entry i is stored at `frames[slots[i]]` and `exit_waves[slots[i]]`."""
+
+    frames: Real
+    exit_waves: Complex
+    slots: Indices
+    corners: Indices
+    shifts: Real
+    amplitudes: Real
+
+
+@kernel
+def _starts_group(shifts: Real, i: int) -> bool:
+    if i == 0 or i == len(shifts):
+        return True
+    return bool(shifts[i, 0] != shifts[i - 1, 0] or shifts[i, 1] != shifts[i - 1, 1])
+
+
+@kernel
+def illuminate(work: Workspace, obj: Complex, corner: Indices, amplitude: float) -> None:
+    """Set `work.wave` to the probe times the object's window."""
+    modes, (height, width) = len(work.wave), work.size
+    factor = np.float32(amplitude)
+    for row in range(height):
+        window = obj[corner[0] + row][corner[1] :]
+        for mode in range(modes):
+            probe, wave = work.probe[mode, row], work.wave[mode, row]
+            for k in range(width):
+                wave[k] = probe[k] * scaled(window[k], factor)
+
+
+@kernel
+def _blend(work: Workspace, obj: Complex, chunk: Chunk, i: int, rule: Rule) -> None:
+    """Take `work.wave` from the projection to the whole of the rule."""
+    modes, (height, width) = len(work.wave), work.size
+    keep, projected = np.float32(rule.keep), np.float32(rule.projected)
+    model = np.float32(rule.model * chunk.amplitudes[i])
+    exit_wave, corner = chunk.exit_waves[chunk.slots[i]], chunk.corners[i]
+    for row in range(height):
+        window = obj[corner[0] + row][corner[1] :]
+        for mode in range(modes):
+            probe, wave, stored = work.probe[mode, row], work.wave[mode, row], exit_wave[mode, row]
+            for k in range(width):
+                rest = scaled(stored[k], keep) + scaled(probe[k] * window[k], model)
+                wave[k] = rest + scaled(wave[k], projected)
+
+
+@kernel
+def _replace_and_sum(
+    work: Workspace,
+    obj: Complex,
+    chunk: Chunk,
+    i: int,
+    mode: int,
+    old: Complex,
+    new: Complex,
+    curvature: Real,
+) -> tuple[float, float]:
+    """Copy one mode's `new` z over `old`, and add its share of the probe's sums.
+
+    Returns its share of F, and its squared distance from `old`.
+    """
+    (height, width), (top, left) = work.size, chunk.corners[i]
+    amplitude, once = np.float32(chunk.amplitudes[i]), np.float32(mode == 0)
+    stored = chunk.exit_waves[chunk.slots[i], mode]
+    objective = step = 0.0
+    for row in range(height):
+        window, curvatures = obj[top + row][left:], curvature[row]
+        probe, gradient = work.probe[mode, row], work.gradient[mode, row]
+        source, target = new[row], old[row]
+        fetch_ahead(stored[row])
+        row_objective = row_step = np.float32(0)
+        for k in range(width):
+            lit, z = scaled(window[k], amplitude), source[k]
+            residual = probe[k] * lit - z
+            row_step += squared(z - target[k])
+            target[k] = z
+            gradient[k] += lit.conjugate() * residual
+            curvatures[k] += once * squared(lit)
+            row_objective += squared(residual)
+        objective += float(row_objective)
+        step += float(row_step)
+    return objective, step
+
+
+@kernel
+def _store_and_sum(
+    work: Workspace, obj: Complex, chunk: Chunk, i: int, changed: bool, curvature: Real
+) -> tuple[float, float]:
+    """Store `work.wave` as z if it `changed`. Returns this frame's share of F and of the step."""
+    objective = step = 0.0
+    for mode in range(len(work.wave)):
+        stored, wave = chunk.exit_waves[chunk.slots[i], mode], work.wave[mode]
+        if changed:
+            fit, move = _replace_and_sum(work, obj, chunk, i, mode, stored, wave, curvature)
+            step += move
+        else:  # Copied to scratch instead, so that one loop with no branch serves both.
+            fit, _ = _replace_and_sum(work, obj, chunk, i, mode, wave, stored, curvature)
+        objective += fit
+    return objective, step
+
+
+@kernel
+def _position_terms(work: Workspace, obj: Complex, chunk: Chunk, i: int, out: Real) -> None:
+    """Half the gradient of F in this frame's position, and its Gauss-Newton curvature."""
+    modes, (height, width) = len(work.wave), work.size
+    exit_wave, (top, left) = chunk.exit_waves[chunk.slots[i]], chunk.corners[i]
+    amplitude, half = np.float32(chunk.amplitudes[i]), np.float32(0.5 * chunk.amplitudes[i])
+    for row in range(height):
+        above, below = obj[top + row - 1][left:], obj[top + row + 1][left:]
+        line = obj[top + row]
+        before, window, after = line[left - 1 :], line[left:], line[left + 1 :]
+        for mode in range(modes):
+            probe, stored = work.probe[mode, row], exit_wave[mode, row]
+            gradient_down = gradient_right = curvature_down = curvature_right = np.float32(0)
+            for k in range(width):
+                residual = probe[k].conjugate() * (
+                    probe[k] * scaled(window[k], amplitude) - stored[k]
+                )
+                down, right = scaled(below[k] - above[k], half), scaled(after[k] - before[k], half)
+                gradient_down += down.real * residual.real + down.imag * residual.imag
+                gradient_right += right.real * residual.real + right.imag * residual.imag
+                curvature_down += squared(probe[k]) * squared(down)
+                curvature_right += squared(probe[k]) * squared(right)
+            out[base.GRADIENT_ROW] += gradient_down
+            out[base.GRADIENT_COLUMN] += gradient_right
+            out[base.CURVATURE_ROW] += curvature_down
+            out[base.CURVATURE_COLUMN] += curvature_right
+
+
+@kernel
+def update_exit_waves(
+    optics: Optics,
+    work: Workspace,
+    chunk: Chunk,
+    spectrum: Complex,
+    obj: Complex,
+    rule: Rule,
+    with_positions: bool,
+    gradient: Complex,
+    curvature: Real,
+    table: Real,
+) -> None:
+    """Apply `rule` to each exit wave, and gather the sums for the next probe step."""
+    changes = rule.projected != 0
+    for i in range(len(chunk.slots)):
+        if _starts_group(chunk.shifts, i):
+            shift_probe(optics, work, spectrum, chunk.shifts[i])
+        slot, out = chunk.slots[i], table[i]
+        if changes:
+            illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i])
+            propagate(optics, work, True)
+            scores = impose_modulus(work, chunk.frames[slot])
+            out[base.MISFIT], out[base.ABSOLUTE], out[base.COUNTS] = scores
+            if rule.inner_keep != 0:  # The wave to project is not the one just scored.
+                illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i] * rule.inner_model)
+                add_scaled(work.wave, chunk.exit_waves[slot], rule.inner_keep)
+                propagate(optics, work, True)
+                impose_modulus(work, chunk.frames[slot])
+            propagate(optics, work, False)
+            if rule.keep != 0 or rule.model != 0 or rule.projected != 1:
+                _blend(work, obj, chunk, i, rule)
+        out[base.OBJECTIVE], out[base.STEP] = _store_and_sum(
+            work, obj, chunk, i, changes, curvature
+        )
+        if with_positions:
+            _position_terms(work, obj, chunk, i, out)
+        if _starts_group(chunk.shifts, i + 1):
+            unshift_gradient(optics, work, gradient)
+
+
+@kernel
+def sum_for_object(
+    optics: Optics,
+    work: Workspace,
+    chunk: Chunk,
+    spectrum: Complex,
+    total: Complex,
+    curvature: Real,
+) -> None:
+    """Add conj(probe) × exit wave to `total`, and |probe|² to `curvature`, window by window."""
+    modes, height, width = spectrum.shape
+    # Backwards, since the exit waves written last are still in cache, and those read last will be.
+    for i in range(len(chunk.slots) - 1, -1, -1):
+        if _starts_group(chunk.shifts, i + 1):
+            shift_probe(optics, work, spectrum, chunk.shifts[i])
+        exit_wave, (top, left) = chunk.exit_waves[chunk.slots[i]], chunk.corners[i]
+        amplitude = np.float32(chunk.amplitudes[i])
+        for row in range(height):
+            totals, curvatures = total[top + row][left:], curvature[top + row][left:]
+            for mode in range(modes):
+                probe, stored = work.probe[mode, row], exit_wave[mode, row]
+                fetch_ahead(stored)
+                for k in range(width):
+                    beam = scaled(probe[k], amplitude)
+                    totals[k] += beam.conjugate() * stored[k]
+                    curvatures[k] += squared(beam)

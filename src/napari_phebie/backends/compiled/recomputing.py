@@ -1,0 +1,55 @@
+"""Passes that keep no exit waves, for scans larger than memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_phebie.backends.base import COLUMNS, PROJECT, Rule, Sums
+from napari_phebie.backends.compiled import frame_loops
+from napari_phebie.backends.compiled.division import Piece
+from napari_phebie.backends.compiled.frame_loops import Chunk
+from napari_phebie.backends.compiled.optics import Workspace
+from napari_phebie.backends.compiled.threaded import ThreadedBackend
+from napari_phebie.model.arrays import Indices, chunks
+from napari_phebie.model.estimate import Estimate
+
+_CHUNK_PIXELS = 1 << 18
+
+
+class RecomputingBackend(ThreadedBackend):
+    """With gamma = 0, z is a function of x and y, so it is made again whenever it is needed.
+
+    Frames are read a chunk at a time, from memory or from disk.
+    """
+
+    _made_from: Estimate | None = None
+
+    def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums:
+        if rule != PROJECT:
+            raise NotImplementedError("this rule depends on stored exit waves")
+        sums = super().update_exit_waves(estimate, rule)
+        self._made_from = estimate
+        return sums
+
+    def _allocate(self, modes: int) -> None:
+        self._made_from = None
+
+    def _chunks(
+        self, work: Workspace, piece: Piece, estimate: Estimate
+    ) -> Iterator[tuple[Indices, Chunk]]:
+        optics, source = self._optics, self._made_from
+        spectrum = optics.spectrum_of((source or estimate).probe)
+        unwanted = (np.zeros_like(spectrum), np.zeros(self.size, np.float32))
+        for part in chunks(len(piece.frames), self.size, _CHUNK_PIXELS):
+            which = piece.frames[part]
+            exit_waves = np.zeros((len(which), *spectrum.shape), np.complex64)
+            stored = (self.frames[which], exit_waves, np.arange(len(which)))
+            if source is not None:
+                then = source.of_frames(which)
+                chunk = Chunk(*stored, *self.place(then.positions), then.beam_amplitudes)
+                sums = (*unwanted, np.zeros((len(which), COLUMNS)))
+                frame_loops.update_exit_waves(
+                    optics, work, chunk, spectrum, then.object, PROJECT, False, *sums
+                )
+            corners, shifts = piece.placement.corners[part], piece.placement.shifts[part]
+            yield which, Chunk(*stored, corners, shifts, estimate.beam_amplitudes[which])

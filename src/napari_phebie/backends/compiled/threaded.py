@@ -1,0 +1,130 @@
+"""The passes on this computer's cores, with every exit wave in memory."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from math import ceil
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_phebie.backends.base import COLUMNS, PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
+from napari_phebie.backends.compiled import frame_loops
+from napari_phebie.backends.compiled.division import Division, Piece
+from napari_phebie.backends.compiled.fftw import aligned_waves
+from napari_phebie.backends.compiled.frame_loops import Chunk
+from napari_phebie.backends.compiled.object_sums import drain
+from napari_phebie.backends.compiled.optics import Optics, Workspace
+from napari_phebie.backends.compiled.projections import Sets
+from napari_phebie.backends.compiled.sweep import sweep
+from napari_phebie.backends.compiled.team import Team
+from napari_phebie.model.arrays import Complex, Indices, Real, size_of
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.scan import Frames
+from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.physics.priors import Priors
+
+_PIXELS_WORTH_A_THREAD = 1 << 18
+_NO_WAVES: Complex = np.zeros((0, 0, 0, 0), np.complex64)
+_Value = TypeVar("_Value")
+
+
+class ThreadedBackend(Backend):
+    """Each piece of the scan has sums of its own, which are added in a fixed order.
+
+    So which thread takes which piece does not change a bit of the result.
+    """
+
+    def __init__(self, frames: Frames, model: ForwardModel, regime: Regime) -> None:
+        super().__init__(frames, model, regime)
+        self._optics = Optics.of(model.propagator, self.size)
+        self._team = Team(max(1, min(regime.threads, frames.shape[0])))
+        self._division: Division | None = None
+        self._workspaces: list[Workspace] = []
+        self._exit_waves = _NO_WAVES
+        self._parts: tuple[Complex, Real] | None = None  # Kept, since new memory is slow to touch.
+
+    def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums:
+        return self._interruptibly(self._update_exit_waves, estimate, rule)
+
+    def object_slope(self, estimate: Estimate) -> Slope:
+        return self._interruptibly(self._object_slope, estimate)
+
+    def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
+        sets = Sets.of(priors)
+        return self._interruptibly(sweep, self._optics, self.frames, estimate, order, steps, sets)
+
+    def close(self) -> None:
+        self._team.close()
+        self._workspaces, self._exit_waves, self._parts = [], _NO_WAVES, None
+
+    def _interruptibly(self, work: Callable[..., _Value], *arguments: Any) -> _Value:
+        """Ctrl-C is raised in the main thread, and would be lost there within a callback."""
+        if not self._optics.plans.calls_python:
+            return work(*arguments)
+        with ThreadPoolExecutor(1, thread_name_prefix="phebie-pass") as pool:
+            return pool.submit(work, *arguments).result()
+
+    def _update_exit_waves(self, estimate: Estimate, rule: Rule) -> Sums:
+        optics, pieces = self._optics, self._prepare(estimate).pieces
+        given = (optics.spectrum_of(estimate.probe), estimate.object, rule, self.regime.refining)
+        gradients = np.zeros((len(pieces), *estimate.probe.shape), np.complex64)
+        curvatures = np.zeros((len(pieces), *self.size), np.float32)
+        table = np.empty((len(estimate.positions), COLUMNS))
+
+        def update(member: int, number: int) -> None:
+            work, sums = self._workspaces[member], (gradients[number], curvatures[number])
+            for which, chunk in self._chunks(work, pieces[number], estimate):
+                rows = np.zeros((len(which), COLUMNS))
+                frame_loops.update_exit_waves(optics, work, chunk, *given, *sums, rows)
+                table[which] = rows
+
+        self._team.run(update, len(pieces))
+        return Sums(Slope(optics.probe_of(gradients.sum(axis=0)), curvatures.sum(axis=0)), table)
+
+    def _object_slope(self, estimate: Estimate) -> Slope:
+        shares = self._prepare(estimate).shares  # Not pieces: each needs an object-sized sum.
+        spectrum, size = self._optics.spectrum_of(estimate.probe), size_of(estimate.object)
+        if self._parts is None or size_of(self._parts[0]) != size:
+            shape = (len(shares), *size)
+            self._parts = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
+        totals, curvatures = self._parts
+        slope = Slope(np.empty(size, np.complex64), np.empty(size, np.float32))
+        bands = min(len(shares), ceil(totals.size / _PIXELS_WORTH_A_THREAD))
+
+        def gather(member: int, number: int) -> None:
+            work, sums = self._workspaces[member], (totals[number], curvatures[number])
+            for _, chunk in self._chunks(work, shares[number], estimate):
+                frame_loops.sum_for_object(self._optics, work, chunk, spectrum, *sums)
+
+        def add_up(_member: int, number: int) -> None:
+            rows = size[0] * number // bands, size[0] * (number + 1) // bands
+            drain(totals, curvatures, estimate.object, slope, *rows)
+
+        self._team.run(gather, len(shares))
+        self._team.run(add_up, bands)
+        return slope
+
+    def _prepare(self, estimate: Estimate) -> Division:
+        """Make the memory ready for `estimate`, and divide its frames."""
+        modes, positions = len(estimate.probe), estimate.positions
+        if not self._workspaces or len(self._workspaces[0].wave) != modes:
+            self._workspaces = [Workspace.of(modes, self.size) for _ in range(self._team.size)]
+            self._allocate(modes)
+        size = size_of(estimate.object)
+        if self._division is None or not self._division.holds_for(positions, size):
+            placement = self.place(positions)
+            self._division = Division.of(positions, placement, self.size, size, self._team.size)
+        return self._division
+
+    def _allocate(self, modes: int) -> None:
+        count = self.frames.shape[0]
+        self.frames = np.ascontiguousarray(self.frames[:], np.float32)
+        self._exit_waves = aligned_waves(count * modes, self.size).reshape(count, -1, *self.size)
+
+    def _chunks(
+        self, work: Workspace, piece: Piece, estimate: Estimate
+    ) -> Iterator[tuple[Indices, Chunk]]:
+        """The frames of a piece, with their exit waves at hand."""
+        which, placement = piece
+        amplitudes = estimate.beam_amplitudes[which]
+        yield which, Chunk(self.frames[:], self._exit_waves, which, *placement, amplitudes)

@@ -1,0 +1,1 @@
+"""The main widget: the job's steps, from top to bottom."""

@@ -1,0 +1,55 @@
+"""The strip under the canvas: curves on the left, frames on the right."""
+
+from typing import Any
+
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import QSplitter, QTabWidget, QWidget
+
+from napari_phebie.gui.dock.frame_strip import FrameStrip
+from napari_phebie.gui.dock.history_plot import HistoryPlot
+from napari_phebie.gui.workbench import Workbench
+
+
+class Charts(QSplitter):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__()
+        self.history = HistoryPlot(bench)
+        self.frames = FrameStrip(bench)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.history, "History")
+        self.tabs.setCornerWidget(self.history.quantity)
+        self.tabs.currentChanged.connect(lambda index: self.history.quantity.setVisible(index == 0))
+        self.addWidget(self.tabs)
+        self.addWidget(self.frames)
+        self.setSizes([1000, 900])
+        self._viewer = bench.viewer
+        bench.runner.phase_changed.connect(self.join_window)
+
+    def join_window(self) -> None:
+        """Dock this, at first and again after the user has closed it."""
+        if self.parent() is not None:
+            return
+        window = self._viewer.window.add_dock_widget(
+            self, name="History and frames", area="bottom"
+        ).parent()
+        # The side docks keep their full height, or a small screen would hide the layer list.
+        window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+
+    def new_page(self, page: QWidget) -> Any:
+        """It stays out of sight until `bring_up`."""
+        page.setParent(self.tabs)
+        page.hide()
+        return page
+
+    def put_away(self, page: QWidget) -> None:
+        self.tabs.removeTab(self.tabs.indexOf(page))
+
+    def bring_up(self, page: QWidget, title: str) -> None:
+        self.join_window()
+        if self.tabs.indexOf(page) < 0:
+            self.tabs.addTab(page, title)
+        self.tabs.setCurrentWidget(page)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(600, 185)

@@ -1,0 +1,140 @@
+"""Ways of looking at a result."""
+
+from dataclasses import replace
+from functools import partial
+
+from magicgui.widgets import CheckBox
+
+from napari_phebie.analysis.focus import Caustic, through_focus, why_no_focus
+from napari_phebie.gui.dock.charts import Charts
+from napari_phebie.gui.state.run_list import KeptRun
+from napari_phebie.gui.views.focus_view import FocusView
+from napari_phebie.gui.views.overlays import PositionOverlays, Profile
+from napari_phebie.gui.widgets.controls import Button, Fold, row
+from napari_phebie.gui.widgets.forms import Form, names_in
+from napari_phebie.gui.widgets.plots import Curve, Plot
+from napari_phebie.gui.workbench import Workbench
+from napari_phebie.model.arrays import Array
+from napari_phebie.model.look import Look
+from napari_phebie.model.resolution import Resolution
+from napari_phebie.run.resolution import resolution_of
+
+
+class InspectFold(Fold):
+    def __init__(self, bench: Workbench, charts: Charts) -> None:
+        self._bench, self._charts, session = bench, charts, bench.session
+        self._overlays, self._profile = (
+            PositionOverlays(bench.result_view, session),
+            Profile(bench.result_view),
+        )
+        self._focus_view = FocusView(bench.canvas)
+        self._charted: Resolution | None = None
+        self.form = Form(session.look, names_in(Look, "Look"), self._change_look, bench.warn)
+        self.misfits = CheckBox(
+            text="Colour positions by misfit",
+            tooltip="Yellow fits worst. Click a position to see its frame.",
+        )
+        self.profile = Button(
+            "Line profile", "Drag a line across the object or the probe.", self._profile.start
+        )
+        self.focus = Button(
+            "Focus", "Propagate the probe: where its focus is, and how wide.", self._find_focus
+        )
+        self.resolution = Button(
+            "Resolution", "Reconstruct two halves of the scan, and correlate them.", self._measure
+        )
+        super().__init__(
+            "Inspect",
+            self.form,
+            self.misfits.native,
+            row(self.profile, self.focus, self.resolution),
+        )
+        self.profile_plots = [Plot(bench.viewer, ""), Plot(bench.viewer, "")]
+        self._profile_page = charts.new_page(row(*self.profile_plots))
+        self.ring_plot = charts.new_page(Plot(bench.viewer, ""))
+        self._profile.measured.connect(self._plot_profile)
+        self.misfits.changed.connect(self._toggle_misfits)
+        session.look_changed.connect(self._show_look)
+        session.result_changed.connect(self._update)
+        bench.changed.connect(self._update)
+        self._update()
+
+    def _change_look(self, **values: object) -> None:
+        bench = self._bench
+        bench.session.change_look(**values)
+        if values.get("level_phase") == "drawn patch" and bench.session.result:
+            bench.result_view.start_drawing("patch", "rectangle")
+            bench.session.say("Drag a box over empty space in the object's picture.")
+        elif bench.session.result and not bench.result_view.on_show:
+            bench.canvas.show(bench.result_view)
+
+    def _show_look(self) -> None:
+        self.form.show_values(self._bench.session.look)
+
+    def _toggle_misfits(self) -> None:
+        self._overlays.show_misfits = self.misfits.value
+        self._bench.canvas.show(self._bench.result_view)
+
+    def _plot_profile(self, distance: Array, amplitude: Array, phase: Array, unit: str) -> None:
+        for plot, name, values in zip(
+            self.profile_plots, ("Amplitude", "Phase (rad)"), (amplitude, phase), strict=True
+        ):
+            plot.label_axes(f"Distance ({unit})", name)
+            plot.show_curves([Curve("", distance, values)])
+        if not self._bench.session.live or self._charts.tabs.indexOf(self._profile_page) < 0:
+            self._charts.bring_up(self._profile_page, "Profile")
+
+    def _find_focus(self) -> None:
+        result = self._bench.session.result
+        assert result is not None
+
+        def done(caustic: Caustic) -> None:
+            self._focus_view.show_caustic(caustic, result.pixel_m)
+            self._bench.session.say(str(caustic))
+
+        self._bench.start_task(lambda _: through_focus(result), done)
+
+    def _measure(self) -> None:
+        session = self._bench.session
+        scan, entry = session.scan, session.runs.selected
+        if scan and entry:
+            self._bench.start_solving(
+                partial(resolution_of, entry.result, scan, session.settings),
+                partial(self._take_rings, entry),
+            )
+
+    def _take_rings(self, entry: KeptRun, rings: Resolution) -> None:
+        session = self._bench.session
+        entry.result = replace(entry.result, resolution=rings)
+        if entry is session.runs.selected:
+            session.show(entry.result)
+            self._charts.bring_up(self.ring_plot, "FRC")
+        session.say(str(rings))
+
+    def _update(self) -> None:
+        bench, result = self._bench, self._bench.session.result
+        no_result = bench.why_no_result
+        self.form.explain_disabled(dict.fromkeys(self.form.widgets, no_result))
+        self.misfits.enabled = not no_result
+        self.profile.disable_because(no_result)
+        self.focus.disable_because(
+            bench.why_busy or no_result or (why_no_focus(result) if result else "")
+        )
+        self.resolution.disable_because(bench.why_busy or bench.why_not_this_scans)
+        if (rings := result.resolution if result else None) is not self._charted:
+            self._charted = rings
+            self._plot_rings(rings)
+
+    def _plot_rings(self, rings: Resolution | None) -> None:
+        if rings is None:
+            self._charts.put_away(self.ring_plot)
+            return
+        frequency, unit = rings.frequency_axis
+        self.ring_plot.label_axes(f"Spatial frequency ({unit})", "Correlation")
+        self.ring_plot.show_curves(
+            [
+                Curve("FRC", frequency, rings.correlation),
+                Curve("Half-bit", frequency, rings.threshold, dashed=True),
+            ]
+        )
+        self._charts.bring_up(self.ring_plot, "FRC")

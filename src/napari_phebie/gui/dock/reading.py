@@ -1,0 +1,85 @@
+"""What a file does not say: its geometry, its positions, and where its frames are."""
+
+from napari_phebie.gui.widgets.controls import Button, Fold, ask_to_save, row
+from napari_phebie.gui.widgets.dataset_picker import DatasetPicker
+from napari_phebie.gui.widgets.forms import names_in
+from napari_phebie.gui.workbench import Workbench
+from napari_phebie.io.containers import open_tree
+from napari_phebie.io.formats.generic import Choice, likely_choice
+from napari_phebie.loading.presets import presets_folder, save_preset
+from napari_phebie.model.settings import Settings
+
+
+class PositionsFold(Fold):
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
+        self.form = bench.form(names_in(Settings, "Positions"))
+        self.pick = Button(
+            "Pick arrays…",
+            "Choose the frames and the motors from the file's tree.",
+            self.pick_arrays,
+        )
+        self.preset = Button(
+            "Save as preset…",
+            "Remember how this beamline's files are read, for its next scan.",
+            self._save_preset,
+        )
+        self.select = Button(
+            "Select positions",
+            "Drag a box around positions to leave out.",
+            bench.scan_view.select_positions,
+        )
+        self.leave_out = Button(
+            "Leave out", "Drop the selected positions and their frames.", self._leave_out
+        )
+        self.picker: DatasetPicker | None = None
+        super().__init__(
+            "Positions and arrays",
+            row(self.pick, self.preset),
+            self.form,
+            row(self.select, self.leave_out),
+        )
+
+    def show_applicable(self, locked: str) -> None:
+        bench = self._bench
+        self.pick.disable_because(locked or ("" if bench.loader.path else "Open a file first."))
+        self.preset.disable_because(bench.why_no_scan)
+        for button in (self.select, self.leave_out):
+            button.disable_because(locked or bench.why_no_scan)
+
+    def pick_arrays(self) -> None:
+        self._bench.attempt(self._open_picker)
+
+    def _open_picker(self) -> None:
+        path, session = self._bench.loader.path, self._bench.session
+        if path is None:
+            return
+        with open_tree(path) as tree:
+            entries = list(tree.entries())
+        chosen = Choice(**session.settings.pick(Choice._fields))
+        choice = (
+            chosen
+            if chosen.frames_dataset and chosen.x_dataset
+            else likely_choice(entries, chosen.frames_dataset)
+        )
+        self.picker = DatasetPicker(
+            self, path.name, entries, choice, lambda picked: session.change(**picked._asdict())
+        )
+        self.picker.open()
+
+    def _save_preset(self) -> None:
+        session = self._bench.session
+        folder = presets_folder() or session.folder
+        path = ask_to_save(self, "Name this beamline's preset", folder / "beamline.toml")
+        if path and self._bench.attempt(lambda: save_preset(session.settings_for_scan, path)):
+            session.say(
+                f"Saved {path.name}. In the suggested folder, it applies by itself to files with "
+                "the same arrays."
+            )
+
+    def _leave_out(self) -> None:
+        session, unwanted = self._bench.session, self._bench.scan_view.unwanted_frames()
+        if unwanted:
+            session.change(exclude_frames=sorted({*session.settings.exclude_frames, *unwanted}))
+        else:
+            self._bench.warn("Press Select positions, and drag a box around those to leave out.")

@@ -1,0 +1,52 @@
+"""Step 4: what the run says of itself, and what can be done with its result."""
+
+from time import monotonic
+
+from napari_phebie.analysis.errors import Errors, errors_from_truth
+from napari_phebie.gui.dock.charts import Charts
+from napari_phebie.gui.dock.inspect import InspectFold
+from napari_phebie.gui.dock.keep import KeepFold
+from napari_phebie.gui.dock.runs import RunsFold
+from napari_phebie.gui.dock.status import with_labels
+from napari_phebie.gui.widgets.controls import Section, Text
+from napari_phebie.gui.workbench import Workbench
+
+_JUDGE_EVERY_S = 1.0  # Registration takes time from the solver.
+
+
+class ResultsSection(Section):
+    def __init__(self, bench: Workbench, charts: Charts) -> None:
+        super().__init__("4  Result")
+        self._bench = bench
+        self._judge = bench.new_job(interrupts=False)
+        self._judged = 0.0
+        self.verdict, self.errors = Text(), Text()
+        self.inspect, self.runs, self.keep = (
+            InspectFold(bench, charts),
+            RunsFold(bench),
+            KeepFold(bench),
+        )
+        self.add(self.errors, self.verdict, self.inspect, self.runs, self.keep)
+        bench.session.result_changed.connect(self._describe)
+        self._describe()
+
+    def _describe(self) -> None:
+        session = self._bench.session
+        result, truth = session.result, session.scan.truth if session.scan else None
+        lines = (*result.verdict, *result.notes) if result else ()
+        if result and result.resolution:
+            lines = (str(result.resolution), *lines)
+        self.verdict.show_text(with_labels("\n".join(lines)))
+        if result is None or truth is None or not session.result_fits_scan:
+            self._judge.cancel()
+            self.errors.show_text("")
+        elif not session.live or monotonic() - self._judged > _JUDGE_EVERY_S:
+            self._judged = monotonic()
+            self._judge.start(
+                lambda _: errors_from_truth(result.estimate, truth), self._show_errors
+            )
+
+    def _show_errors(self, errors: Errors) -> None:
+        self.errors.show_text(
+            f"RMS error from the truth: object {errors.object:.3g}, probe {errors.probe:.3g}"
+        )

@@ -1,0 +1,117 @@
+"""The list of runs, and the slider through one run's snapshots."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QListWidget, QListWidgetItem, QSlider
+
+from napari_phebie.gui.state.run_list import KeptRun
+from napari_phebie.gui.widgets.controls import Button, Fold, row
+from napari_phebie.gui.widgets.forms import tooltip
+from napari_phebie.gui.workbench import Workbench
+from napari_phebie.model.settings.text import describe_changes
+
+
+class RunsFold(Fold):
+    def __init__(self, bench: Workbench) -> None:
+        self._bench, self._runs = bench, bench.session.runs
+        self.list = QListWidget()
+        self.list.setFixedHeight(96)
+        self.list.setToolTip(
+            tooltip(
+                "Click a run to show it; Continue then carries on from it. Tick it to overlay "
+                "its curve."
+            )
+        )
+        self.rename = Button(
+            "Rename",
+            "Give the selected run a name.",
+            lambda: self.list.editItem(self.list.currentItem()),
+        )
+        self.delete = Button("Delete", "Forget the selected run. A saved file stays.", self._delete)
+        self.slider, self._iteration = QSlider(Qt.Orientation.Horizontal), QLabel()
+        self.slider.setToolTip(tooltip("Look back at earlier iterations of the selected run."))
+        super().__init__(
+            "Runs", self.list, row(self.rename, self.delete), row(self.slider, self._iteration)
+        )
+        self.list.currentRowChanged.connect(self._choose)
+        self.list.itemChanged.connect(self._edit)
+        self.slider.valueChanged.connect(self._scrub)
+        self._runs.changed.connect(self._list)
+        bench.changed.connect(self._update)
+        self._list()
+
+    def _list(self) -> None:
+        """Items are reused, since this may be called from the list's own signals."""
+        entries, selected = self._runs.entries, self._runs.selected
+        self.list.blockSignals(True)
+        while self.list.count() > len(entries):
+            self.list.takeItem(0)
+        for index, entry in enumerate(entries):
+            item = self.list.item(index) or QListWidgetItem(self.list)
+            item.setText(entry.name)
+            item.setFlags(
+                item.flags() | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsUserCheckable
+            )
+            item.setCheckState(Qt.CheckState.Checked if entry.overlaid else Qt.CheckState.Unchecked)
+            scan = entry.result.scan_path.name if entry.result.scan_path else "A simulated scan"
+            item.setToolTip(
+                tooltip(f"{scan}. {entry.result.outcome}")
+                + tooltip(describe_changes(entry.result.settings))
+            )
+        self.list.blockSignals(False)
+        self._highlight()
+        last = len(self._earlier(selected))
+        self.slider.blockSignals(True)
+        self.slider.setMaximum(last)
+        self.slider.setValue(last)
+        self.slider.blockSignals(False)
+        self._iteration.setText(f"Iteration {selected.result.iterations}" if selected else "")
+        self._update()
+
+    def _highlight(self) -> None:
+        selected = self._runs.selected
+        self.list.blockSignals(True)
+        self.list.setCurrentRow(self._runs.entries.index(selected) if selected else -1)
+        self.list.blockSignals(False)
+
+    def _update(self) -> None:
+        busy, selected = self._bench.why_busy, self._runs.selected
+        if not busy:  # A click on a run whose scan then did not load has selected nothing.
+            self._highlight()
+        self.list.setEnabled(not busy)
+        self.slider.setEnabled(not busy and self.slider.maximum() > 0)
+        for button in (self.rename, self.delete):
+            button.disable_because(busy or ("" if selected else "Select a run first."))
+
+    def _choose(self, index: int) -> None:
+        if index >= 0 and self._runs.entries[index] is not self._runs.selected:
+            self._bench.loader.show_run(self._runs.entries[index])
+
+    def _edit(self, item: QListWidgetItem) -> None:
+        entry = self._runs.entries[self.list.row(item)]
+        entry.name, entry.overlaid = (
+            item.text().strip() or entry.name,
+            item.checkState() == Qt.CheckState.Checked,
+        )
+        self._runs.changed.emit()
+        if self._bench.session.snapshot is not None:  # The slider is back at the end.
+            self._bench.session.look_back(None)
+
+    def _delete(self) -> None:
+        if self._runs.selected:
+            self._runs.delete(self._runs.selected)
+            self._bench.session.show(None)
+
+    def _earlier(self, entry: KeptRun | None) -> list[int]:
+        return (
+            [done for done in entry.snapshots.by_iteration if done < entry.result.iterations]
+            if entry
+            else []
+        )
+
+    def _scrub(self, index: int) -> None:
+        if entry := self._runs.selected:
+            iteration = [*self._earlier(entry), entry.result.iterations][index]
+            self._iteration.setText(f"Iteration {iteration}")
+            self._bench.session.look_back(
+                None if index == self.slider.maximum() else entry.snapshots.by_iteration[iteration]
+            )

@@ -1,0 +1,48 @@
+"""What is happening, and what to do next."""
+
+from qtpy.QtWidgets import QProgressBar, QWidget
+
+from napari_phebie.gui.widgets.controls import Text, stack
+from napari_phebie.gui.workbench import Workbench
+from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings.text import with_names_spelled
+
+_STRIPES = {"info": "#35c0ed", "warning": "#e3b617", "error": "#e0555b"}
+_LABELS = {
+    name: f"“{field.label.removeprefix('or ')}”" for name, field in Settings.describe().items()
+}
+
+
+def with_labels(message: str) -> str:
+    """A message in which the names of settings are spelled as the forms label them."""
+    return with_names_spelled(message, _LABELS)
+
+
+class Status(QWidget):
+    """The latest message, and the progress of whatever is under way."""
+
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__()
+        self._bench = bench
+        self.message, self.activity = Text(), Text()
+        self.progress = QProgressBar()
+        self.progress.setRange(0, 1000)
+        self.progress.setTextVisible(False)
+        self.progress.setFixedHeight(6)
+        stack(self, self.message, self.activity, self.progress)
+        bench.session.said.connect(self.say)
+        bench.changed.connect(self._clear_if_idle)
+        for source in (bench.runner, bench.loader.job, bench.task):
+            source.progressed.connect(self._show_progress)
+
+    def say(self, text: str, level: str = "info") -> None:
+        self.message.show_text(with_labels(text))
+        self.message.setStyleSheet(f"border-left: 3px solid {_STRIPES[level]}; padding-left: 4px;")
+
+    def _show_progress(self, activity: str, fraction: float) -> None:
+        self.activity.show_text(activity)
+        self.progress.setValue(round(1000 * fraction))
+
+    def _clear_if_idle(self) -> None:
+        if not self._bench.why_busy:
+            self._show_progress("", 0)

@@ -1,0 +1,136 @@
+"""Step 2: draw what is known of probe and object."""
+
+from magicgui.widgets import CheckBox, ComboBox
+from qtpy.QtCore import Qt
+from superqt import QLabeledDoubleRangeSlider
+
+from napari_phebie.analysis.beam import suggested_support
+from napari_phebie.gui.widgets.controls import Button, Fold, Section, row
+from napari_phebie.gui.widgets.forms import names_in, tooltip
+from napari_phebie.gui.workbench import Workbench
+from napari_phebie.model.arrays import Array
+from napari_phebie.model.settings import SUPPORTS, Settings
+from napari_phebie.model.settings.applicability import unused_settings
+
+
+class SupportsSection(Section):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__("2  Supports (optional)")
+        self._bench = bench
+        self.draw_probe = Button(
+            "Draw probe support",
+            "Drag a shape around the probe; it is 0 outside. Several shapes unite.",
+            lambda: self._draw("probe_support"),
+        )
+        self.draw_object = Button(
+            "Draw object support",
+            "Drag a shape around the whole specimen. Several shapes unite.",
+            lambda: self._draw("object_support"),
+        )
+        self.tool = ComboBox(
+            choices=("ellipse", "rectangle", "polygon"),
+            tooltip=(
+                "Drag for an ellipse or a rectangle. For a polygon, click its corners and "
+                "double-click to end."
+            ),
+        )
+        self.holes = CheckBox(
+            text="Cut holes", tooltip="Shapes drawn while this is on are taken out of the support."
+        )
+        self.clear = Button("Clear", "Remove both supports.", self._clear)
+        self.suggest = Button(
+            "Suggest probe support",
+            "Draw an ellipse around the present probe, for you to adjust.",
+            self._suggest,
+        )
+        for widget in (self.tool, self.holes):
+            widget.changed.connect(self._change_tool)
+
+        bounds = Settings.describe()["object_bounds"]
+        self.bounded = CheckBox(
+            text=f"Bound the {bounds.label.lower()}", tooltip=bounds.explanation
+        )
+        self.bounds = QLabeledDoubleRangeSlider(Qt.Orientation.Horizontal)
+        self.bounds.setRange(0, 1.5)
+        self.bounds.setValue((0, 1))
+        self.bounds.setEdgeLabelMode(QLabeledDoubleRangeSlider.EdgeLabelMode.NoLabel)
+        self.bounds.setToolTip(tooltip(bounds.explanation))
+        self.bounded.changed.connect(self._set_bounds)
+        self.bounds.valueChanged.connect(self._set_bounds)
+        self._form = bench.form(
+            name for name in names_in(Settings, "Constraints") if name != bounds.name
+        )
+        self.fold = Fold(
+            "More constraints", self.suggest, self._form, self.bounded.native, self.bounds
+        )
+        self.tools = row(self.tool.native, self.holes.native, self.clear)
+        self.add(row(self.draw_probe, self.draw_object), self.tools, self.fold)
+        bench.first_guess.changed.connect(self._update)
+        bench.changed.connect(self._update)
+        self._showing = False
+        self._update()
+
+    def _draw(self, field: str) -> None:
+        self._bench.result_view.start_drawing(field, self.tool.value, self.holes.value)
+        picture = field.removesuffix("_support")
+        self._bench.session.say(
+            f"Draw on the {picture}'s picture. To move a shape, use the arrow in the layer "
+            "controls."
+        )
+
+    def _probe(self) -> Array | None:
+        source = self._bench.session.result or self._bench.first_guess.found
+        return source.probe if source else None
+
+    def _suggest(self) -> None:
+        if (probe := self._probe()) is not None:
+            self._bench.session.change(probe_support=(suggested_support(probe),))
+            self._bench.result_view.start_drawing("probe_support", self.tool.value)
+            self._bench.result_view.drawings["probe_support"].layer.mode = "select"
+            self._bench.session.say("Drag the ellipse, or its corners, to adjust it.")
+
+    def _change_tool(self) -> None:
+        for field in SUPPORTS:
+            drawing = self._bench.result_view.drawings[field]
+            if (
+                drawing.layer is not None
+                and drawing.layer is self._bench.viewer.layers.selection.active
+            ):
+                drawing.start(self.tool.value, self.holes.value)
+
+    def _clear(self) -> None:
+        for field in SUPPORTS:
+            self._bench.result_view.drawings[field].discard()
+        self._bench.result_view.show_whole()
+        self._bench.session.say("No supports. Press Run.")
+
+    def _set_bounds(self) -> None:
+        if not self._showing:
+            low, high = (round(value, 3) for value in self.bounds.value())
+            self._bench.session.change(
+                object_bounds=(low, max(high, 0.01)) if self.bounded.value else None
+            )
+
+    def _update(self) -> None:
+        settings, no_scan = self._bench.session.settings, self._bench.why_no_scan
+        self.draw_probe.disable_because(no_scan)
+        self.draw_object.disable_because(no_scan)
+        unknown = self._probe() is None and not self._bench.session.live
+        self.suggest.disable_because(no_scan or ("The probe is not known yet." if unknown else ""))
+        self.clear.disable_because(
+            "" if settings.probe_support or settings.object_support else "Nothing is drawn."
+        )
+        self._form.explain_disabled(unused_settings(settings))
+        self._showing = True
+        self.bounded.value = settings.object_bounds is not None
+        if settings.object_bounds and not self.bounds.isSliderDown():
+            self.bounds.setMaximum(max(1.5, settings.object_bounds[1]))
+            self.bounds.setValue(settings.object_bounds)
+        self._showing = False
+        self.bounded.enabled = settings.object_kind != "phase"
+        self.bounded.tooltip = (
+            Settings.describe()["object_bounds"].explanation
+            if self.bounded.enabled
+            else "A phase object has amplitude 1."
+        )
+        self.bounds.setEnabled(self.bounded.value and self.bounded.enabled)

@@ -1,1 +1,0 @@
-"""The parts of the dock, in the order of the job."""

@@ -1,0 +1,74 @@
+"""The runs made or opened so far, with snapshots of each under one memory cap."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from psygnal import Signal
+
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.result import Result
+
+SNAPSHOT_BYTES = 200_000_000
+_MOST_SNAPSHOTS_A_RUN = 64
+
+
+class Snapshots:
+    """Estimates along one run, thinned as they accumulate."""
+
+    def __init__(self) -> None:
+        self.by_iteration: dict[int, Estimate] = {}
+        self._stride = 1
+
+    @property
+    def nbytes(self) -> int:
+        return sum(one.nbytes for one in self.by_iteration.values())
+
+    def offer(self, iteration: int, estimate: Estimate) -> None:
+        """Called by the solver's thread, which swaps the dictionary so that readers are safe."""
+        if iteration % self._stride:
+            return
+        self.by_iteration = self.by_iteration | {iteration: estimate}
+        while len(self.by_iteration) > _MOST_SNAPSHOTS_A_RUN or self.nbytes > SNAPSHOT_BYTES / 2:
+            self._stride *= 2
+            self.by_iteration = dict(
+                list(self.by_iteration.items())[::2][: len(self.by_iteration) - 1]
+            )
+
+
+@dataclass(eq=False)
+class KeptRun:
+    name: str
+    result: Result
+    snapshots: Snapshots = field(default_factory=Snapshots)
+    saved_as: Path | None = None
+    overlaid: bool = False
+
+
+class RunList:
+    changed = Signal()
+
+    def __init__(self) -> None:
+        self.entries: list[KeptRun] = []
+        self.selected: KeptRun | None = None
+        self._made = 0
+
+    def keep(self, result: Result, snapshots: Snapshots | None = None, name: str = "") -> KeptRun:
+        self._made += 1
+        entry = KeptRun(
+            name or f"{self._made}: {result.settings.solver}", result, snapshots or Snapshots()
+        )
+        self.entries.append(entry)
+        # Half of the cap is left for the next run. Results themselves are never dropped.
+        for old in self.entries:
+            if sum(one.snapshots.nbytes for one in self.entries) > SNAPSHOT_BYTES / 2:
+                old.snapshots = Snapshots()
+        self.select(entry)
+        return entry
+
+    def select(self, entry: KeptRun | None) -> None:
+        self.selected = entry
+        self.changed.emit()
+
+    def delete(self, entry: KeptRun) -> None:
+        self.entries.remove(entry)
+        self.select(None if entry is self.selected else self.selected)

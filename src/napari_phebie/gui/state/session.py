@@ -1,0 +1,99 @@
+"""What is open, and what the user has chosen. No Qt: widgets and views watch its signals."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from psygnal import Signal
+
+from napari_phebie.gui.state.run_list import RunList
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.look import Look
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Effect, Settings
+
+Level = Literal["info", "warning", "error"]
+
+
+class Session:
+    settings_changed = Signal(Settings, Settings)
+    """Old and new."""
+    scan_changed = Signal()
+    result_changed = Signal()
+    look_changed = Signal()
+    frame_changed = Signal()
+    said = Signal(str, str)
+
+    def __init__(self) -> None:
+        self.settings = Settings()
+        self.look = Look()
+        self.scan: Scan | None = None
+        self.result: Result | None = None
+        """The one on show; it changes all through a run."""
+        self.snapshot: Estimate | None = None
+        """An earlier state of that result, shown in its place."""
+        self.live = False
+        self.frame = 0
+        self.runs = RunList()
+
+    @property
+    def folder(self) -> Path:
+        """Where file dialogs start."""
+        scan = self.scan
+        return scan.path.parent if scan and scan.path and not scan.truth else Path.cwd()
+
+    def suggested_path(self, ending: str) -> Path:
+        """For a file that is named after the scan."""
+        path = self.scan.path if self.scan else self.result.scan_path if self.result else None
+        return self.folder / f"{path.stem if path else 'simulated'}{ending}"
+
+    @property
+    def settings_for_scan(self) -> Settings:
+        """The loading settings in the forms may be meant for a file that has yet to load."""
+        return self.settings.taking(Effect.SCAN, (self.scan or self).settings)
+
+    def change(self, **values: Any) -> None:
+        """Raises `PhebieError`, and changes nothing, if a value is invalid."""
+        self.adopt(self.settings.replace(**values))
+
+    def adopt(self, settings: Settings) -> None:
+        old, self.settings = self.settings, settings
+        if old != settings:
+            self.settings_changed.emit(old, settings)
+
+    def change_look(self, **values: Any) -> None:
+        old, self.look = self.look, self.look.replace(**values)
+        if old != self.look:
+            self.look_changed.emit()
+
+    def drop_patch(self) -> None:
+        """It lay on another object. A ramp that was removed by it is removed by the lit field."""
+        level = self.look.level_phase
+        self.change_look(patch=(), level_phase="lit field" if level == "drawn patch" else level)
+
+    def set_scan(self, scan: Scan | None) -> None:
+        self.scan, self.result, self.snapshot = scan, None, None
+        self.frame = min(self.frame, len(scan) - 1) if scan else 0
+        self.runs.select(None)
+        self.scan_changed.emit()
+        self.result_changed.emit()
+
+    def show(self, result: Result | None, live: bool = False) -> None:
+        self.result, self.snapshot, self.live = result, None, live
+        self.result_changed.emit()
+
+    def look_back(self, snapshot: Estimate | None) -> None:
+        self.snapshot = snapshot
+        self.look_changed.emit()
+
+    def show_frame(self, index: int) -> None:
+        if index != self.frame:
+            self.frame = index
+            self.frame_changed.emit()
+
+    def say(self, text: str, level: Level = "info") -> None:
+        self.said.emit(text, level)
+
+    @property
+    def result_fits_scan(self) -> bool:
+        return self.scan is not None and self.result is not None and self.result.is_of(self.scan)

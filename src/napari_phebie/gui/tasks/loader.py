@@ -1,0 +1,280 @@
+"""Opens scans and results off the GUI thread. A failure leaves the open work alone."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_phebie.gui.state.run_list import KeptRun
+from napari_phebie.gui.state.session import Session
+from napari_phebie.gui.tasks.jobs import Job, explain
+from napari_phebie.gui.tasks.runner import Runner
+from napari_phebie.io.results import is_result, load_result
+from napari_phebie.loading.carry_over import settings_for_next, stale_drawings
+from napari_phebie.loading.presets import PRESET_FIELDS, preset_for
+from napari_phebie.loading.scans import load_scan, load_scan_of
+from napari_phebie.model.errors import CancelledError, NeedsSettingsError, PhebieError
+from napari_phebie.model.progress import Progress
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import SUPPORTS, Effect, LoadingSettings, Settings
+from napari_phebie.prepare.positions import check_scale
+from napari_phebie.report.series import Series, load_series, results_in
+
+_SETTLE_MS = 250
+
+
+class Loader(QObject):
+    changed = Signal()
+    scan_opened = Signal()
+    result_opened = Signal()
+    series_opened = Signal(object)
+    asked = Signal()
+    """The file needs the settings named in `needs`."""
+
+    def __init__(self, parent: QObject, session: Session, runner: Runner) -> None:
+        super().__init__(parent)
+        self._session, self._runner = session, runner
+        self.job = Job(self, self._failed)
+        self.path: Path | None = None
+        """The file that the loading settings are for: the open scan, or one waiting for answers."""
+        self.needs: tuple[str, ...] = ()
+        self.orphan: KeptRun | None = None
+        """A result whose scan was not found."""
+        self._tried: LoadingSettings = session.settings
+        """The settings of the last attempt to load."""
+        self._drawn_for: tuple[Path | None, Settings] = (None, session.settings)
+        """The file and the settings at the last change of a support."""
+        self._opening = False
+        self._message = ""
+        self._arrived: partial[None] | None = None
+        self._settle = QTimer(self)
+        self._settle.setSingleShot(True)
+        self._settle.setInterval(_SETTLE_MS)
+        self._settle.timeout.connect(self._reload)
+        session.settings_changed.connect(self._on_settings)
+        runner.phase_changed.connect(self._deliver)
+        session.runs.changed.connect(self._forget_deleted_orphan)
+        self.job.ended.connect(self._on_job_ended)
+
+    @property
+    def busy(self) -> bool:
+        return self.job.busy or self._settle.isActive() or self._arrived is not None
+
+    def open(self, path: Path) -> None:
+        """A scan or a result."""
+        path, scan, settings = path.absolute(), self._session.scan, self._session.settings
+        untouched = not (scan or self.path or self.orphan)  # Then all that is set is for this file.
+        look = self._session.look
+        self._settle.stop()
+        self._opening = True
+
+        def work(progress: Progress) -> partial[None]:
+            if is_result(path):
+                result = load_result(path)
+                return partial(
+                    self._take_result, result, _scan_of(result, path.parent, None, progress), path
+                )
+            if path.is_dir() and (results := results_in(path)):
+                return partial(self._take_series, load_series(results, look, progress))
+            carried = settings if untouched else settings_for_next(path, settings, scan)
+            if not carried.frames_dataset and (preset := preset_for(path)):
+                self._message = f"Read with the preset {preset[0]}. Press Run."
+                carried = carried.replace(**preset[1].pick(PRESET_FIELDS))
+            return self._load(path, carried, progress, is_new=True)
+
+        self._start(work)
+
+    def open_series(self, paths: list[Path]) -> None:
+        look = self._session.look
+        self._start(lambda progress: partial(self._take_series, load_series(paths, look, progress)))
+
+    def say_when_loaded(self, message: str) -> None:
+        """In place of the usual message, if a change has just made the scan load again."""
+        self._session.say(message)
+        self._message = message if self.busy else ""
+
+    def show_run(self, entry: KeptRun, scan_path: Path | None = None) -> None:
+        """Put a kept run on show, with its settings and its scan."""
+        scan, result = self._session.scan, entry.result
+        if (
+            scan
+            and result.is_of(scan)
+            and result.scan_path == scan.path
+            and _loads_alike(scan.settings, result.settings)
+        ):
+            self._show(entry, scan)
+        else:
+            folder = entry.saved_as.parent if entry.saved_as else None
+            self._start(
+                lambda progress: partial(
+                    self._show, entry, _scan_of(result, folder, scan_path, progress)
+                )
+            )
+
+    def adopt(self, scan: Scan) -> None:
+        """A scan that was made, not read."""
+        self._arrive(partial(self._take_scan, scan, is_new=True))
+
+    def catch_up(self) -> None:
+        """Load again if the open scan lags behind the forms, as after Stop or a failure."""
+        scan = self._session.scan
+        lags = (
+            scan
+            and scan.path == self.path
+            and not _loads_alike(self._session.settings, scan.settings)
+        )
+        if lags and not self.busy:
+            self._reload()
+
+    def _start(self, work: Callable[[Progress], partial[None]]) -> None:
+        self.job.start(work, self._arrive)
+        self.changed.emit()
+
+    def _load(
+        self, path: Path, settings: Settings, progress: Progress, is_new: bool
+    ) -> partial[None]:
+        """Runs off the GUI thread, and returns what to do on it."""
+        try:
+            scan = load_scan(path, settings, progress=progress)
+            check_scale(scan)
+        except NeedsSettingsError as error:
+            return partial(self._ask, path, settings, error)
+        return partial(self._take_scan, scan, is_new)
+
+    def _arrive(self, action: partial[None]) -> None:
+        """A run under way is stopped, and kept, before its scan is replaced."""
+        self._opening = False
+        if action.func == self._take_series:  # It replaces no scan.
+            action()
+            return
+        self._arrived = action
+        self._runner.stop()
+        self._deliver()
+
+    def _deliver(self) -> None:
+        if self._runner.phase != "idle":
+            return
+        action, self._arrived = self._arrived, None
+        if action is not None:
+            action()
+        else:
+            self._reload_if_changed()
+        self.changed.emit()
+
+    def _take_scan(self, scan: Scan, is_new: bool) -> None:
+        session, old = self._session, self._session.scan
+        is_new = is_new or old is None or old.path != scan.path
+        stale = () if self._supports_came_with(scan) else stale_drawings(old, scan)
+        if "object_support" in stale:
+            session.drop_patch()
+        message = self._message or "Press Run. Supports are optional."
+        if lost := [name for name in stale if getattr(session.settings, name)]:
+            cause = "This is another scan" if is_new else "The pixels changed"
+            message = f"{cause}, so {' and '.join(lost)} had to go. {self._message or 'Press Run.'}"
+        self.path, self.needs, self.orphan, self._message = scan.path, (), None, ""
+        changes = (scan.settings.pick(Effect.SCAN) if is_new else {}) | dict.fromkeys(stale, ())
+        if is_new:
+            self._tried = scan.settings
+        session.change(**changes)
+        session.set_scan(scan)
+        session.say(message)
+        if is_new:
+            self.scan_opened.emit()
+
+    def _supports_came_with(self, scan: Scan) -> bool:
+        """Before anything was open, or together with the settings that load `scan`."""
+        if self._session.scan is None and self.orphan is None:
+            return True
+        path, settings = self._drawn_for
+        return path is not None and path == scan.path and _loads_alike(settings, scan.settings)
+
+    def _ask(self, path: Path, settings: Settings, error: NeedsSettingsError) -> None:
+        if path != self.path:
+            self.path, self._tried = path, settings
+            self._session.change(**settings.pick(Effect.SCAN))
+        self.needs = error.fields
+        self._session.say(str(error), "warning")
+        self.asked.emit()
+
+    def _take_series(self, series: Series) -> None:
+        self._session.say(
+            f"{len(series.names)} results. The slider under the pictures goes through them."
+        )
+        self.series_opened.emit(series)
+
+    def _take_result(self, result: Result, scan: Scan | str, path: Path) -> None:
+        entry = self._session.runs.keep(result, name=path.stem)
+        entry.saved_as = path
+        self._show(entry, scan)
+
+    def _show(self, entry: KeptRun, scan: Scan | str) -> None:
+        """In place of a scan, `scan` may say why there is none."""
+        session, result = self._session, entry.result
+        found = scan if isinstance(scan, Scan) else None
+        self.path, self.needs = found.path if found else None, ()
+        self.orphan = None if found else entry
+        self._tried = settings = result.settings.taking(Effect.SCAN, (found or result).settings)
+        if found is not session.scan:
+            session.drop_patch()
+            session.set_scan(found)
+        session.adopt(settings.taking(Effect.MACHINE, session.settings))
+        session.runs.select(entry)
+        session.show(result)
+        self.result_opened.emit()
+        if isinstance(scan, str):
+            session.say(f"{scan} Press Locate scan to be able to continue.", "warning")
+        else:
+            session.say(f"{entry.name}: {result.outcome}")
+
+    def _on_settings(self, old: Settings, new: Settings) -> None:
+        if old.pick(SUPPORTS) != new.pick(SUPPORTS):
+            self._drawn_for = (self.path, new)
+        scan = self._session.scan
+        if self._runner.phase != "idle" and scan is not None:
+            self._tried = scan.settings  # The detector was turned for this run.
+        else:
+            self._reload_if_changed()
+
+    def _reload_if_changed(self) -> None:
+        """Not while another file opens, which a reload would cancel."""
+        if (
+            self.path
+            and not self._opening
+            and not _loads_alike(self._session.settings, self._tried)
+        ):
+            self._settle.start()
+            self.changed.emit()
+
+    def _reload(self) -> None:
+        if self.path is not None:
+            self._tried = settings = self._session.settings
+            self._start(partial(self._load, self.path, settings, is_new=False))
+
+    def _failed(self, error: Exception) -> None:
+        self._message = ""
+        self._session.say(explain(error), "error")
+
+    def _on_job_ended(self) -> None:
+        self._opening = False
+        self.changed.emit()
+
+    def _forget_deleted_orphan(self) -> None:
+        if self.orphan not in self._session.runs.entries:
+            self.orphan = None
+
+
+def _loads_alike(first: LoadingSettings, second: LoadingSettings) -> bool:
+    return first.loading == second.loading
+
+
+def _scan_of(
+    result: Result, folder: Path | None, path: Path | None, progress: Progress
+) -> Scan | str:
+    try:
+        return load_scan_of(result, folder, path, progress)
+    except CancelledError:
+        raise
+    except PhebieError as error:
+        return str(error)

@@ -1,0 +1,249 @@
+"""Runs a reconstruction in a napari thread worker, and publishes its newest state."""
+
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from functools import partial
+from typing import Literal
+
+from napari.qt.threading import create_worker
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_phebie.gui.state.run_list import KeptRun, Snapshots
+from napari_phebie.gui.state.session import Session
+from napari_phebie.gui.tasks.courtesy import hold_blas, lower_priority, release_blas
+from napari_phebie.gui.tasks.heap import frozen_heap
+from napari_phebie.gui.tasks.jobs import explain
+from napari_phebie.initialise.start import Start
+from napari_phebie.model.errors import CancelledError, PhebieError
+from napari_phebie.model.result import Result
+from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.run.checkpoints import Checkpoint
+from napari_phebie.run.planning import Plan
+from napari_phebie.run.precompile import wait_until_compiled
+from napari_phebie.run.reconstruction import Run
+
+Phase = Literal["idle", "running", "paused", "stopping"]
+
+_TICK_MS = 30
+_PAINTING_SHARE = 0.17
+"""The most of its time that the GUI thread should spend showing a run."""
+
+
+class _Task:
+    """The worker's side. Plain flags replace the worker's own pause and quit, which can be lost."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.checkpoint = Checkpoint.for_scan(run.scan.path)
+        self.snapshots = Snapshots()
+        self.paused = self.stopping = False
+        self.preparing = ("Starting", 0.0)
+        self.error: Exception | None = None
+        self.result: Result | None = None
+        self._wrapping_up = threading.Lock()
+
+    def watch(self) -> Generator[None, None, None]:
+        """For napari's worker, whose pooled thread must not keep the solver's low priority."""
+        solver = threading.Thread(target=self._work, name="phebie-run")
+        solver.start()
+        try:
+            while solver.is_alive():
+                solver.join(0.05)
+                yield
+        except GeneratorExit:  # napari has quit the worker.
+            self.stopping = True
+            solver.join()
+
+    def _work(self) -> None:
+        lower_priority()
+        try:
+            wait_until_compiled(self._report)
+            with frozen_heap(), closing(self.run.states(self._report)) as states:
+                for state in states:
+                    self.snapshots.offer(state.iterations, state.estimate)
+                    if self.checkpoint:
+                        self.checkpoint.save_if_due(self.run)
+                    while self.paused and not self._must_stop:
+                        time.sleep(0.02)
+                    if self._must_stop:
+                        break
+        except CancelledError:
+            return
+        except Exception as error:  # noqa: BLE001  (It is handed to the GUI thread.)
+            self.error = error
+        self.wrap_up()
+
+    def wrap_up(self) -> None:
+        """Take the result, if there is one, and keep a copy for recovery.
+
+        Whichever thread comes first does it: the window may close before the worker ends.
+        """
+        run = self.run
+        with self._wrapping_up:
+            if self.result or not run.state or not (run.history or run.state.ending == "diverged"):
+                return
+            self.result = run.result()
+            if self.checkpoint and run.settings.checkpoint_seconds:
+                with suppress(PhebieError):  # The result is still in the window.
+                    self.checkpoint.save(self.result)
+
+    @property
+    def _must_stop(self) -> bool:
+        return self.stopping or not threading.main_thread().is_alive()
+
+    def _report(self, activity: str, fraction: float) -> None:
+        if self._must_stop:
+            raise CancelledError("Stopped.")
+        self.preparing = (activity, fraction)
+
+
+def _yield_from(steps: Iterator[None]) -> Iterator[None]:
+    yield from steps
+
+
+class _Named(partial[Iterator[None]]):
+    def __repr__(self) -> str:
+        """napari shows this when the window is closed in mid-run."""
+        return "a reconstruction, which will be kept for recovery"
+
+
+class Runner(QObject):
+    """The solver overwrites one slot and a timer reads it, so there is never a backlog."""
+
+    phase_changed = Signal()
+    progressed = Signal(str, float)
+    ended = Signal(Run)
+
+    def __init__(self, parent: QObject, session: Session) -> None:
+        super().__init__(parent)
+        self._session = session
+        self._task: _Task | None = None
+        self._shown: object = None
+        self._selected_before: KeptRun | None = None
+        self._published = (0.0, 0.0)
+        self._timer = QTimer(self)
+        self._timer.setInterval(_TICK_MS)
+        self._timer.timeout.connect(self._tick)
+        session.settings_changed.connect(self._pass_on_constraints)
+
+    @property
+    def phase(self) -> Phase:
+        task = self._task
+        if task is None:
+            return "idle"
+        return "stopping" if task.stopping else "paused" if task.paused else "running"
+
+    def start(self, plan: Plan, previous: Result | None, first_guess: Start | None) -> None:
+        session = self._session
+        if self._task is not None:
+            return
+        # Supports may have been drawn while the plan was made.
+        settings = plan.settings.taking(Effect.PRIORS, session.settings)
+        run = Run(plan.scan, settings, plan.notes, previous=previous, start=first_guess)
+        self._task, self._shown, self._first = _Task(run), None, len(run.history)
+        hold_blas(self)
+        self._steps = self._task.watch()
+        self._worker = create_worker(
+            _Named(_yield_from, self._steps), _start_thread=False, _ignore_errors=True
+        )
+        self._worker.finished.connect(self._finish)
+        self._selected_before = session.runs.selected
+        session.runs.select(None)
+        session.show(previous, live=True)
+        if plan.scan is not session.scan:  # It was turned.
+            session.set_scan(plan.scan)
+            session.change(**plan.scan.settings.pick(Effect.SCAN))
+        if previous is None:
+            session.change(find_orientation=False)
+        session.say("Running. Supports can be drawn or moved while it runs.")
+        self._worker.start()
+        self._timer.start()
+        self.phase_changed.emit()
+
+    def toggle_pause(self) -> None:
+        if self._task:
+            self._task.paused = not self._task.paused
+            self.phase_changed.emit()
+
+    def stop(self) -> None:
+        if self._task:
+            self._task.stopping = True
+            self.phase_changed.emit()
+
+    def abandon(self) -> None:
+        """The window is going. Touches no Qt object."""
+        task, self._task = self._task, None
+        if task:
+            task.stopping = True
+            release_blas(self)
+            task.wrap_up()
+
+    def _pass_on_constraints(self, old: Settings, new: Settings) -> None:
+        if self._task and not self._task.stopping and not old.agrees_with(new, Effect.PRIORS):
+            try:
+                self._task.run.edit(new)
+            except PhebieError as error:
+                self._session.say(f"{error} The run keeps its last supports.", "warning")
+
+    def _tick(self) -> None:
+        task = self._task
+        if task is None or task.stopping:
+            return
+        run, state = task.run, task.run.state
+        if state is None:
+            self.progressed.emit(*task.preparing)
+            return
+        # What this thread has spent since the last picture is what that picture cost.
+        now, spent = time.perf_counter(), time.thread_time()
+        due = spent - self._published[1] <= _PAINTING_SHARE * (now - self._published[0])
+        if state is self._shown or not (due or task.paused or now - self._published[0] > 2):
+            return
+        self._shown, self._published = state, (now, spent)
+        self._session.show(run.glimpse(), live=True)
+        self.progressed.emit(
+            self._status(run), (state.iterations - self._first) / (run.until - self._first)
+        )
+
+    def _status(self, run: Run) -> str:
+        recent = run.history[max(self._first, len(run.history) - 10) :]
+        if len(recent) < 2:
+            return "First iterations"
+        left = (
+            (recent[-1].seconds - recent[0].seconds)
+            / (len(recent) - 1)
+            * (run.until - len(run.history))
+        )
+        bound = "at most " if run.settings.solver == "auto" or run.settings.tolerance else ""
+        clock = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
+        return f"Iteration {len(run.history)}, misfit {recent[-1].misfit:.3g}, {bound}{clock} left"
+
+    def _finish(self) -> None:
+        task, self._task = self._task, None
+        if task is None:
+            return
+        self._timer.stop()
+        release_blas(self)
+        session, run = self._session, task.run
+        try:
+            # napari may have quit the worker in mid-run, and keeps it, with all that it refers to.
+            self._steps.close()
+            task.wrap_up()
+            if (result := task.result) is not None:
+                session.runs.keep(result, task.snapshots)
+                session.show(result)
+                session.say(
+                    f"{result.outcome} Save it, or Continue.",
+                    "warning" if result.doubtful else "info",
+                )
+            else:
+                session.runs.select(self._selected_before)
+                session.show(self._selected_before.result if self._selected_before else None)
+                session.say("Stopped before the first iteration.")
+            self.ended.emit(run)
+            if task.error:
+                session.say(explain(task.error), "error")
+        finally:
+            self._shown = self._selected_before = None
+            self.phase_changed.emit()

@@ -1,0 +1,137 @@
+"""The Batch widget."""
+
+from pathlib import Path
+
+from magicgui.widgets import CheckBox
+from napari import Viewer
+from qtpy.QtWidgets import QFileDialog
+
+from napari_phebie.gui.tools.base import Panel, Table
+from napari_phebie.gui.widgets.controls import Button, Text, ask_for_folder, row
+from napari_phebie.io.tables import Row
+from napari_phebie.model.progress import Progress
+from napari_phebie.run.batch.job import SUMMARY, Batch
+from napari_phebie.run.batch.scan_files import scans_in
+from napari_phebie.run.batch.watch import SETTLE_S, watch
+
+
+class BatchPanel(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self._inputs: list[Path] = []
+        self._folder: Path | None = None
+        self._batch: Batch | None = None
+        self._shown: list[Row] = []
+        self.scans = Button("Choose scans…", "Pick the scans' files.", self._choose_scans)
+        self.scan_folder = Button(
+            "or a folder…", "Take every scan in a folder.", self._choose_scan_folder
+        )
+        self.output = Button(
+            "Folder for results…", "Where the results and the summary go.", self._choose_output
+        )
+        self.watching = CheckBox(
+            text="Keep watching the folder", tooltip="Take new scans as they land, until Stop."
+        )
+        self.overwrite = CheckBox(
+            text="Do again what is done", tooltip="Otherwise a scan that has a result is skipped."
+        )
+        self._chosen, self.table = Text(), Table()
+        self.start = Button("Start", "Reconstruct every scan.", self._start)
+        self.show_stack = Button("Show stack", "Open the results as one stack.", self._show_stack)
+        about = Text(
+            "Applies the main dock's settings, masks and supports to a series of scans. Give a "
+            "probe to start each from it."
+        )
+        choices = [
+            row(self.scans, self.scan_folder),
+            self.output,
+            self._chosen,
+            self.bench.form(["probe_from", "scheduler"]),
+        ]
+        self.lay_out(
+            [about, *choices, self.watching.native, self.overwrite.native, self.table],
+            [self.start, self.show_stack],
+        )
+        self.bench.task.progressed.connect(self._show_rows)
+
+    def update_controls(self) -> None:
+        super().update_controls()
+        self._show_rows()
+        self.watching.enabled = len(self._inputs) == 1 and self._inputs[0].is_dir()
+        unchosen = (
+            ""
+            if self._inputs and self._folder
+            else "Choose the scans, and a folder for the results."
+        )
+        self.start.disable_because(self.bench.why_busy or unchosen)
+        self.show_stack.disable_because(
+            "" if self._batch and self._batch.results else "There are no results yet."
+        )
+        scans = str(self._inputs[0]) if len(self._inputs) == 1 else f"{len(self._inputs)} files"
+        lines = [f"Scans: {scans}", f"Results: {self._folder or 'not chosen'}"]
+        if positions := self.bench.session.settings.positions_file:
+            lines.append(f"Every scan gets the positions in {positions.name}.")
+        self._chosen.show_text("\n".join(lines))
+
+    def _choose_scans(self) -> None:
+        names, _ = QFileDialog.getOpenFileNames(
+            self, "Choose the scans", str(self.bench.session.folder)
+        )
+        self._inputs = [Path(name) for name in names] or self._inputs
+        self.update_controls()
+
+    def _choose_scan_folder(self) -> None:
+        if folder := ask_for_folder(self, "Choose the folder of scans", self.bench.session.folder):
+            self._inputs = [folder]
+        self.update_controls()
+
+    def _choose_output(self) -> None:
+        self._folder = (
+            ask_for_folder(self, "Choose a folder for the results", self.bench.session.folder)
+            or self._folder
+        )
+        self.update_controls()
+
+    def _start(self) -> None:
+        self.bench.attempt(self._begin)
+
+    def _begin(self) -> None:
+        assert self._folder is not None
+        self.bench.commit_forms()
+        # Frames left out are one scan's own affair.
+        self._batch = batch = Batch(
+            self._folder,
+            self.bench.session.settings.replace(exclude_frames=()),
+            self.overwrite.value,
+        )
+        inputs, watching = self._inputs, self.watching.enabled and self.watching.value
+
+        def work(progress: Progress) -> None:
+            for _ in (
+                watch(inputs, batch, SETTLE_S, progress)
+                if watching
+                else batch.process(scans_in(inputs), progress)
+            ):
+                pass
+
+        def done(_: None) -> None:
+            failed = f" {batch.failures} failed; the table says why." if batch.failures else ""
+            trouble = f"{failed} {batch.summary_trouble}".rstrip()
+            self.bench.session.say(
+                f"{len(batch.results)} scans have results; see {SUMMARY}.{trouble}",
+                "warning" if trouble else "info",
+            )
+
+        self.bench.start_solving(work, done)
+
+    def _show_rows(self) -> None:
+        rows = list(self._batch.rows.values()) if self._batch else []
+        if rows != self._shown:
+            self._shown = rows
+            self.table.show_rows(
+                [{key: one[key] for key in ("scan", "status", "misfit", "message")} for one in rows]
+            )
+
+    def _show_stack(self) -> None:
+        if self._batch:
+            self.bench.loader.open_series(self._batch.results)

@@ -1,0 +1,114 @@
+"""The Compare widget."""
+
+from magicgui.widgets import CheckBox
+from napari import Viewer
+
+from napari_phebie.gui.dock.history_plot import history_curve
+from napari_phebie.gui.tools.base import Panel, Table
+from napari_phebie.gui.views.gallery_view import GalleryView
+from napari_phebie.gui.widgets.controls import Button, Text, ask_to_save, row
+from napari_phebie.gui.widgets.plots import Plot
+from napari_phebie.io.tables import Row, write_table
+from napari_phebie.model.progress import Progress
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Settings
+from napari_phebie.report.pictures import (
+    OBJECT_AMPLITUDE,
+    OBJECT_PHASE,
+    PROBE_AMPLITUDE,
+    pictures_of,
+)
+from napari_phebie.run.compare import PAPER_SOLVERS, compare, comparison_table
+from napari_phebie.solvers.gauge import with_brightest_at_one
+
+
+class ComparePanel(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        names = Settings.describe()["solver"].choices
+        self.solvers = {name: CheckBox(text=name, value=name in PAPER_SOLVERS) for name in names}
+        boxes = [box.native for box in self.solvers.values()]
+        self.table = Table()
+        self._rows: list[Row] = []
+        self._view = GalleryView(self.bench.canvas, "Compare")
+        viewer = self.bench.viewer
+        self.plots = {
+            "step": Plot(viewer, "Iteration", log=True),
+            "r_factor": Plot(viewer, "Iteration", log=True),
+        }
+        self.plots["step"].label_axes("Iteration", "Step norm")
+        self.plots["step"].addLegend().hide()  # It would cover curves; the next plot has one.
+        self.plots["r_factor"].label_axes("Iteration", "R-factor")
+        for plot in self.plots.values():
+            plot.setFixedHeight(150)
+        self.compare = Button(
+            "Compare", "Run each ticked solver from the same start.", self._compare
+        )
+        self.export = Button("Export table…", "Save the table as CSV.", self._export)
+        about = Text(
+            "Each solver runs on the open scan, from the same start, with the main dock's "
+            "supports and settings."
+        )
+        parts = [
+            about,
+            row(*boxes[:3]),
+            row(*boxes[3:]),
+            self.bench.form(["iterations"]),
+            *self.plots.values(),
+            self.table,
+        ]
+        self.lay_out(parts, [self.compare, self.export])
+
+    def update_controls(self) -> None:
+        super().update_controls()
+        self.compare.disable_because(self.bench.why_busy or self.bench.why_no_scan)
+        self.export.disable_because("" if self._rows else "Compare first.")
+
+    def _compare(self) -> None:
+        names = [name for name, box in self.solvers.items() if box.value]
+        scan = self.bench.session.scan
+        if not names:
+            self.bench.warn("Tick at least one solver.")
+        elif scan and self.bench.ready_to_solve():
+            settings = self.bench.session.settings_for_scan
+
+            def work(progress: Progress) -> tuple[dict[str, Result], list[Row]]:
+                results = compare(scan, names, settings, progress=progress)
+                return results, comparison_table(results, scan)
+
+            self.bench.start_solving(work, lambda outcome: self._show(scan, *outcome))
+
+    def _show(self, scan: Scan, results: dict[str, Result], rows: list[Row]) -> None:
+        session = self.bench.session
+        self._rows = rows
+        # One column a solver suits a narrow dock.
+        self.table.show_rows(
+            [{"": key, **{one["solver"]: one[key] for one in rows}} for key in list(rows[0])[1:]]
+        )
+        for quantity, plot in self.plots.items():
+            curves = [history_curve(name, result, quantity) for name, result in results.items()]
+            plot.show_curves(
+                [one._replace(y=one.y**0.5) for one in curves] if quantity == "step" else curves
+            )
+        for result in results.values():
+            session.runs.keep(result)
+        if session.scan is scan:
+            session.show(result)
+        else:
+            session.runs.select(None)
+        look = session.look.replace(crop_to_lit=True, level_phase="lit field")
+        # Solvers split the scale between probe and object differently, and rows share a contrast.
+        columns = {
+            name: pictures_of(with_brightest_at_one(result.estimate), look).by_name
+            for name, result in results.items()
+        }
+        self._view.show_columns(
+            columns, (OBJECT_PHASE, OBJECT_AMPLITUDE, PROBE_AMPLITUDE), result.pixel_m
+        )
+        session.say("Compared. Each result is also in the main dock's list of runs.")
+
+    def _export(self) -> None:
+        path = ask_to_save(self, "Export the table", self.bench.session.folder / "comparison.csv")
+        if path and self.bench.attempt(lambda: write_table(self._rows, path)):
+            self.bench.session.say(f"Saved {path.name}.")

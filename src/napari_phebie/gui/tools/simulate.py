@@ -1,0 +1,116 @@
+"""The Simulate widget."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, Container
+from napari import Viewer
+from napari.layers import Image
+
+from napari_phebie.gui.canvas.canvas import OWNER
+from napari_phebie.gui.tools.base import Panel
+from napari_phebie.gui.widgets.controls import Button, Text, ask_to_save
+from napari_phebie.gui.widgets.forms import Form
+from napari_phebie.io.cxi_writer import write_scan
+from napari_phebie.model.arrays import Array
+from napari_phebie.model.scan import Scan
+from napari_phebie.simulation.experiment import simulate
+from napari_phebie.simulation.settings import SimulationSettings
+
+
+class SimulatePanel(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.settings = SimulationSettings()
+        self._made: Scan | None = None
+        self.form = Form(
+            self.settings, SimulationSettings.model_fields, self._change, self.bench.warn
+        )
+        explanation = (
+            "An image layer, in place of the built-in specimen. Its range is mapped to the {} "
+            "below."
+        )
+        self.amplitude = ComboBox(
+            label="Amplitude from", choices=self._images, tooltip=explanation.format("absorption")
+        )
+        self.phase = ComboBox(
+            label="Phase from", choices=self._images, tooltip=explanation.format("phase shift")
+        )
+        self._sources = Container(widgets=[self.amplitude, self.phase])
+        self._sources.margins = (0, 0, 0, 0)
+        for event in (
+            self.bench.viewer.layers.events.inserted,
+            self.bench.viewer.layers.events.removed,
+        ):
+            event.connect(self._list_images)
+        self.simulate = Button("Simulate", "Make the scan and open it.", self._simulate)
+        self.save = Button(
+            "Save…", "Save the simulated scan as CXI, with its truth inside.", self._save
+        )
+        about = Text("Makes a scan whose truth is known, so that a run shows its real error.")
+        self.lay_out([about, self._sources.native, self.form], [self.simulate, self.save])
+
+    def update_controls(self) -> None:
+        super().update_controls()
+        self.simulate.disable_because(self.bench.why_busy)
+        self.save.disable_because(self.bench.why_busy or ("" if self._made else "Simulate first."))
+
+    def _images(self, _widget: Any = None) -> list[tuple[str, Any]]:
+        layers = [
+            one
+            for one in self.bench.viewer.layers
+            if isinstance(one, Image) and OWNER not in one.metadata
+        ]
+        return [("none", None), *((layer.name, layer) for layer in layers)]
+
+    def _list_images(self, _event: Any) -> None:
+        self._sources.reset_choices()
+
+    def _change(self, **values: Any) -> None:
+        self.settings = self.settings.replace(**values)
+        self.form.show_values(self.settings)
+
+    def _simulate(self) -> None:
+        if self.bench.attempt(self.form.commit):
+            settings = self.settings
+            amplitude, phase = (self._plane_of(box.value) for box in (self.amplitude, self.phase))
+            self.bench.start_task(
+                lambda progress: simulate(
+                    settings, amplitude=amplitude, phase=phase, progress=progress
+                ),
+                self._open,
+            )
+
+    def _plane_of(self, layer: Any) -> Array | None:
+        """The slice on show, in grey."""
+        if layer is None:
+            return None
+        data = layer.data[-1] if layer.multiscale else layer.data
+        place = layer.world_to_data(self.bench.viewer.dims.point)[: layer.ndim - 2]
+        plane = np.asarray(
+            data[
+                tuple(
+                    int(np.clip(round(at), 0, n - 1))
+                    for at, n in zip(place, data.shape, strict=False)
+                )
+            ]
+        )
+        return plane[..., :3].mean(axis=-1) if layer.rgb else plane
+
+    def _open(self, scan: Scan) -> None:
+        self._made = scan
+        for box in (self.amplitude, self.phase):
+            if box.value is not None:
+                box.value.visible = False  # It would lie across the scan's pictures.
+        self.bench.loader.adopt(scan)
+        self.show_main_dock()
+
+    def _save(self) -> None:
+        scan, session = self._made, self.bench.session
+        if scan and (
+            path := ask_to_save(self, "Save the simulated scan", session.folder / "simulated.cxi")
+        ):
+            self.bench.start_task(
+                lambda progress: write_scan(scan, path, progress),
+                lambda _: session.say(f"Saved {path.name}."),
+            )

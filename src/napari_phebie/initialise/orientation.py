@@ -1,0 +1,80 @@
+"""Which way round the detector was."""
+
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.initialise.excerpts import excerpt, neighbourhood
+from napari_phebie.initialise.guesses import Guesses
+from napari_phebie.initialise.probe_search import ProbeSearch
+from napari_phebie.initialise.trials import Rig
+from napari_phebie.model.arrays import Indices, Real, size_of
+from napari_phebie.model.orientation import Orientation
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.physics.propagators import propagator_for
+
+HALF_TURN = (
+    "Data cannot tell a turn of 180° from the conjugate specimen, so the file's convention is "
+    "kept there. If phases come out with the wrong sign, switch both flip_rows and flip_columns."
+)
+_CLEAR_LEAD = 1.03
+
+
+class Ranked(NamedTuple):
+    orientation: Orientation
+    score: float
+
+
+def rank_orientations(
+    scan: Scan, settings: SolvingSettings, progress: Progress = silent
+) -> list[Ranked]:
+    """Best first, by how well each predicts frames left out of a quick fit.
+
+    The present orientation stays first unless another is clearly better.
+    """
+    present, propagator = (
+        Orientation.of(scan.settings),
+        propagator_for(scan.geometry, scan.frame_size),
+    )
+    columns = (present.flip_columns,) if propagator.has_twin else (False, True)
+    candidates = [Orientation(*flags) for flags in product((False, True), (False, True), columns)]
+    ranking = []
+    for done, orientation in enumerate(candidates):
+        progress("Finding the orientation", done / len(candidates))
+        part = turned(scan, orientation, neighbourhood(scan))
+        if propagator.has_compact_probe:
+            score = ProbeSearch(part, settings).best().score
+        else:
+            score = Rig(part, settings).trial(Guesses(part).flat_field(), blind_sweeps=5).score
+        ranking.append(Ranked(orientation, score))
+    return sorted(
+        ranking, key=lambda one: -one.score * (_CLEAR_LEAD if one.orientation == present else 1)
+    )
+
+
+def describe_ranking(ranking: list[Ranked]) -> list[str]:
+    scores = "; ".join(f"{one.orientation} {one.score:.2f}" for one in ranking)
+    lines = [f"Orientation: {ranking[0].orientation}. Scores, where 1 is best: {scores}."]
+    if ranking[0].score < _CLEAR_LEAD * ranking[1].score:
+        lines.append("The scores are too close to tell.")
+    return [*lines, HALF_TURN] if len(ranking) < 8 else lines
+
+
+def turned(scan: Scan, orientation: Orientation, which: Indices | None = None) -> Scan:
+    """Some frames, or all, as if the scan had been loaded that way round."""
+    present, geometry = Orientation.of(scan.settings), scan.geometry
+
+    def frame(index: int) -> Real:
+        return orientation.apply(present.undo(scan.frames[index]))
+
+    if orientation.transpose != present.transpose and geometry.detector_pixel_m:
+        geometry = replace(geometry, detector_pixel_m=geometry.detector_pixel_m[::-1])
+    zoom = np.divide(scan.pixel_m or 1, geometry.pixel_m(size_of(frame(0))) or 1)
+    part = excerpt(scan, np.arange(len(scan)) if which is None else which, frame, zoom)
+    frames = part.frames[:] if which is None else part.frames
+    settings = scan.settings.replace(**orientation._asdict())
+    return replace(part, frames=frames, geometry=geometry, settings=settings)

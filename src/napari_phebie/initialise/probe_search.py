@@ -1,0 +1,152 @@
+"""The search for a starting probe. With a wrong one, every solver returns garbage."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.initialise.guesses import Guesses
+from napari_phebie.initialise.parallax import spread_from_parallax
+from napari_phebie.initialise.trials import Rig, Trial
+from napari_phebie.machine.resources import thread_count
+from napari_phebie.model.arrays import Complex, Size
+from napari_phebie.model.geometry import format_length
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.physics.waves import resampled
+from napari_phebie.solvers.gauge import centred_probe
+
+# Widths are fractions of the window.
+_SPREADS = (-0.6, -0.45, -0.32, -0.2, -0.1, 0.0, 0.1, 0.2, 0.32, 0.45, 0.6)
+_DIAMETERS = (0.14, 0.21, 0.29, 0.38, 0.48, 0.6)
+_BLURS = (-0.12, -0.06, -0.025, 0.0, 0.025, 0.06, 0.12)
+_FINAL_SWEEPS = 5
+_RIG_SIDE = 128
+
+
+class Candidate(NamedTuple):
+    description: str
+    probe: Complex
+    score: float = 0.0
+    parameter: float = 0.0
+
+
+class ProbeSearch:
+    """Each family of guesses is scored coarsely, then finely; the best of each play off."""
+
+    def __init__(self, scan: Scan, settings: SolvingSettings, progress: Progress = silent) -> None:
+        self._scan, self._threads, self._progress = scan, thread_count(settings), progress
+        self._rig = Rig(scan, settings, _rig_size(scan))
+        self._guesses = Guesses(self._rig.scan)
+        self._side = min(self._rig.scan.frame_size)
+        self._zoom = min(scan.frame_size) / self._side
+
+    def best(self, family: str = "auto") -> Candidate:
+        """For "auto" the probe comes back improved by the play-off; otherwise as guessed."""
+        families = {"mean-frame": self._defocused, "disc": self._discs, "gaussian": self._gaussians}
+        winner = self._play_off() if family == "auto" else max(families[family](), key=_score)
+        probe = resampled(winner.probe, self._scan.frame_size)
+        return winner._replace(probe=Guesses(self._scan).scaled(probe))
+
+    def _play_off(self) -> Candidate:
+        finalists = []
+        for done, family in enumerate(
+            (self._defocused, self._discs, self._pinholes, self._from_file)
+        ):
+            self._progress("Finding the probe", done / 5)
+            finalists += family()
+        self._progress("Finding the probe", 4 / 5)
+        leader = max(map(_score, finalists))
+        # A sharp-edged disc scores badly until its probe is set free, so the bar is low.
+        finalists = [one for one in finalists if one.score >= min(leader, 0.1 * leader)]
+        trials = self._try(finalists, _FINAL_SWEEPS)
+        winner, trial = max(zip(finalists, trials, strict=True), key=lambda pair: pair[1].score)
+        return winner._replace(probe=centred_probe(trial.probe), score=trial.score)
+
+    def _defocused(self) -> list[Candidate]:
+        """The best on each side of the focus, where both are in the running."""
+        guesses = self._guesses
+        coarse = self._scored(self._defocus, np.multiply(_SPREADS, self._side))
+        spread, *astigmatism = spread_from_parallax(
+            self._rig.scan, guesses.beam_offset, guesses.beam_radius
+        )
+        astigmatic = partial(self._defocus, astigmatism=(astigmatism[0], astigmatism[1]))
+        coarse += self._scored(astigmatic, [spread])
+        best = max(coarse, key=_score)
+        fine = self._scored(self._defocus, best.parameter + np.array([-0.05, 0.05]) * self._side)
+        best = max([best, *fine], key=_score)
+        rival = max((one for one in coarse if one.parameter * best.parameter <= 0), key=_score)
+        return [best, rival] if rival is not best and rival.score > 0.6 * best.score else [best]
+
+    def _defocus(
+        self, spread_px: float, astigmatism: tuple[float, float] = (0.0, 0.0)
+    ) -> Candidate:
+        amount = f"to a width of {spread_px * self._zoom:+.0f} pixels"
+        if self._scan.pixel_m:
+            amount = f"by {format_length(self._guesses.defocus_m(spread_px))}"
+        return Candidate(
+            f"the mean frame, defocused {amount}", self._guesses.defocused(spread_px, astigmatism)
+        )
+
+    def _discs(self) -> list[Candidate]:
+        def disc(diameter: float) -> Candidate:
+            return Candidate(
+                f"a disc {diameter * self._zoom:.0f} pixels wide", self._guesses.disc(diameter)
+            )
+
+        diameters = [*np.multiply(_DIAMETERS, self._side), self._guesses.pinhole_diameter_px]
+        return [max(self._scored(disc, diameters), key=_score)]
+
+    def _gaussians(self) -> list[Candidate]:
+        def gaussian(fwhm: float) -> Candidate:
+            return Candidate(
+                f"a Gaussian {fwhm * self._zoom:.0f} pixels wide", self._guesses.gaussian(fwhm)
+            )
+
+        return self._scored(gaussian, np.multiply(_DIAMETERS, self._side * 0.7))
+
+    def _pinholes(self) -> list[Candidate]:
+        diameter = self._guesses.pinhole_diameter_px
+        description = f"the beam of a pinhole {diameter * self._zoom:.0f} pixels wide"
+
+        def pinhole(blur: float) -> Candidate:
+            return Candidate(description, self._guesses.behind_pinhole(diameter, blur))
+
+        return [max(self._scored(pinhole, _BLURS), key=_score)]
+
+    def _from_file(self) -> list[Candidate]:
+        if self._scan.probe is None:
+            return []
+        probe = self._guesses.adopted(resampled(self._scan.probe[:1], self._rig.scan.frame_size))
+        return self._scored(lambda _: Candidate("the probe in the scan's file", probe), [0.0])
+
+    def _scored(
+        self, make: Callable[[float], Candidate], parameters: Iterable[float]
+    ) -> list[Candidate]:
+        candidates = [make(float(value))._replace(parameter=float(value)) for value in parameters]
+        trials = self._try(candidates, 0)
+        return [
+            one._replace(score=trial.score) for one, trial in zip(candidates, trials, strict=True)
+        ]
+
+    def _try(self, candidates: Sequence[Candidate], blind_sweeps: int) -> list[Trial]:
+        with ThreadPoolExecutor(self._threads) as pool:
+            return list(pool.map(lambda one: self._rig.trial(one.probe, blind_sweeps), candidates))
+
+
+def _score(candidate: Candidate) -> float:
+    return candidate.score
+
+
+def _rig_size(scan: Scan) -> Size:
+    """Large frames are cut down for speed, as far as the direct beam allows."""
+    guesses = Guesses(scan)
+    reach = 2.6 * guesses.beam_radius + 2 * abs(guesses.beam_offset / scan.frame_size).max()
+    for divisor in (8, 4, 2):
+        height, width = (length // divisor for length in scan.frame_size)
+        if min(height, width) >= _RIG_SIDE and reach * divisor <= 1:
+            return height, width
+    return scan.frame_size

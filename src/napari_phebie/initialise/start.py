@@ -1,0 +1,111 @@
+"""The estimate that a run starts from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from napari_phebie.initialise.earlier import object_from_file, probe_from_file
+from napari_phebie.initialise.guesses import Guesses
+from napari_phebie.initialise.probe_search import ProbeSearch
+from napari_phebie.initialise.trials import starting_amplitudes
+from napari_phebie.model.arrays import Complex, power, size_of
+from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.modes import orthogonal_modes
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.physics.waves import filtered, resampled
+
+_NEW_MODE_SHARE = 0.02
+
+
+class Start(NamedTuple):
+    estimate: Estimate
+    notes: list[str]
+    """What was chosen."""
+
+
+def starting_estimate(scan: Scan, settings: SolvingSettings, progress: Progress = silent) -> Start:
+    probe, description = _starting_probe(scan, settings, progress)
+    estimate = Estimate(
+        probe, _starting_object(scan, settings), scan.positions, starting_amplitudes(scan, settings)
+    )
+    if settings.object_from:
+        estimate = estimate if settings.fix_probe else _as_bright_as_measured(estimate, scan)
+        description += f", and the object in {settings.object_from.name}"
+    return Start(estimate, [f"Started from {description}."])
+
+
+def _starting_probe(
+    scan: Scan, settings: SolvingSettings, progress: Progress
+) -> tuple[Complex, str]:
+    guesses, kind, diameter = Guesses(scan), settings.start_probe, settings.probe_diameter_px
+    spread = settings.defocus_px
+    if settings.defocus_um is not None:
+        spread = guesses.spread_px(settings.defocus_um * 1e-6)
+
+    def adopted(probe: Complex) -> Complex:
+        return probe if settings.fix_probe else guesses.adopted(probe)
+
+    if settings.probe_from:
+        return adopted(
+            probe_from_file(settings.probe_from, scan)
+        ), f"the probe in {settings.probe_from.name}"
+    if kind in ("auto", "mean-frame") and spread is not None:
+        return guesses.defocused(spread), "the mean frame, with the given defocus"
+    if kind in ("auto", "disc") and diameter:
+        return guesses.disc(diameter), f"a disc {diameter:g} pixels wide"
+    if kind == "gaussian" and diameter:
+        return guesses.gaussian(diameter), f"a Gaussian {diameter:g} pixels wide"
+    searchable = guesses.propagator.has_compact_probe
+    trusts_file = settings.solver != "auto" or settings.fix_probe or not searchable
+    if kind == "file" or (kind == "auto" and trusts_file and scan.probe is not None):
+        if scan.probe is None:
+            raise NeedsSettingsError(
+                f"{scan.name} holds no probe. Choose another start_probe.", ("start_probe",)
+            )
+        return adopted(resampled(scan.probe, scan.frame_size)), "the probe in the scan's file"
+    if not searchable and kind in ("auto", "mean-frame"):
+        return guesses.flat_field(), "the mean frame, taken back to the sample"
+    found = ProbeSearch(scan, settings, progress).best(kind)
+    return found.probe, found.description
+
+
+def _starting_object(scan: Scan, settings: SolvingSettings) -> Complex:
+    if settings.object_from:
+        return object_from_file(settings.object_from, scan)
+    if settings.start_object == "flat":
+        return np.ones(scan.object_size, np.complex64)
+    amplitude, phase = np.random.default_rng(settings.seed).random((2, *scan.object_size))
+    # Phases span half a turn: over a whole one, the start would be full of vortices.
+    return ((0.5 + 0.5 * amplitude) * np.exp(1j * np.pi * (phase - 0.5))).astype(np.complex64)
+
+
+def _as_bright_as_measured(estimate: Estimate, scan: Scan) -> Estimate:
+    sample = np.linspace(0, len(scan) - 1, 8).astype(int)
+    predicted = measured = 0.0
+    for which, frames in ForwardModel.of(scan.geometry, scan.frame_size).predictions(
+        estimate, sample
+    ):
+        predicted += float(frames[~np.isnan(scan.frames[which])].sum())
+        measured += float(scan.statistics.counts[which].sum())
+    return estimate.moved(
+        probe=estimate.probe * np.float32(np.sqrt(measured / max(predicted, 1e-30)))
+    )
+
+
+def with_modes(probe: Complex, count: int) -> Complex:
+    """Keep the strongest modes, or add weak ones: derivatives, as a beam that jitters has."""
+    modes = list(orthogonal_modes(probe)[:count])
+    rows, columns = (fft.fftfreq(length) for length in size_of(probe))
+    orders = [(down, total - down) for total in range(1, 8) for down in range(total + 1)]
+    for down, across in orders[len(modes) - 1 : count - 1]:
+        mode = filtered(modes[0], np.outer(rows**down, columns**across))
+        for other in modes:
+            mode -= other * (np.vdot(other, mode) / max(power(other), 1e-30))
+        modes.append(mode * np.sqrt(_NEW_MODE_SHARE * power(probe) / max(power(mode), 1e-30)))
+    stack = np.array(modes)
+    return (stack * np.sqrt(power(probe) / power(stack))).astype(np.complex64)

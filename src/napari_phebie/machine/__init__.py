@@ -1,0 +1,1 @@
+"""What this computer grants: cores, memory and folders."""

@@ -1,0 +1,121 @@
+"""Everything that a run leaves behind."""
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from napari_phebie.model.arrays import Array, Indices, Mask, Pair, Real, size_of
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.finding import Finding
+from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.orientation import Orientation
+from napari_phebie.model.resolution import Resolution
+from napari_phebie.model.scan import Scan, Stamp
+from napari_phebie.model.settings import Effect, Settings
+
+Ending = Literal["unfinished", "finished", "converged", "diverged"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Estimate):
+    """The outcome of `reconstruct`: `object`, `probe`, `positions`, `history` and more."""
+
+    history: dict[str, Array]
+    """One value an iteration under each name."""
+    initial_positions: Real
+    frame_numbers: Indices
+    frame_misfits: Real
+    detector_mask: Mask
+    """True where no frame has a measurement."""
+    geometry: Geometry
+    settings: Settings
+    scan_sources: tuple[Path, ...]
+    """The scan's file, then any others that it drew on."""
+    ending: Ending
+    planned_iterations: int
+    """The length that the history would have had, had nothing stopped the run."""
+    notes: tuple[str, ...] = ()
+    """What the run chose."""
+    findings: tuple[Finding, ...] = ()
+    earlier_legs: tuple[tuple[int, Settings], ...] = ()
+    """Where settings changed along the way: the iterations done by then, and the old settings."""
+    resolution: Resolution | None = None
+    solver_memory: dict[str, Array] = field(default_factory=dict)
+    """What the solver needs to carry on exactly where it was."""
+    scan_stamps: tuple[Stamp, ...] = ()
+    """The state in which `scan_sources` were read."""
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.iterations} iterations of {self.settings.solver}{self._fit}>"
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one HDF5 file. An existing file is replaced only once the new one is complete."""
+        from napari_phebie.io.results import write_result
+
+        write_result(self, Path(path).expanduser())
+
+    @property
+    def _fit(self) -> str:
+        return f", misfit {self.history['misfit'][-1]:.4g}" if self.iterations else ""
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history["misfit"])
+
+    def is_of(self, scan: Scan) -> bool:
+        """Whether it lies on this scan's grids, so that the two can be compared or continued."""
+        return (
+            (size_of(self.probe), self.object.shape) == (scan.frame_size, scan.object_size)
+            and np.array_equal(self.frame_numbers, scan.frame_numbers)
+            and np.allclose(self.initial_positions, scan.positions, rtol=0, atol=1e-3)
+        )
+
+    def is_same_run(self, other: "Result") -> bool:
+        """Whether both are one run at one moment; no two runs take exactly the same times."""
+        return np.array_equal(self.history["seconds"], other.history["seconds"])
+
+    def saw_the_files_of(self, scan: Scan) -> bool:
+        """False if a scan was measured again under its old name."""
+        return self.scan_path == scan.path and self.scan_stamps in ((), scan.stamps)
+
+    def answers(self, asked: Settings) -> bool:
+        """Whether it is what `asked` leads to, sooner or later."""
+        if asked.find_orientation:
+            asked = asked.replace(find_orientation=False, **Orientation.of(self.settings)._asdict())
+        return self.settings.agrees_with(asked, ~Effect.INCIDENTAL)
+
+    @property
+    def outcome(self) -> str:
+        """How the run ended, in one sentence."""
+        verbs = {
+            "unfinished": "Stopped",
+            "finished": "Finished",
+            "converged": "Converged",
+            "diverged": "Diverged; kept the best state,",
+        }
+        return f"{verbs[self.ending]} after {self.iterations} iterations{self._fit}."
+
+    @property
+    def doubtful(self) -> bool:
+        return any(finding.casts_doubt for finding in self.findings)
+
+    @property
+    def verdict(self) -> tuple[str, ...]:
+        """How well it fits, and advice."""
+        return tuple(map(str, self.findings))
+
+    @property
+    def scan_path(self) -> Path | None:
+        return self.scan_sources[0] if self.scan_sources else None
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(**self.blocks)
+
+    @property
+    def pixel_m(self) -> Pair | None:
+        """Height and width of a pixel of probe and object; None without geometry."""
+        return self.geometry.pixel_m(size_of(self.probe))

@@ -1,0 +1,100 @@
+"""The paper's sets X and Y. Each is a product of closed sets, one a pixel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Self
+
+from napari_phebie.model.arrays import Mask, Size
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.model.shapes import Shape, rasterise
+from napari_phebie.physics.namespace import AnyArray, beside, namespace_of, squared_modulus
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """A prior that costs nothing within its set, so that its proximal map is a projection."""
+
+    support: Mask | None = None
+    largest: float = inf
+
+    @property
+    def fixes_shift(self) -> bool:
+        return self.support is not None
+
+    def cost(self, values: AnyArray) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class ProbeSet(Constraint):
+    """With several modes, the bound is on the root of their summed intensities."""
+
+    block = "probe"
+
+    @classmethod
+    def of(cls, settings: SolvingSettings, size: Size) -> Self:
+        return cls(_support(cls.block, settings.probe_support, size), settings.probe_max or inf)
+
+    @property
+    def fixes_scale(self) -> bool:
+        return self.largest < inf
+
+    def prox(self, values: AnyArray, length: AnyArray = 0) -> AnyArray:
+        xp = namespace_of(values)
+        if self.largest < inf:
+            modulus = xp.sqrt(xp.sum(squared_modulus(values), axis=0))
+            values = values * (self.largest / xp.clip(modulus, self.largest, None))
+        return (
+            values if self.support is None else xp.where(beside(values, self.support), values, 0j)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ObjectSet(Constraint):
+    block = "object"
+
+    smallest: float = 0.0
+    real: bool = False
+    outside: float = 1.0
+
+    @classmethod
+    def of(cls, settings: SolvingSettings, size: Size) -> Self:
+        bounds = (1.0, 1.0) if settings.object_kind == "phase" else settings.object_bounds
+        low, high = bounds or (0.0, inf)
+        support = _support(cls.block, settings.object_support, size)
+        return cls(
+            support, high, low, settings.object_kind == "real", float(settings.outside == "empty")
+        )
+
+    @property
+    def fixes_scale(self) -> bool:
+        return self.fixes_shift or self.real or (self.smallest, self.largest) != (0, inf)
+
+    def prox(self, values: AnyArray, length: AnyArray = 0) -> AnyArray:
+        xp, bounds = namespace_of(values), (self.smallest, self.largest)
+        if self.real:
+            values = xp.astype(xp.clip(xp.real(values), *bounds), values.dtype)
+        elif bounds != (0, inf):
+            modulus = xp.abs(values)
+            if xp.any(dark := modulus < 1e-30):  # Any phase is as near as another.
+                values, modulus = xp.where(dark, 1e-30 + 0j, values), xp.where(dark, 1e-30, modulus)
+            values = values * (xp.clip(modulus, *bounds) / modulus)
+        if self.support is None:
+            return values
+        return xp.where(beside(values, self.support), values, complex(self.outside))
+
+
+def _support(name: str, shapes: Sequence[Shape], size: Size) -> Mask | None:
+    if not shapes:
+        return None
+    if not all(shape.covers(size).any() for shape in shapes):
+        raise PhebieError(
+            f"A shape of the {name} support misses the {name} image "
+            f"({size[0]} × {size[1]} pixels). Move it onto the image, or delete it."
+        )
+    mask = rasterise(shapes, size)
+    if not mask.any():
+        raise PhebieError(f"The holes cover the whole {name} support. Shrink or delete one.")
+    return mask

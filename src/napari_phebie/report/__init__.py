@@ -1,0 +1,1 @@
+"""Scans and results as pictures, words and files for people."""

@@ -1,0 +1,105 @@
+"""A result in the forms that other programs, and people, read."""
+
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from napari_phebie.io.files import check_writable, writing
+from napari_phebie.io.guards import check_replaceable
+from napari_phebie.io.settings_files import write_settings
+from napari_phebie.io.tables import rows_of, write_table
+from napari_phebie.model.arrays import Array, Pair
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.look import Look
+from napari_phebie.model.result import Result
+from napari_phebie.report.pictures import OBJECT_PHASE, Pictures, pictures_of
+
+EXPORTS = {
+    ".pdf": "One-page report",
+    ".png": "One-page report as a picture",
+    ".tif": "TIFF images for Fiji",
+    ".npz": "NumPy arrays",
+    ".csv": "History",
+    ".toml": "Settings",
+}
+
+
+def export(result: Result, path: Path, look: Look) -> list[Path]:
+    """The ending of `path` chooses the form. Returns the files written."""
+    ending = path.suffix.lower().replace(".tiff", ".tif")
+    if ending not in EXPORTS:
+        raise PhebieError(
+            f"Cannot export as {path.name}. End the name with one of {', '.join(EXPORTS)}."
+        )
+    if look.level_phase == "drawn patch" and not look.patch:
+        raise PhebieError('No patch of empty space is drawn. Give one, or level the "lit field".')
+    if ending != ".tif":
+        check_replaceable(path, result.scan_sources, "export", lambda tree: "object_phase" in tree)
+    pictures = pictures_of(result.estimate, look)
+    if pictures.warning:
+        raise PhebieError(pictures.warning)
+    if ending == ".tif":
+        return _write_tiffs(result, pictures, path)
+    if ending == ".npz":
+        _write_npz(result, pictures, path)
+    elif ending == ".csv":
+        write_table(rows_of({"iteration": range(1, result.iterations + 1), **result.history}), path)
+    elif ending == ".toml":
+        write_settings(result.settings, path)
+    else:
+        from napari_phebie.report.page import write_report
+
+        write_report(result, pictures, path)
+    return [path]
+
+
+def _write_tiffs(result: Result, pictures: Pictures, path: Path) -> list[Path]:
+    written = []
+    # `path` itself is never written, so nobody has agreed to replace an earlier set.
+    stem = path.stem
+    numbered = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
+    path = path.with_stem(
+        next(one for one in numbered if not path.with_stem(f"{one}_object_phase").exists())
+    )
+    for name, picture in pictures.by_name.items():
+        written.append(
+            path.with_stem(f"{path.stem}_{name.lower().replace(',', '').replace(' ', '_')}")
+        )
+        check_writable(written[-1], result.scan_sources)
+        _write_tiff(picture.values, result.pixel_m, written[-1])
+    return written
+
+
+def _write_tiff(values: Array, pixel_m: Pair | None, path: Path) -> None:
+    """ImageJ takes pixels per unit from the resolution tags, and the unit from its own header."""
+    import tifffile
+
+    colour = values.dtype == np.uint8
+    metadata = {
+        "axes": "YXS" if colour else "ZYX"[-values.ndim :],
+        "unit": "um" if pixel_m else "pixel",
+    }
+    per_um = (1e-6 / pixel_m[1], 1e-6 / pixel_m[0]) if pixel_m else (1, 1)
+    with writing(path) as draft:
+        tifffile.imwrite(
+            draft,
+            values if colour else values.astype(np.float32),
+            imagej=True,
+            resolution=per_um,
+            metadata=metadata,
+        )
+
+
+def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:
+    phase = pictures.by_name[OBJECT_PHASE]
+    arrays = {
+        "object": pictures.object,
+        "object_phase": phase.values,
+        "probe": pictures.probe,
+        "positions": result.positions - phase.corner,
+        **({"pixel_m": np.array(result.pixel_m)} if result.pixel_m else {}),
+        **result.history,
+    }
+    with writing(path) as draft, draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)

@@ -1,0 +1,108 @@
+"""A result as pictures."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.analysis.phase import levelled, unwrapped_phase
+from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Size, size_of
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.look import Look
+from napari_phebie.model.modes import mode_shares, orthogonal_modes
+from napari_phebie.model.shapes import rasterise
+
+RESULT = "phebie_result"
+"""The key in a layer's metadata under which the result that it shows is kept."""
+
+OBJECT_AMPLITUDE, OBJECT_PHASE = "Object amplitude", "Object phase"
+PROBE_AMPLITUDE, PROBE_PHASE = "Probe amplitude", "Probe phase"
+COMPLEX, ILLUMINATION = "Object, complex", "Illumination"
+_SMALLEST_PATCH = 9
+
+
+class Picture(NamedTuple):
+    values: Array
+    limits: Pair
+    unit: str = ""
+    colormap: str = "gray"
+    corner: Size = (0, 0)
+    """Where its first pixel lies in the whole array."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    by_name: dict[str, Picture]
+    object: Complex
+    """Levelled and cropped as the pictures are."""
+    probe: Complex
+    """Orthogonal modes, strongest first."""
+    shares: Array
+    warning: str
+
+
+def pictures_of(estimate: Estimate, look: Look) -> Pictures:
+    lit = estimate.lit_field()
+    obj, warning = estimate.object, ""
+    if look.level_phase == "lit field":
+        obj = levelled(obj, lit)
+    elif look.level_phase == "drawn patch" and look.patch:
+        if (patch := rasterise(look.patch, size_of(lit)) & lit).sum() >= _SMALLEST_PATCH:
+            obj = levelled(obj, patch)
+        else:
+            warning = (
+                "The patch of empty space lies outside the lit field, so the ramp stays. Move it."
+            )
+    box = _bounding_box(lit) if look.crop_to_lit else np.s_[0:, 0:]
+    corner = (box[0].start, box[1].start)
+    obj, lit = obj[box], lit[box]
+    amplitude = abs(obj)
+    phase = unwrapped_phase(obj, lit) if look.unwrap else np.angle(obj)
+    modes = orthogonal_modes(estimate.probe)
+    shown = modes if len(modes) > 1 else modes[0]
+
+    pictures = {
+        OBJECT_AMPLITUDE: Picture(amplitude, limits_of(amplitude[lit]), corner=corner),
+        OBJECT_PHASE: Picture(phase, limits_of(phase[lit]), "rad", corner=corner),
+        PROBE_AMPLITUDE: Picture(
+            abs(shown), (0.0, float(abs(shown).max()) or 1.0), "√counts", "inferno"
+        ),
+        PROBE_PHASE: Picture(np.angle(shown), (-np.pi, np.pi), "rad", "twilight"),
+    }
+    if look.complex_view:
+        brightest = pictures[OBJECT_AMPLITUDE].limits[1]
+        pictures[COMPLEX] = Picture(
+            as_colours(obj / brightest), (-np.pi, np.pi), "rad", "hsv", corner
+        )
+    if look.illumination:
+        dose = estimate.illumination()[box]
+        pictures[ILLUMINATION] = Picture(
+            dose, (0.0, float(dose.max()) or 1.0), "counts", "inferno", corner
+        )
+    return Pictures(pictures, obj, modes, mode_shares(modes), warning)
+
+
+def limits_of(values: Array) -> Pair:
+    """Contrast limits that a few outliers cannot spoil."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = np.percentile(finite[:: max(1, finite.size // 20_000)], (0.3, 99.7)).tolist()
+    return (
+        (low, high)
+        if high - low > 1e-6 * max(abs(low), abs(high), 1e-30)
+        else (low - 0.5, high + 0.5)
+    )
+
+
+def as_colours(waves: Array) -> Array:
+    """RGB bytes: hue runs once round from -pi to pi, and modulus 1 is full brightness."""
+    sector = (np.angle(waves)[..., None] / np.pi + 1) * 3 + (5, 3, 1)
+    sector %= 6
+    colour = 1 - np.clip(np.minimum(sector, 4 - sector), 0, 1)
+    return (255 * colour * np.clip(abs(waves), 0, 1)[..., None]).astype(np.uint8)
+
+
+def _bounding_box(mask: Mask) -> tuple[slice, slice]:
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
+    return np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]

@@ -1,0 +1,136 @@
+"""Where a batch's scans are reconstructed: here, or on Dask workers."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from napari_phebie.backends.scheduler import connect
+from napari_phebie.io.tables import Row
+from napari_phebie.loading.scans import load_scan_to_run
+from napari_phebie.model.errors import CancelledError, PhebieError
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.settings import Settings
+from napari_phebie.run.batch.rows import failure_row, result_row
+from napari_phebie.run.checkpoints import Checkpoint
+from napari_phebie.run.planning import plan_run
+from napari_phebie.run.reconstruction import Run
+from napari_phebie.run.unattended import run_to_file
+
+_POLL_S = 0.2
+_KILLS_WORKERS = "Its worker died again and again. Check the workers' memory."
+_NOT_RUN = (
+    "Dask could not run it ({}: {:.150}). Check that the scheduler is up, and that its workers "
+    "have this version of napari-phebie."
+)
+
+
+class Task(NamedTuple):
+    scan: Path
+    output: Path
+    settings: Settings
+    continues: bool
+    """Whether `output` holds the first iterations already."""
+
+
+def carry_out(task: Task, progress: Progress = silent) -> Row:
+    try:
+        scan = load_scan_to_run(task.scan, task.settings, progress)
+        checkpoint = Checkpoint.beside(task.output)
+        if (run := checkpoint.resume(scan, task.settings)) is None:
+            checkpoint.set_aside()
+            run = Checkpoint(task.output).resume(scan, task.settings) if task.continues else None
+        run = run or Run(*plan_run(scan, task.settings, progress))
+        result, _ = run_to_file(run, task.output, progress)
+    except CancelledError:
+        raise
+    except PhebieError as error:
+        return failure_row(task.scan, str(error))
+    except Exception as error:  # noqa: BLE001  (One scan must not end a night's batch.)
+        return failure_row(task.scan, f"Unexpected {type(error).__name__}: {error}")
+    return result_row(task.scan, task.output, result, "done")
+
+
+class Queue(Protocol):
+    def add(self, task: Task) -> None: ...
+
+    def advance(self, progress: Progress) -> Iterator[Row]:
+        """Work, or wait, for a while. Yields a row for each scan that ends."""
+
+    def close(self) -> None: ...
+
+
+class LocalQueue:
+    def __init__(self) -> None:
+        self._waiting: deque[Task] = deque()
+        self._done = 0
+
+    def add(self, task: Task) -> None:
+        self._waiting.append(task)
+
+    def advance(self, progress: Progress) -> Iterator[Row]:
+        total, task = self._done + len(self._waiting), self._waiting.popleft()
+
+        def report(activity: str, fraction: float) -> None:
+            progress(f"{task.scan.name}: {activity}", (self._done + fraction) / total)
+
+        yield carry_out(task, report)
+        self._done += 1
+
+    def close(self) -> None:
+        self._waiting.clear()
+
+
+class ClusterQueue:
+    """Dask gives a lost worker's scans to another, which takes up their checkpoints.
+
+    After a few deaths it gives up on every scan that those workers held, guilty or not.
+    So each of them is tried once more with the cluster to itself.
+    """
+
+    def __init__(self, address: str) -> None:
+        self._client = connect(address)
+        self._waiting: deque[Task] = deque()
+        self._suspects: deque[Task] = deque()
+        self._under_way: dict[Any, Task] = {}
+        self._alone, self._done = False, 0
+
+    def add(self, task: Task) -> None:
+        # A worker already runs one scan on each of its threads.
+        settings = task.settings.replace(scheduler=None, threads=task.settings.threads or 1)
+        self._waiting.append(task._replace(settings=settings))
+
+    def advance(self, progress: Progress) -> Iterator[Row]:
+        from distributed import KilledWorker
+
+        self._submit()
+        left = len(self._under_way) + len(self._waiting) + len(self._suspects)
+        progress(f"{left} scans with the scheduler", self._done / (self._done + left))
+        time.sleep(_POLL_S)
+        for future in [future for future in self._under_way if future.done()]:
+            task = self._under_way.pop(future)
+            try:
+                row = future.result()
+            except KilledWorker:
+                if not self._alone:
+                    self._suspects.append(task)
+                    continue
+                row = failure_row(task.scan, _KILLS_WORKERS)
+            # Dask passes on whatever the worker or the connection raised.
+            except Exception as error:  # noqa: BLE001
+                row = failure_row(task.scan, _NOT_RUN.format(type(error).__name__, str(error)))
+            self._done += 1
+            yield row
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _submit(self) -> None:
+        if self._under_way and (self._alone or self._suspects):
+            return
+        self._alone = bool(self._suspects)
+        source = self._suspects or self._waiting
+        for _ in range(1 if self._alone else len(source)):
+            task = source.popleft()
+            self._under_way[self._client.submit(carry_out, task, pure=False)] = task

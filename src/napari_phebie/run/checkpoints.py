@@ -1,0 +1,91 @@
+"""Results saved along the way, so that a killed run is not lost."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic
+
+from napari_phebie.io.results import is_result, load_result
+from napari_phebie.machine.folders import user_folder
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.run.planning import loaded_with
+from napari_phebie.run.reconstruction import Run
+
+
+class Checkpoint:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._last_saved = monotonic()
+
+    @classmethod
+    def beside(cls, output: Path) -> "Checkpoint":
+        return cls(output.with_name(f"{output.stem}.checkpoint.cxi"))
+
+    @classmethod
+    def for_scan(cls, scan_path: Path | None) -> "Checkpoint | None":
+        """In the user's own folder, since beamline data is often read-only."""
+        if scan_path is None or (folder := user_folder("state")) is None:
+            return None
+        digest = hashlib.sha256(bytes(scan_path)).hexdigest()[:16]
+        return cls(folder / f"{digest}.cxi")
+
+    @staticmethod
+    def is_named(path: Path) -> bool:
+        """Whether `path` is named as `beside` or `aside` names it."""
+        return ".checkpoint." in path.name
+
+    @property
+    def aside(self) -> Path:
+        return self.path.with_suffix(".old.cxi")
+
+    def save(self, result: Result) -> None:
+        self._last_saved = monotonic()
+        with suppress(OSError):  # Saving then says what is wrong.
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        result.save(self.path)
+
+    def save_if_due(self, run: Run) -> None:
+        """A failure is noted in the run, and does not end it."""
+        if 0 < run.settings.checkpoint_seconds <= monotonic() - self._last_saved:
+            try:
+                self.save(run.result())
+            except PhebieError as error:
+                if (note := f"No checkpoints. {error}") not in run.notes:
+                    run.notes.append(note)
+
+    def load(self) -> Result | None:
+        try:
+            return load_result(self.path)
+        except PhebieError:
+            return None
+
+    def resume(self, scan: Scan, asked: Settings) -> Run | None:
+        saved = self.load()
+        return resumed(saved, scan, asked) if saved else None
+
+    def set_aside(self) -> None:
+        """Rename the checkpoint of another run, so that the next run does not replace it."""
+        if is_result(self.path):
+            with suppress(OSError):
+                self.path.replace(self.aside)
+
+    def discard_if_it_holds(self, result: Result) -> None:
+        if (saved := self.load()) and saved.is_same_run(result):
+            self.discard()
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()
+
+
+def resumed(saved: Result, scan: Scan, asked: Settings) -> Run | None:
+    """The rest of an interrupted run, if that is what `asked` leads to on `scan`."""
+    if not (saved.saw_the_files_of(scan) and saved.answers(asked.with_absolute_paths())):
+        return None
+    settings = saved.settings.taking(Effect.INCIDENTAL, asked)
+    scan = loaded_with(scan, settings)  # The run may have found another orientation.
+    until = saved.planned_iterations + asked.iterations - saved.settings.iterations
+    return Run(scan, settings, previous=saved, until=until) if saved.is_of(scan) else None

@@ -1,0 +1,83 @@
+"""Where a run begins: afresh, or from a result, as far as changed settings leave that valid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_phebie.initialise.start import with_modes
+from napari_phebie.initialise.trials import starting_amplitudes
+from napari_phebie.model.arrays import Real
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.physics.placement import nearest_pixels
+from napari_phebie.solvers.base import Memory
+
+_BEGAN, _UNROUNDED = "began", "unrounded_positions"
+
+
+class Beginning(NamedTuple):
+    estimate: Estimate
+    memory: Memory
+    """What an earlier run of these settings left, or else only what `lasting` keeps."""
+
+    @property
+    def began(self) -> int:
+        return int(self.memory.get(_BEGAN, 0))
+
+    @property
+    def lasting(self) -> Memory:
+        """What is saved beside the solver's own memory."""
+        return {key: self.memory[key] for key in (_BEGAN, _UNROUNDED) if key in self.memory}
+
+
+def afresh(estimate: Estimate, settings: Settings, iteration: int = 0) -> Beginning:
+    """With as many modes as the settings ask for, and positions that their solver can use."""
+    memory = {_BEGAN: np.array(iteration)}
+    if settings.modes and settings.modes != len(estimate.probe):
+        estimate = estimate.moved(probe=with_modes(estimate.probe, settings.modes))
+    if settings.rounds_positions:
+        memory[_UNROUNDED] = estimate.positions
+        estimate = estimate.moved(positions=nearest_pixels(estimate.positions))
+    return Beginning(estimate, memory)
+
+
+def changes_solver(previous: Result, settings: Settings) -> bool:
+    """If not, a run goes on as if it had never stopped."""
+    return not settings.agrees_with(previous.settings, ~(Effect.INCIDENTAL | Effect.PRIORS))
+
+
+def continuing(previous: Result, scan: Scan, settings: Settings) -> Beginning:
+    if not previous.is_of(scan):
+        raise PhebieError(
+            f"That result is of another scan than {scan.name}, or of one prepared differently, so "
+            "it cannot be continued. Start a new run, with probe_from and object_from to use what "
+            "it found."
+        )
+    if not changes_solver(previous, settings):
+        return Beginning(previous.estimate, previous.solver_memory)
+    estimate = previous.estimate.moved(positions=_unrounded_positions(previous))
+    if settings.intensities not in (previous.settings.intensities, "fit"):
+        estimate = estimate.moved(beam_amplitudes=starting_amplitudes(scan, settings))
+    return afresh(estimate, settings, previous.iterations)
+
+
+def would_stop_at_once(previous: Result, settings: Settings) -> bool:
+    return (
+        previous.ending == "converged"
+        and settings.agrees_with(previous.settings, ~Effect.INCIDENTAL)
+        and settings.effective_tolerance == previous.settings.effective_tolerance
+    )
+
+
+def _unrounded_positions(result: Result) -> Real:
+    """Release 0.1.0 did not keep them, but unless it refined them they are the scan's."""
+    rounded = np.array_equal(result.positions, nearest_pixels(result.initial_positions))
+    usual = (
+        result.initial_positions
+        if rounded and result.settings.rounds_positions
+        else result.positions
+    )
+    return result.solver_memory.get(_UNROUNDED, usual)

@@ -1,0 +1,66 @@
+"""What comes before a run: the scan that its settings ask for, and every quick check."""
+
+from typing import NamedTuple
+
+from napari_phebie.backends.memory import plan_memory
+from napari_phebie.initialise.orientation import describe_ranking, rank_orientations, turned
+from napari_phebie.loading.scans import load_scan
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.orientation import Orientation
+from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.model.settings.applicability import check_combination
+from napari_phebie.physics.priors import Priors
+from napari_phebie.prepare.positions import check_scale
+
+
+class Plan(NamedTuple):
+    """A scan, and settings that agree on how it was loaded and leave no orientation to find."""
+
+    scan: Scan
+    settings: Settings
+    notes: tuple[str, ...] = ()
+
+
+def plan_run(
+    scan: Scan, settings: Settings, progress: Progress = silent, previous: Result | None = None
+) -> Plan:
+    """Loading settings left at their defaults are the scan's. Others make it load again."""
+    settings = settings.with_absolute_paths()
+    asked = settings.pick(tuple(settings.loading.changed()))
+    settings = settings.taking(Effect.SCAN, scan.settings).replace(**asked)
+    if scan.path is None and not settings.agrees_with(scan.settings, Effect.SCAN):
+        raise PhebieError(
+            f"{', '.join(asked)} apply while a file is read, and this scan has no file. Save it "
+            "first."
+        )
+    scan, notes = loaded_with(scan, settings, progress), []
+    if settings.find_orientation and previous is None:
+        _check_scan(scan, settings)
+        ranking = rank_orientations(scan, settings, progress)
+        settings = settings.replace(**ranking[0].orientation._asdict())
+        scan, notes = loaded_with(scan, settings, progress), describe_ranking(ranking)
+    return Plan(scan, settings.replace(find_orientation=False), tuple(notes))
+
+
+def loaded_with(scan: Scan, settings: Settings, progress: Progress = silent) -> Scan:
+    """A scan without a file can only be turned."""
+    if settings.agrees_with(scan.settings, Effect.SCAN):
+        return scan
+    if scan.path is None:
+        return turned(scan, Orientation.of(settings))
+    return load_scan(scan.path, settings, progress=progress)
+
+
+def check_run(scan: Scan, settings: Settings) -> None:
+    """Before any slow search."""
+    _check_scan(scan, settings)
+    Priors.of(settings, scan)
+
+
+def _check_scan(scan: Scan, settings: Settings) -> None:
+    check_combination(settings)
+    check_scale(scan)
+    plan_memory(scan, settings)

@@ -1,0 +1,101 @@
+"""What is minimised, and a point on the way."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from napari_phebie.backends.base import (
+    ABSOLUTE,
+    MISFIT,
+    OBJECTIVE,
+    PROJECT,
+    STEP,
+    Backend,
+    Rule,
+    Sums,
+)
+from napari_phebie.model.arrays import Array, Real, power
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.scan import Statistics
+from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.physics.priors import Priors
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The paper's u = (x, y, z). The exit waves z stay in the backend, which sums over them."""
+
+    estimate: Estimate
+    sums: Sums
+    """From the pass that last set z."""
+    iteration: int
+    plain: Estimate | None = None
+    """Where the paper's steps alone led, if an extension has moved on from there."""
+    jumped: bool = False
+    """Whether that was no small move, so that earlier steps say nothing of the next."""
+
+    def moved(self, **blocks: Array) -> "Point":
+        return Point(self.estimate.moved(**blocks), self.sums, self.iteration)
+
+    def extended(self, estimate: Estimate, jumped: bool = False) -> Self:
+        if estimate is self.estimate:
+            return self
+        return replace(self, estimate=estimate, plain=self.plain or self.estimate, jumped=jumped)
+
+    def step_from(self, before: "Point") -> float:
+        """||u - u_before||²"""
+        new, old = self.estimate, before.estimate
+        return self.sums.total(STEP) + power(new.probe - old.probe) + power(new.object - old.object)
+
+
+@dataclass(eq=False)
+class Problem:
+    """Minimise F = sum_j ||S_j(x) y - z_j||², plus the priors on x and y, for z in Z."""
+
+    backend: Backend
+    priors: Priors
+    settings: SolvingSettings
+    statistics: Statistics
+    recorded_positions: Real
+    began: int = 0
+    """The iteration at which these settings took over. Schedules count from it."""
+
+    def point_at(self, estimate: Estimate, iteration: int) -> Point:
+        """The nearest feasible point, with fresh exit waves."""
+        estimate = self.priors.feasible(estimate)
+        return Point(estimate, self.backend.update_exit_waves(estimate), iteration)
+
+    def update_exit_waves(self, u: Point, rule: Rule = PROJECT) -> Point:
+        return replace(u, sums=self.backend.update_exit_waves(u.estimate, rule))
+
+    def age(self, u: Point) -> int:
+        return u.iteration - self.began
+
+    def is_warm(self, u: Point) -> bool:
+        return u.iteration >= self.settings.effective_warmup
+
+    def frees_probe(self, u: Point) -> bool:
+        return self.is_warm(u) and not self.settings.fix_probe
+
+    @property
+    def may_shift(self) -> bool:
+        """Whether probe and object can move together, and fit just as well."""
+        fixed = self.settings.fix_probe or any(prior.fixes_shift for prior in self.priors.all)
+        return self.backend.model.propagator.has_compact_probe and not fixed
+
+    @property
+    def may_rescale(self) -> bool:
+        return not (self.settings.fix_probe or any(prior.fixes_scale for prior in self.priors.all))
+
+    def objective(self, u: Point) -> float:
+        return u.sums.total(OBJECTIVE) + self.priors.cost(u.estimate)
+
+    def misfit(self, u: Point) -> float:
+        return u.sums.total(MISFIT) / float(self.statistics.counts.sum())
+
+    def r_factor(self, u: Point) -> float:
+        return u.sums.total(ABSOLUTE) / float(self.statistics.amplitude_sums.sum())
+
+    def frame_misfits(self, u: Point) -> Real:
+        return u.sums.table[:, MISFIT] / np.maximum(self.statistics.counts, 1e-30)

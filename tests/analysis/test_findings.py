@@ -1,0 +1,65 @@
+"""Findings are data, and say no more than is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.scans import QUICK, simulated
+
+from napari_phebie import Scan, Settings, reconstruct
+from napari_phebie.analysis.beam import distortion
+from napari_phebie.model.finding import Finding
+
+PINHOLE = {"probe": "pinhole", "defocus_um": 200}
+
+
+def test_doubt_comes_from_the_severity_and_not_the_words():
+    result = reconstruct(simulated(), QUICK)
+    assert not replace(result, findings=(Finding("fit", "note", "Warning: a name."),)).doubtful
+    doubtful = replace(result, findings=(Finding("dose", "warning", "too dim."),))
+    assert (doubtful.doubtful, doubtful.verdict) == (True, ("Warning: too dim.",))
+
+
+def test_remedies_are_settings():
+    scan = simulated()
+    result = reconstruct(replace(scan, frames=scan.frames[:, ::-1].copy()), Settings(iterations=20))
+    remedies = {name: value for one in result.findings for name, value in one.remedy.items()}
+    assert result.settings.replace(**remedies).changed() == {
+        "iterations": 20,
+        "modes": 3,
+        "refine_positions": True,
+        "find_orientation": True,
+    }
+
+
+def test_the_error_of_a_scale_is_its_scatter():
+    rng, true = np.random.default_rng(0), simulated().positions
+    fits = [distortion(true + rng.normal(0, 3, true.shape), true * 1.0) for _ in range(400)]
+    assert np.std([fit.scale for fit in fits]) == pytest.approx(
+        np.mean([fit.error for fit in fits]), rel=0.15
+    )
+
+
+def test_a_scale_that_stage_errors_gave_by_chance_is_not_blamed_on_the_distance():
+    result = reconstruct(
+        simulated(position_error_px=1.5, seed=2, **PINHOLE), Settings(refine_positions=True)
+    )
+    assert abs(distortion(result.initial_positions, result.positions).scale - 1) > 0.005
+    assert {"scale", "rotation"}.isdisjoint(finding.cause for finding in result.findings)
+
+
+def test_a_wrong_distance_and_a_turned_detector_are_reported():
+    scan = simulated(**PINHOLE)
+    recorded = scan.positions @ (1j, 1) / (1.03 * np.exp(1j * np.radians(2)))
+    wrong = Scan.from_arrays(
+        scan.frames, np.column_stack([recorded.imag, recorded.real]), geometry=scan.geometry
+    )
+    result = reconstruct(wrong, Settings(refine_positions=True))
+    assert distortion(result.initial_positions, result.positions)[1:3] == pytest.approx(
+        (1.03, 2), rel=0.003
+    )
+    by_cause = {finding.cause: finding for finding in result.findings}
+    assert by_cause["scale"].remedy == {"distance_m": pytest.approx(1 / 1.03, abs=0.002)}
+    assert "distance of 0.97" in by_cause["scale"].text
+    assert " ± 0.005" in by_cause["scale"].text
+    assert "rotation" in by_cause

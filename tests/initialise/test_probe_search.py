@@ -1,0 +1,62 @@
+"""The search must work in any beam, and in the memory that was announced."""
+
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.scans import simulated
+
+from napari_phebie import Settings, load_scan, reconstruct, rms_errors, save_scan
+from napari_phebie.backends.memory import plan_memory
+from napari_phebie.initialise import excerpts
+from napari_phebie.initialise.orientation import rank_orientations
+from napari_phebie.initialise.probe_search import ProbeSearch
+
+
+def flickering(scan):
+    monitor = np.random.default_rng(0).uniform(0.5, 2, len(scan))
+    return replace(scan, frames=scan.frames * np.float32(monitor)[:, None, None], monitor=monitor)
+
+
+@pytest.mark.parametrize("source", ["monitor", "fit"])
+@pytest.mark.parametrize("defocus_um", [1000, -1200])
+def test_a_beam_that_varies_fourfold(source, defocus_um):
+    steady = simulated(defocus_um=defocus_um, phase_shift_rad=0.3, absorption=0.05)
+    scan, settings = flickering(steady), Settings(intensities=source, iterations=100)
+    assert (
+        ProbeSearch(scan, settings).best().score
+        > 0.9 * ProbeSearch(steady, Settings()).best().score
+    )
+    assert rms_errors(reconstruct(scan, settings), scan).object < 0.03
+
+
+def test_the_orientation_is_ranked_with_the_monitor():
+    steady = simulated()
+    found = rank_orientations(flickering(steady), Settings(intensities="monitor"))
+    assert found[0].score == pytest.approx(rank_orientations(steady, Settings())[0].score, abs=0.02)
+
+
+def test_frames_made_on_demand_give_the_same_probe(monkeypatch):
+    held = ProbeSearch(simulated(), Settings()).best()
+    monkeypatch.setattr(excerpts, "_MOST_PIXELS_HELD", 0)
+    np.testing.assert_array_equal(ProbeSearch(simulated(), Settings()).best().probe, held.probe)
+
+
+@pytest.mark.parametrize(("size", "aperture"), [(128, 0.9), (256, 0.55)])
+def test_a_whole_run_stays_within_the_memory_that_was_announced(size, aperture, tmp_path):
+    made = simulated(
+        frame_size=size, frames=81, step_px=size / 14, aperture=aperture, defocus_um=30_000 / size
+    )
+    save_scan(made, tmp_path / "scan.cxi")
+    reconstruct(simulated(), Settings(iterations=3))  # Compiled code is not what is being weighed.
+    roomy = plan_memory(made, Settings(threads=2)).needed_bytes
+    settings = Settings(threads=2, iterations=3, memory_gb=(roomy - 2.5 * made.frames.nbytes) / 1e9)
+    scan = load_scan(tmp_path / "scan.cxi", settings)
+    plan = plan_memory(scan, settings)
+    tracemalloc.start()
+    reconstruct(scan, settings)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert plan.frames_on_disk
+    assert peak < plan.needed_bytes

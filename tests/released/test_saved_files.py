@@ -1,0 +1,60 @@
+"""Files saved in each format version must open whole, for ever. Never regenerate these."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from napari_phebie import Settings, Shape, load_result, load_scan, reconstruct
+from napari_phebie.io.settings_files import read_settings
+
+VERSION_1 = Path(__file__).parents[1] / "files" / "version_1"
+SETTINGS = Settings(
+    solver="phebie-2",
+    iterations=4,
+    inertia=True,
+    modes=2,
+    defocus_px=6,
+    mask_runs=[(1, 2, 3)],
+    object_bounds=(0.1, 1.5),
+    probe_support=[Shape.ellipse((8, 8), (7, 6))],
+)
+
+
+def test_settings_of_version_1():
+    assert read_settings(VERSION_1 / "settings.toml").pick(
+        tuple(SETTINGS.changed())
+    ) == SETTINGS.pick(tuple(SETTINGS.changed()))
+
+
+def test_a_result_of_version_1():
+    result = load_result(VERSION_1 / "result.cxi")
+    assert result.settings == read_settings(VERSION_1 / "settings.toml")
+    assert (result.probe.shape, result.positions.shape, result.iterations) == (
+        (2, 16, 16),
+        (9, 2),
+        4,
+    )
+    assert result.detector_mask.sum() == 3
+    assert result.pixel_m[0] == pytest.approx(1.7611e-7, rel=1e-4)
+    scan = load_scan(VERSION_1 / "scan.cxi", result.settings)
+    continued = reconstruct(scan, result.settings, start=result)
+    unbroken = reconstruct(scan, result.settings.replace(iterations=8))
+    np.testing.assert_allclose(continued.history["misfit"], unbroken.history["misfit"], rtol=1e-3)
+
+
+def test_the_verdict_of_version_1_keeps_its_words_and_its_doubt(tmp_path):
+    path = shutil.copy(VERSION_1 / "result.cxi", tmp_path)
+    for lines, doubtful in (
+        (["Misfit 0.1."], False),
+        (["Misfit 0.1.", "Warning: poor fit."], True),
+    ):
+        with h5py.File(path, "r+") as file:
+            run = file["entry_1/process_1/run"]
+            run[()] = json.dumps(json.loads(run[()]) | {"verdict": lines})
+        load_result(path).save(tmp_path / "again.cxi")
+        for result in (load_result(path), load_result(tmp_path / "again.cxi")):
+            assert (result.verdict, result.doubtful) == (tuple(lines), doubtful)
