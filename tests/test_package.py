@@ -1,3 +1,4 @@
+import runpy
 import subprocess
 import sys
 from importlib.resources import files
@@ -7,10 +8,11 @@ import numpy as np
 import pytest
 
 import napari_phebie
-from napari_phebie.loading.samples import RECIPES, sample_path
+from napari_phebie.loading.samples import sample_path
 from napari_phebie.simulation.experiment import simulate
 
 ROOT = Path(__file__).parent.parent
+RECIPES = runpy.run_path(ROOT / "scripts" / "make_samples.py")["RECIPES"]
 
 
 def test_the_installed_manifest_is_the_top_level_one():

@@ -19,16 +19,17 @@ def flickering(scan):
     return replace(scan, frames=scan.frames * np.float32(monitor)[:, None, None], monitor=monitor)
 
 
-@pytest.mark.parametrize("source", ["monitor", "fit"])
+@pytest.mark.parametrize(("source", "limit"), [("monitor", 0.02), ("fit", 0.07)])
 @pytest.mark.parametrize("defocus_um", [1000, -1200])
-def test_a_beam_that_varies_fourfold(source, defocus_um):
+def test_a_beam_that_varies_fourfold(source, limit, defocus_um):
+    """A fit gives the object whatever trend the beam has across the field."""
     steady = simulated(defocus_um=defocus_um, phase_shift_rad=0.3, absorption=0.05)
     scan, settings = flickering(steady), Settings(intensities=source, iterations=100)
     assert (
         ProbeSearch(scan, settings).best().score
         > 0.9 * ProbeSearch(steady, Settings()).best().score
     )
-    assert rms_errors(reconstruct(scan, settings), scan).object < 0.03
+    assert rms_errors(reconstruct(scan, settings), scan).object < limit
 
 
 def test_the_orientation_is_ranked_with_the_monitor():

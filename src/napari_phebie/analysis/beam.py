@@ -47,19 +47,12 @@ def suggested_support(probe: Array) -> Shape:
     """An upright ellipse, with room to spare around 98% of the power."""
     brightness = intensity(probe)
     centre, rows, columns = _from_centroid(brightness)
-    spread = np.sqrt(
-        [(brightness * axis**2).sum() / brightness.sum() + 0.25 for axis in (rows, columns)]
-    )
-    radii = (
-        1.15
-        * spread
-        * _radius_holding(brightness, np.hypot(rows / spread[0], columns / spread[1]), 0.98)
-        + 1
-    )
+    variances = [(brightness * axis**2).sum() / brightness.sum() for axis in (rows, columns)]
+    spread = np.sqrt(np.add(variances, 0.25))
+    reach = _radius_holding(brightness, np.hypot(rows / spread[0], columns / spread[1]), 0.98)
     size = np.array(size_of(probe))
-    return Shape.ellipse(
-        tuple((centre + size // 2).round(1)), tuple(np.minimum(radii, 0.6 * size).round(1))
-    )
+    radii = np.minimum(1.15 * spread * reach + 1, 0.6 * size)
+    return Shape.ellipse(tuple((centre + size // 2).round(1)), tuple(radii.round(1)))
 
 
 def rim_brightness(probe: Array, support: Mask) -> float:
@@ -83,9 +76,9 @@ def distortion(before: Real, after: Real) -> Distortion:
     old, new = ((places - places.mean(axis=0)) @ (1j, 1) for places in (before, after))
     factor = np.vdot(old, new) / np.vdot(old, old)
     # Random errors of the stage have some scale by chance, and noise biases the refinement.
-    by_chance = np.sqrt(
-        np.sum(abs(new - factor * old) ** 2) / (2 * len(old) * max(len(old) - 2, 1))
+    variance = np.sum(abs(new - factor * old) ** 2) / (2 * max(len(old) - 2, 1))
+    error = np.hypot(np.sqrt(variance / len(old)), _REFINEMENT_BIAS_PX) / np.sqrt(
+        np.mean(abs(old) ** 2)
     )
-    error = np.hypot(by_chance, _REFINEMENT_BIAS_PX) / np.sqrt(np.mean(abs(old) ** 2))
     rms_px = np.sqrt(np.mean(abs(new - old) ** 2))
     return Distortion(*map(float, (rms_px, abs(factor), np.angle(factor, deg=True), error)))

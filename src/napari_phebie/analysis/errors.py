@@ -34,10 +34,8 @@ def errors_from_truth(estimate: Estimate, truth: Truth) -> Errors:
     obj = cut_out(estimate.object, (offset[0], offset[1]), size_of(truth.object), fill=1)
     lit = Estimate(truth.probe, truth.object, truth.positions, estimate.beam_amplitudes).lit_field()
     probe, true_probe = orthogonal_modes(estimate.probe)[0], orthogonal_modes(truth.probe)[0]
-    return Errors(
-        rms_error(obj, truth.object, lit),
-        rms_error(probe, true_probe, np.ones(probe.shape, bool)),
-    )
+    everywhere = np.ones(probe.shape, bool)
+    return Errors(rms_error(obj, truth.object, lit), rms_error(probe, true_probe, everywhere))
 
 
 def rms_error(image: Array, truth: Array, where: Mask) -> float:
@@ -64,10 +62,8 @@ def _refine(image: Array, reference: Array, where: Mask, shift: Real) -> Array:
         if attempt == 0:
             shift = shift + _shift_between(match, reference, where)
         elif attempt < 4:
-            basis = np.stack(
-                [*(-slope[where] for slope in _gradient(match)), match[where], 1j * match[where]],
-                axis=1,
-            )
+            slopes = [-slope[where] for slope in _gradient(match)]
+            basis = np.stack([*slopes, match[where], 1j * match[where]], axis=1)
             normal, residual = (basis.conj().T @ basis).real, (reference - match)[where]
             step = np.linalg.lstsq(normal, (basis.conj().T @ residual).real)[0]
             shift = shift + np.clip(step[:2], -1, 1)

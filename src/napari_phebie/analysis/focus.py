@@ -38,11 +38,9 @@ def why_no_focus(result: Result) -> str:
     """Empty if `through_focus` can work."""
     if result.geometry.near_field:
         return "A near-field probe is known only relative to its cone beam, whose focus you gave."
-    return (
-        ""
-        if result.pixel_m
-        else "Propagating the probe needs the energy, the distance and the detector's pixel size."
-    )
+    if not result.pixel_m:
+        return "Propagating the probe needs the energy, the distance and the detector's pixel size."
+    return ""
 
 
 def through_focus(result: Result) -> Caustic:
@@ -65,28 +63,22 @@ def through_focus(result: Result) -> Caustic:
     # As far as the beam can go before its divergence fills the window.
     rows, columns = centred_axes(size)
     bright = np.roll(far_field * (far_field > 0.01 * far_field.max()), tilt, axis=(0, 1))
-    spread = np.sqrt(
-        2 * np.average((rows / size[0]) ** 2 + (columns / size[1]) ** 2, weights=bright)
-    )
+    squared_angles = (rows / size[0]) ** 2 + (columns / size[1]) ** 2
+    spread = np.sqrt(2 * np.average(squared_angles, weights=bright))
     reach = 0.45 * min(size) * pixel_m[0] * pixel_m[1] / (wavelength_m * max(spread, 2 / min(size)))
     coarse, step = np.linspace(-reach, reach, _PLANES, retstep=True)
     best = min(coarse, key=blur)
-    focus = float(
-        optimize.minimize_scalar(
-            blur, bounds=(best - step, best + step), options={"xatol": step / 100}
-        ).x
-    )
+    bounds = (best - step, best + step)
+    focus = float(optimize.minimize_scalar(blur, bounds=bounds, options={"xatol": step / 100}).x)
 
     sharp = plane(focus, _OVERSAMPLING)
     row, column = np.unravel_index(sharp.argmax(), sharp.shape)
-    widths = (
-        _fwhm(sharp[:, column]) * pixel_m[0] / _OVERSAMPLING,
-        _fwhm(sharp[row]) * pixel_m[1] / _OVERSAMPLING,
+    height, width = (
+        np.multiply((_fwhm(sharp[:, column]), _fwhm(sharp[row])), pixel_m) / _OVERSAMPLING
     )
     distances = focus + np.linspace(-1, 1, _PLANES) * max(1.2 * abs(focus), 0.3 * reach)
-    return Caustic(
-        distances, np.array([plane(distance) for distance in distances]), far_field, focus, widths
-    )
+    stack = np.array([plane(distance) for distance in distances])
+    return Caustic(distances, stack, far_field, focus, (height, width))
 
 
 def _fwhm(profile: Real) -> float:

@@ -18,9 +18,8 @@ _SAMPLE_PIXELS = 1 << 20
 def _mean_and_variance() -> tuple[Real, Real]:
     """Of the root of a Poisson count, for a range of expected counts."""
     expected, counts = np.geomspace(1e-4, 60, 120), np.arange(200)[:, None]
-    mean = (
-        np.sqrt(counts) * np.exp(counts * np.log(expected) - expected - gammaln(counts + 1))
-    ).sum(axis=0)
+    chances = np.exp(counts * np.log(expected) - expected - gammaln(counts + 1))
+    mean = (np.sqrt(counts) * chances).sum(axis=0)
     return np.append(0, mean), np.append(0, expected - mean**2)
 
 

@@ -22,37 +22,24 @@ def ring_correlation(first: Array, second: Array, where: Mask, pixel_m: Pair | N
             "wider one."
         )
     # An edge would be common to both pictures, and correlate at every frequency.
-    window = (
-        np.sin(
-            np.pi / 2 * np.minimum(ndimage.gaussian_filter(depth, 1) / (_TAPER * depth.max()), 1)
-        )
-        ** 2
-    )
+    rise = np.minimum(ndimage.gaussian_filter(depth, 1) / (_TAPER * depth.max()), 1)
+    window = np.sin(np.pi / 2 * rise) ** 2
     pictures = (first, aligned(second, first, where))
-    one, two = (
-        fft.fft2((picture - np.average(picture, weights=window)) * window) for picture in pictures
-    )
+    one, two = (fft.fft2((each - np.average(each, weights=window)) * window) for each in pictures)
 
     height, width = pixel_m or (1.0, 1.0)
     finest, rings = 0.5 / max(height, width), int(np.clip(depth.max(), 8, _MOST_RINGS))
-    frequency = np.hypot(
-        fft.fftfreq(one.shape[0], height)[:, None], fft.fftfreq(one.shape[1], width)
-    )
+    frequency = np.hypot(fft.fftfreq(len(one), height)[:, None], fft.fftfreq(one.shape[1], width))
     ring = np.rint(frequency / finest * rings).astype(int).ravel()
 
     def by_ring(values: Array) -> Array:
         return np.bincount(ring, values.ravel(), minlength=rings + 1)[1 : rings + 1]
 
-    correlation = by_ring((one * two.conj()).real) / np.sqrt(
-        by_ring(abs(one) ** 2) * by_ring(abs(two) ** 2) + 1e-300
-    )
+    norms = np.sqrt(by_ring(abs(one) ** 2) * by_ring(abs(two) ** 2) + 1e-300)
+    correlation = by_ring((one * two.conj()).real) / norms
     # The window makes neighbouring Fourier pixels dependent, so fewer of them count.
     independent = by_ring(np.ones(one.shape)) * (window**2).mean() ** 2 / (window**4).mean()
     root = np.sqrt(np.maximum(independent, 1))
     half_bit = (0.2071 + 1.9102 / root) / (1.2071 + 0.9102 / root)  # van Heel and Schatz, 2005.
-    return Resolution(
-        np.arange(1, rings + 1) * finest / rings,
-        correlation,
-        half_bit,
-        in_metres=pixel_m is not None,
-    )
+    frequencies = np.arange(1, rings + 1) * finest / rings
+    return Resolution(frequencies, correlation, half_bit, in_metres=pixel_m is not None)

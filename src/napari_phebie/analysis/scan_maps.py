@@ -29,16 +29,12 @@ def beam_positions(positions: Real, scan: Scan) -> Real:
 
 def scan_maps(scan: Scan) -> ScanMaps:
     stride = -(-max(scan.object_size) // _LARGEST_SIDE)
-    pixels = np.moveaxis(
-        np.mgrid[: scan.object_size[0] : stride, : scan.object_size[1] : stride], 0, -1
-    )
+    height, width = scan.object_size
+    pixels = np.moveaxis(np.mgrid[:height:stride, :width:stride], 0, -1)
     reach = max(float(np.percentile(scan.neighbours[0][:, -1], 50)), stride, 1)
-    _, nearest = KDTree(beam_positions(scan.positions, scan)).query(
-        pixels, distance_upper_bound=reach
-    )
+    spots = KDTree(beam_positions(scan.positions, scan))
+    _, nearest = spots.query(pixels, distance_upper_bound=reach)
     counts, centres = scan.statistics.counts, scan.statistics.centres_of_mass
     signals = (counts / np.percentile(counts, 98), *(centres - centres.mean(axis=0)).T)
-    transmission, down, right = (
-        np.append(signal, np.nan)[nearest].astype(np.float32) for signal in signals
-    )
+    transmission, down, right = (np.append(s, np.nan)[nearest].astype(np.float32) for s in signals)
     return ScanMaps(transmission, down, right, stride)

@@ -94,9 +94,7 @@ class ArrayBackend(Backend):
 
     def _taken_in(self, estimate: Estimate) -> Estimate:
         xp = self._xp
-        probe, obj = (
-            xp.asarray(one, dtype=xp.complex64) for one in (estimate.probe, estimate.object)
-        )
+        probe, obj = (xp.asarray(a, dtype=xp.complex64) for a in (estimate.probe, estimate.object))
         return estimate.moved(probe=probe, object=obj)
 
     def _chunks(self, estimate: Estimate) -> Iterator[_Lit]:

@@ -101,10 +101,8 @@ class Backend(ABC):
     def misfits_in(self, frame: int, trials: Estimate) -> Real:
         """How well one frame would fit as each of the frames of `trials`."""
         measured, every = self.frames[frame], np.arange(len(trials.positions))
-        residuals = (
-            self.model.detector.residuals(expected, measured)
-            for _, expected in self.model.predictions(trials, every)
-        )
+        predictions = self.model.predictions(trials, every)
+        residuals = (self.model.detector.residuals(some, measured) for _, some in predictions)
         return np.concatenate([np.square(some).sum(axis=(1, 2)) for some in residuals])
 
     def place(self, positions: Real) -> Placement:

@@ -60,10 +60,7 @@ class ClusterBackend(Backend):
                 patches = _patches(scan, np.arange(len(scan)), len(cores))
                 self._shares = dict(zip(cores, patches, strict=True))
                 self._check_memory(scan, modes)
-                self._actors = {
-                    worker: self._start_on(worker, settings.threads or threads)
-                    for worker, threads in cores.items()
-                }
+                self._actors = {w: self._start_on(w, settings.threads or cores[w]) for w in cores}
         except BaseException:
             self.close()
             raise
@@ -71,9 +68,7 @@ class ClusterBackend(Backend):
     def _start_on(self, worker: str, threads: int) -> Any:
         share = self._shares[worker]
         given = ((len(share), *self.size), self.model, self.regime._replace(threads=threads))
-        actor = self._client.submit(
-            _Share, *given, actor=True, workers=[worker], pure=False
-        ).result()
+        actor = self._client.submit(_Share, *given, actor=True, workers=worker, pure=False).result()
         # In parts, since a whole share may not fit in this process.
         for chunk in chunks(len(share), self.size, _SEND_PIXELS):
             self._await(worker, actor.take_frames(chunk, self.frames[share[chunk]]))
@@ -109,10 +104,8 @@ class ClusterBackend(Backend):
         def ask(actor: Any, part: Estimate) -> Any:
             return actor.slope_at_zero(part.moved(object=part.object[:0]), size_of(part.object))
 
-        at_zero, curvature = (
-            np.zeros_like(estimate.object),
-            np.zeros(estimate.object.shape, np.float32),
-        )
+        at_zero = np.zeros_like(estimate.object)
+        curvature = np.zeros_like(at_zero, np.float32)
         for _, box, (more_gradient, more_curvature) in self._answers(estimate, ask):
             at_zero[box] += more_gradient
             curvature[box] += more_curvature
@@ -141,9 +134,7 @@ class ClusterBackend(Backend):
                 part = part.moved(object=part.object[box].copy(), positions=part.positions - corner)
                 self.bytes_exchanged += part.nbytes - part.object.nbytes
                 pending.append((worker, share, box, ask(self._actors[worker], part)))
-            answers = [
-                (share, box, self._await(worker, future)) for worker, share, box, future in pending
-            ]
+            answers = [(share, box, self._await(w, future)) for w, share, box, future in pending]
         self.bytes_exchanged += sum(array.nbytes for *_, answer in answers for array in answer)
         return answers
 
@@ -181,6 +172,5 @@ def _patches(scan: Scan, frames: Indices, count: int) -> list[Indices]:
     positions = scan.positions[frames]
     ordered = frames[np.argsort(positions[:, np.ptp(positions, axis=0).argmax()], kind="stable")]
     cut = len(frames) * (count // 2) // count
-    return _patches(scan, ordered[:cut], count // 2) + _patches(
-        scan, ordered[cut:], count - count // 2
-    )
+    first = _patches(scan, ordered[:cut], count // 2)
+    return first + _patches(scan, ordered[cut:], count - count // 2)

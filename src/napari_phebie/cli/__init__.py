@@ -16,20 +16,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = {
-    command.__name__: command
-    for command in (
-        view.view,
-        reconstruct.reconstruct,
-        info.info,
-        info.prepare,
-        simulate.simulate,
-        compare.compare,
-        resolution.resolution,
-        export.export,
-        batch.batch,
-    )
-}
+_OF_SCANS = (view.view, reconstruct.reconstruct, info.info, info.prepare, simulate.simulate)
+_OF_RUNS = (compare.compare, resolution.resolution, export.export, batch.batch)
+_COMMANDS = {command.__name__: command for command in (*_OF_SCANS, *_OF_RUNS)}
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 

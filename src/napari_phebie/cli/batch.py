@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from napari_phebie.cli.console import deferred_interrupt, progress_bar
-from napari_phebie.cli.flags import with_flags, with_options
+from napari_phebie.cli.flags import output_option, with_flags, with_options
 from napari_phebie.io.tables import cell_text
 from napari_phebie.model.errors import CancelledError
 from napari_phebie.model.settings import Settings
@@ -19,12 +19,7 @@ def batch(
     scans: Annotated[
         list[Path], typer.Argument(metavar="SCAN...", help="Scans, or folders of them.")
     ],
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output", "-o", metavar="DIR", help="A folder for the results and summary.csv."
-        ),
-    ],
+    output: Annotated[Path, output_option("DIR", "A folder for the results and summary.csv.")],
     settings: Settings,
     watch: Annotated[
         bool,
@@ -60,11 +55,10 @@ def batch(
                 raise CancelledError("Interrupted.")
             show(activity, fraction)
 
-        rows = (
-            watching.watch(scans, job, settle, progress)
-            if watch
-            else job.process(scans_in(scans), progress)
-        )
+        if watch:
+            rows = watching.watch(scans, job, settle, progress)
+        else:
+            rows = job.process(scans_in(scans), progress)
         for row in rows:
             fit = f", misfit {cell_text(row['misfit'])}" if row["misfit"] != "" else ""
             print(

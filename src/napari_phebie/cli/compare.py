@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from napari_phebie.cli.console import print_table, progress_bar
-from napari_phebie.cli.flags import with_options
+from napari_phebie.cli.flags import output_option, with_options
 from napari_phebie.cli.reconstruct import ScanArgument
 from napari_phebie.model.settings import Settings
 
@@ -19,13 +19,7 @@ def compare(
         str, typer.Option(metavar="A,B,...", help="Unset, the paper's four.", show_default=False)
     ] = "",
     output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="DIR",
-            help="A folder for the results, the table and a figure.",
-        ),
+        Path | None, output_option("DIR", "A folder for the results, the table and a figure.")
     ] = None,
 ) -> None:
     """Run several solvers from the same start, and tabulate them."""

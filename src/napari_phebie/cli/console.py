@@ -16,14 +16,10 @@ from napari_phebie.model.progress import Progress
 def progress_bar() -> Iterator[Progress]:
     """One line on standard error, if that is a terminal."""
     console = Console(stderr=True)
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TimeElapsedColumn(),
-    )
-    with bars.Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    label = bars.TextColumn("{task.description}", markup=False)
+    columns = (label, bars.BarColumn(), bars.TimeElapsedColumn())
+    hidden = not console.is_terminal
+    with bars.Progress(*columns, console=console, transient=True, disable=hidden) as bar:
         task = bar.add_task("", total=1)
         yield lambda activity, fraction: bar.update(task, description=activity, completed=fraction)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from napari_phebie.cli.flags import with_options
+from napari_phebie.cli.flags import output_option, with_options
 from napari_phebie.model.look import Look
 
 
@@ -14,11 +14,9 @@ def export(
     result_path: Annotated[Path, typer.Argument(metavar="RESULT")],
     output: Annotated[
         Path,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="Ending in .pdf or .png (report), .tif, .npz, .csv (history) or .toml (settings).",
+        output_option(
+            "FILE",
+            "Ending in .pdf or .png (report), .tif, .npz, .csv (history) or .toml (settings).",
         ),
     ],
     look: Look,

@@ -13,14 +13,13 @@ from napari_phebie.model.settings.fields import Description, Options
 from napari_phebie.model.settings.text import flag_of, from_text, to_text, with_names_spelled
 
 _Command = Callable[..., None]
-_SettingsFile = Annotated[
-    Path | None,
-    typer.Option(
-        "--settings",
-        help="A TOML file of settings, or a result. Flags overrule it.",
-        metavar="FILE.toml",
-    ),
-]
+_ABOUT_FILE = "A TOML file of settings, or a result. Flags overrule it."
+_FILE_OPTION = typer.Option("--settings", help=_ABOUT_FILE, metavar="FILE.toml")
+_SettingsFile = Annotated[Path | None, _FILE_OPTION]
+
+
+def output_option(metavar: str, explanation: str) -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=explanation)
 
 
 def with_options(
@@ -34,9 +33,7 @@ def with_options(
 
     def decorate(command: _Command) -> _Command:
         parameters = dict(inspect.signature(command).parameters)
-        target = next(
-            name for name, parameter in parameters.items() if parameter.annotation is model
-        )
+        target = next(name for name, one in parameters.items() if one.annotation is model)
         del parameters[target]
         added = [_keyword("settings_file", _SettingsFile)] if model is Settings else []
         added += map(_parameter, fields)
@@ -44,11 +41,9 @@ def with_options(
         @wraps(command)
         def wrapper(**given: Any) -> None:
             values = {field.name: _value(field, given.pop(field.name)) for field in fields}
-            options = (
-                _stored(given.pop("settings_file"), given.get(defaults_from))
-                if model is Settings
-                else model()
-            )
+            options = model()
+            if model is Settings:
+                options = _stored(given.pop("settings_file"), given.get(defaults_from))
             changes = {name: value for name, value in values.items() if value is not ...}
             command(**given, **{target: options.replace(**changes)})
 
@@ -74,9 +69,8 @@ def _value(field: Description, given: str | bool | None) -> Any:
 
 
 def _keyword(name: str, annotation: Any) -> inspect.Parameter:
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=None, annotation=annotation)
 
 
 def _parameter(field: Description) -> inspect.Parameter:
@@ -90,9 +84,8 @@ def _parameter(field: Description) -> inspect.Parameter:
     hints = {int: "N", float: "X", Path: "FILE", tuple: "A,B"}
     hint = "|".join(field.choices) or hints.get(get_origin(field.kind) or field.kind, "TEXT")
     hint = "JSON" if field.drawn_on else hint
-    return _keyword(
-        field.name, Annotated[str | None, typer.Option(flag, help=explanation, metavar=hint)]
-    )
+    option = typer.Option(flag, help=explanation, metavar=hint)
+    return _keyword(field.name, Annotated[str | None, option])
 
 
 def with_flags(message: str) -> str:

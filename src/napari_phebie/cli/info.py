@@ -6,13 +6,12 @@ from typing import Annotated
 import typer
 
 from napari_phebie.cli.console import progress_bar
-from napari_phebie.cli.flags import with_flags, with_options
+from napari_phebie.cli.flags import output_option, with_flags, with_options
 from napari_phebie.cli.reconstruct import ScanArgument
 from napari_phebie.model.settings import Effect, Settings
 
-_SOLVING = Settings.names(
-    lambda setting: setting.effect != Effect.SCAN and setting.name not in ("modes", "memory_gb")
-)
+_OF_MEMORY = ("modes", "memory_gb")
+_SOLVING = Settings.names(lambda one: one.effect != Effect.SCAN and one.name not in _OF_MEMORY)
 
 
 @with_options(Settings, leave_out=_SOLVING)
@@ -25,12 +24,7 @@ def info(
 
     report, error = inspect_file(file.absolute(), settings)
     for heading, lines in report.items():
-        print(
-            f"{heading}:",
-            *(f"  {with_flags(line)}" for line in lines or ["nothing"]),
-            sep="\n",
-            flush=True,
-        )
+        print(f"{heading}:", *map(with_flags, lines or ["nothing"]), sep="\n  ", flush=True)
     if error:
         raise error
 
@@ -38,10 +32,7 @@ def info(
 @with_options(Settings, leave_out=_SOLVING)
 def prepare(
     scan_path: ScanArgument,
-    output: Annotated[
-        Path,
-        typer.Option("--output", "-o", metavar="OUT.cxi", help="Where to save the prepared scan."),
-    ],
+    output: Annotated[Path, output_option("OUT.cxi", "Where to save the prepared scan.")],
     settings: Settings,
 ) -> None:
     """Crop, bin, orient and mask a scan, and save it as CXI."""

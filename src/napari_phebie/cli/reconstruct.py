@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from napari_phebie.cli.console import deferred_interrupt, progress_bar
-from napari_phebie.cli.flags import with_flags, with_options
+from napari_phebie.cli.flags import output_option, with_flags, with_options
 from napari_phebie.model.settings import Settings
 
 if TYPE_CHECKING:
@@ -22,9 +22,7 @@ _EXIT_CODES = {"unfinished": 130, "diverged": 3}
 @with_options(Settings, defaults_from="earlier")
 def reconstruct(
     scan_path: ScanArgument,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="OUT.cxi", help="Where to save the result.")
-    ],
+    output: Annotated[Path, output_option("OUT.cxi", "Where to save the result.")],
     settings: Settings,
     earlier: Annotated[
         Path | None,
@@ -67,10 +65,7 @@ def reconstruct(
         previous = load_result(earlier) if earlier else None
         with progress_bar() as progress:
             run = Run(*plan_run(scan, settings, progress, previous), previous=previous)
-    with (
-        progress_bar() as progress,
-        deferred_interrupt(lambda: run.state is not None) as interrupted,
-    ):
+    with progress_bar() as progress, deferred_interrupt(lambda: bool(run.state)) as interrupted:
         result, saved_as = run_to_file(run, output, progress, interrupted.is_set)
     print(with_flags("\n".join(result.notes + result.verdict)))
     print(f"{result.outcome} Saved {saved_as}")
@@ -98,11 +93,8 @@ def _resumed(
         )
         return None
     offer = f"The checkpoint {checkpoint.path} holds {len(run.history)} iterations"
-    if (
-        resume is None
-        and sys.stdin.isatty()
-        and not typer.confirm(f"{offer}. Resume?", default=True)
-    ):
+    asks = resume is None and sys.stdin.isatty()
+    if asks and not typer.confirm(f"{offer}. Resume?", default=True):
         return None
     print(f"{offer}; resuming from there. --no-resume starts afresh.", flush=True)
     return run

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from napari_phebie.cli.console import progress_bar
-from napari_phebie.cli.flags import with_options
+from napari_phebie.cli.flags import output_option, with_options
 from napari_phebie.model.settings import Effect, Settings
 
 
@@ -20,10 +20,7 @@ def resolution(
         ),
     ],
     settings: Settings,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="CURVE.csv", help="Where to save the curve."),
-    ] = None,
+    output: Annotated[Path | None, output_option("CURVE.csv", "Where to save the curve.")] = None,
 ) -> None:
     """Measure the resolution, by Fourier ring correlation of two halves of the scan."""
     from napari_phebie.io.files import check_writable
@@ -34,11 +31,10 @@ def resolution(
 
     result = load_result(file) if is_result(file) else None
     with progress_bar() as progress:
-        scan = (
-            load_scan_of(result, file.parent, progress=progress)
-            if result
-            else load_scan(file, settings, progress=progress)
-        )
+        if result:
+            scan = load_scan_of(result, file.parent, progress=progress)
+        else:
+            scan = load_scan(file, settings, progress=progress)
         if output:
             check_writable(output, [file, *scan.sources])
         own = result and settings.agrees_with(result.settings, ~Effect.MACHINE)
@@ -50,10 +46,8 @@ def resolution(
     if output:
         frequency, _ = rings.frequency_axis
         name = "frequency_per_um" if rings.in_metres else "frequency_per_px"
-        write_table(
-            rows_of({name: frequency, "frc": rings.correlation, "half_bit": rings.threshold}),
-            output,
-        )
+        curves = {name: frequency, "frc": rings.correlation, "half_bit": rings.threshold}
+        write_table(rows_of(curves), output)
     if result and own:
         replace(result, resolution=rings).save(file)
     elif result:

@@ -6,15 +6,13 @@ from typing import Annotated
 import typer
 
 from napari_phebie.cli.console import progress_bar
-from napari_phebie.cli.flags import with_options
+from napari_phebie.cli.flags import output_option, with_options
 from napari_phebie.simulation.settings import SimulationSettings
 
 
 @with_options(SimulationSettings)
 def simulate(
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="SCAN.cxi", help="Where to save the scan.")
-    ],
+    output: Annotated[Path, output_option("SCAN.cxi", "Where to save the scan.")],
     settings: SimulationSettings,
     amplitude: Annotated[
         Path | None, typer.Option(metavar="IMAGE", help="The specimen's amplitude; dark absorbs.")
@@ -30,10 +28,9 @@ def simulate(
     from napari_phebie.simulation import experiment
 
     check_scan_path(output, [amplitude, phase])
-    images = [read_picture(path) if path else None for path in (amplitude, phase)]
+    paths = {"amplitude": amplitude, "phase": phase}
+    images = {name: read_picture(path) for name, path in paths.items() if path}
     with progress_bar() as progress:
-        scan = experiment.simulate(
-            settings, amplitude=images[0], phase=images[1], progress=progress
-        )
+        scan = experiment.simulate(settings, **images, progress=progress)
         write_scan(scan, output, progress)
     print("\n".join(summarise(scan)), f"Saved {output}", sep="\n")

@@ -21,9 +21,7 @@ def view(
         raise PhebieError(
             f"There is no file or command {file}. `phebie --help` lists the commands."
         )
-    if sys.platform == "linux" and not (
-        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    ):
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         raise PhebieError(
             "There is no display. Connect with `ssh -X`, or use `phebie reconstruct`."
         )

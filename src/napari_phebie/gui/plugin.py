@@ -10,6 +10,7 @@ from napari_phebie.model.look import Look
 
 if TYPE_CHECKING:
     from napari_phebie.gui.dock.dock import Dock
+    from napari_phebie.report.pictures import Picture
 
 LayerData = tuple[Any, ...]
 
@@ -24,15 +25,10 @@ def _read_series(paths: Sequence[str]) -> list[LayerData]:
     from napari_phebie.report.series import load_series
 
     series = load_series([Path(path) for path in paths], Look())
-    place = (
-        {"scale": (1, *(side * 1e6 for side in series.pixel_m)), "units": ("um",) * 3}
-        if series.pixel_m
-        else {}
-    )
-    return [
-        (one.values, {"name": name, "contrast_limits": one.limits, **place}, "image")
-        for name, one in series.pictures.items()
-    ]
+    if series.pixel_m is None:
+        return _as_layers(series.pictures)
+    scale = (1, *(side * 1e6 for side in series.pixel_m))
+    return _as_layers(series.pictures, scale=scale, units=("um",) * 3)
 
 
 def _read(path: str | Sequence[str]) -> list[LayerData]:
@@ -76,28 +72,18 @@ def _plain_layers(path: Path) -> list[LayerData]:
     from napari_phebie.report.pictures import RESULT, pictures_of
 
     if not is_result(path):
-        return [
-            (
-                load_scan(path).frames[:],
-                {"name": "Frames", "colormap": "inferno", "gamma": 0.3},
-                "image",
-            )
-        ]
+        look = {"name": "Frames", "colormap": "inferno", "gamma": 0.3}
+        return [(load_scan(path).frames[:], look, "image")]
     result = load_result(path)
     pictures = pictures_of(result.estimate, Look()).by_name
-    return [
-        (
-            one.values,
-            {
-                "name": name,
-                "colormap": one.colormap,
-                "contrast_limits": one.limits,
-                "metadata": {RESULT: result},
-            },
-            "image",
-        )
-        for name, one in pictures.items()
-    ]
+    return _as_layers(pictures, metadata={RESULT: result})
+
+
+def _as_layers(pictures: "dict[str, Picture]", **shared: Any) -> list[LayerData]:
+    def look(name: str, picture: "Picture") -> dict[str, Any]:
+        return {"name": name, "colormap": picture.colormap, "contrast_limits": picture.limits}
+
+    return [(one.values, look(name, one) | shared, "image") for name, one in pictures.items()]
 
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from napari import Viewer
@@ -19,8 +20,10 @@ from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.gui.views.scan_view import ScanView
 from napari_phebie.gui.views.series_view import SeriesView
 from napari_phebie.gui.widgets.forms import Form
+from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress
+from napari_phebie.model.scan import Scan
 from napari_phebie.physics.priors import Priors
 from napari_phebie.run.planning import Plan, plan_run
 from napari_phebie.run.precompile import precompile, wait_until_compiled
@@ -46,9 +49,8 @@ class Workbench(QObject):
         self.first_guess = FirstGuess(session, self.new_job(heavy=True))
         self.runner.ended.connect(self.first_guess.learn_from)
         self.recovery = Recovery(session, self.new_job())
-        self.result_view = ResultView(
-            self.canvas, session, self.new_job(interrupts=False), self.first_guess
-        )
+        painter = self.new_job(interrupts=False)
+        self.result_view = ResultView(self.canvas, session, painter, self.first_guess)
         self.detector_view = DetectorView(self.canvas, session)
         self.series_view = SeriesView(self.canvas)
         self.loader.series_opened.connect(self.series_view.show_series)
@@ -98,6 +100,10 @@ class Workbench(QObject):
             return work(progress)
 
         self.start_task(once_compiled, done)
+
+    def save_scan(self, scan: Scan, path: Path) -> None:
+        saved = f"Saved {path.name}."
+        self.start_task(partial(write_scan, scan, path), lambda _: self.session.say(saved))
 
     def commit_forms(self) -> None:
         for form in self.forms:
@@ -173,9 +179,8 @@ class Workbench(QObject):
 
     @property
     def why_not_this_scans(self) -> str:
-        return self.why_no_result or (
-            "" if self.session.result_fits_scan else "This result's scan is not open."
-        )
+        fits = self.session.result_fits_scan
+        return self.why_no_result or ("" if fits else "This result's scan is not open.")
 
     def _announce(self) -> None:
         for form in self.forms:

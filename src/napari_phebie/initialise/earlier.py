@@ -17,9 +17,8 @@ _MOST_ZOOM = 16
 
 def probe_from_file(path: Path, scan: Scan) -> Complex:
     probe, pixel_m = read_probe(path)
-    height, width = (
-        np.rint(size_of(probe) * _zoom(path, size_of(probe), pixel_m, scan)).astype(int).tolist()
-    )
+    size = size_of(probe)
+    height, width = np.rint(size * _zoom(path, size, pixel_m, scan)).astype(int).tolist()
     return resized(resampled(probe, (height, width)), scan.frame_size)
 
 
@@ -35,10 +34,8 @@ def object_from_file(path: Path, scan: Scan) -> Complex:
         )
     old_spots = earlier.initial_positions[theirs] + np.array(window) // 2
     new_spots = scan.positions[ours] + np.array(scan.frame_size) // 2
-    offset = (old_spots - new_spots / zoom).mean(axis=0)
-    return ndimage.affine_transform(
-        earlier.object, 1 / zoom, offset.round(6), scan.object_size, cval=1
-    )
+    offset = (old_spots - new_spots / zoom).mean(axis=0).round(6)
+    return ndimage.affine_transform(earlier.object, 1 / zoom, offset, scan.object_size, cval=1)
 
 
 def _zoom(path: Path, window: Size, pixel_m: Pair | None, scan: Scan) -> Real:

@@ -36,10 +36,8 @@ def rank_orientations(
 
     The present orientation stays first unless another is clearly better.
     """
-    present, propagator = (
-        Orientation.of(scan.settings),
-        propagator_for(scan.geometry, scan.frame_size),
-    )
+    present = Orientation.of(scan.settings)
+    propagator = propagator_for(scan.geometry, scan.frame_size)
     columns = (present.flip_columns,) if propagator.has_twin else (False, True)
     candidates = [Orientation(*flags) for flags in product((False, True), (False, True), columns)]
     ranking = []
@@ -51,9 +49,8 @@ def rank_orientations(
         else:
             score = Rig(part, settings).trial(Guesses(part).flat_field(), blind_sweeps=5).score
         ranking.append(Ranked(orientation, score))
-    return sorted(
-        ranking, key=lambda one: -one.score * (_CLEAR_LEAD if one.orientation == present else 1)
-    )
+    lead = {present: _CLEAR_LEAD}
+    return sorted(ranking, key=lambda one: -one.score * lead.get(one.orientation, 1))
 
 
 def describe_ranking(ranking: list[Ranked]) -> list[str]:

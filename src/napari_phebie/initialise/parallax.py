@@ -29,9 +29,8 @@ def spread_from_parallax(scan: Scan, beam_offset: Real, beam_radius: float) -> R
     first, second = np.triu_indices(len(scan), 1)
     # A pair tells most when it is far apart, yet still overlaps.
     wanted = abs(distances[first, second] - size.min() / 12)
-    first, second = (
-        frames[np.argsort(wanted, kind="stable")[:_PAIRS]] for frames in (first, second)
-    )
+    chosen = np.argsort(wanted, kind="stable")[:_PAIRS]
+    first, second = first[chosen], second[chosen]
     padded = [fft.next_fast_len(2 * length, real=True) for length in shadows.shape[1:]]
     travel = (scan.positions[first] - scan.positions[second]) / binning
 

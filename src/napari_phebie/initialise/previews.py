@@ -12,11 +12,8 @@ from napari_phebie.model.scan import Scan
 def rough_estimate(scan: Scan, probe: Complex | None) -> Estimate:
     """The transmission map as the object, and a disc for want of a better probe."""
     maps = scan_maps(scan)
-    amplitude = (
-        np.sqrt(np.nan_to_num(maps.transmission, nan=1))
-        .repeat(maps.stride, 0)
-        .repeat(maps.stride, 1)
-    )
+    amplitude = np.sqrt(np.nan_to_num(maps.transmission, nan=1))
+    amplitude = amplitude.repeat(maps.stride, 0).repeat(maps.stride, 1)
     obj = cut_out(amplitude, (0, 0), scan.object_size, fill=1).astype(np.complex64)
     if probe is None:
         probe = Guesses(scan).disc(0.4 * min(scan.frame_size))

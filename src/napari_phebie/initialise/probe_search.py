@@ -53,9 +53,8 @@ class ProbeSearch:
 
     def _play_off(self) -> Candidate:
         finalists = []
-        for done, family in enumerate(
-            (self._defocused, self._discs, self._pinholes, self._from_file)
-        ):
+        families = (self._defocused, self._discs, self._pinholes, self._from_file)
+        for done, family in enumerate(families):
             self._progress("Finding the probe", done / 5)
             finalists += family()
         self._progress("Finding the probe", 4 / 5)
@@ -70,9 +69,8 @@ class ProbeSearch:
         """The best on each side of the focus, where both are in the running."""
         guesses = self._guesses
         coarse = self._scored(self._defocus, np.multiply(_SPREADS, self._side))
-        spread, *astigmatism = spread_from_parallax(
-            self._rig.scan, guesses.beam_offset, guesses.beam_radius
-        )
+        beam = guesses.beam_offset, guesses.beam_radius
+        spread, *astigmatism = spread_from_parallax(self._rig.scan, *beam)
         astigmatic = partial(self._defocus, astigmatism=(astigmatism[0], astigmatism[1]))
         coarse += self._scored(astigmatic, [spread])
         best = max(coarse, key=_score)
@@ -87,30 +85,25 @@ class ProbeSearch:
         amount = f"to a width of {spread_px * self._zoom:+.0f} pixels"
         if self._scan.pixel_m:
             amount = f"by {format_length(self._guesses.defocus_m(spread_px))}"
-        return Candidate(
-            f"the mean frame, defocused {amount}", self._guesses.defocused(spread_px, astigmatism)
-        )
+        probe = self._guesses.defocused(spread_px, astigmatism)
+        return Candidate(f"the mean frame, defocused {amount}", probe)
 
     def _discs(self) -> list[Candidate]:
         def disc(diameter: float) -> Candidate:
-            return Candidate(
-                f"a disc {diameter * self._zoom:.0f} pixels wide", self._guesses.disc(diameter)
-            )
+            return Candidate(f"a disc {self._width(diameter)}", self._guesses.disc(diameter))
 
         diameters = [*np.multiply(_DIAMETERS, self._side), self._guesses.pinhole_diameter_px]
         return [max(self._scored(disc, diameters), key=_score)]
 
     def _gaussians(self) -> list[Candidate]:
         def gaussian(fwhm: float) -> Candidate:
-            return Candidate(
-                f"a Gaussian {fwhm * self._zoom:.0f} pixels wide", self._guesses.gaussian(fwhm)
-            )
+            return Candidate(f"a Gaussian {self._width(fwhm)}", self._guesses.gaussian(fwhm))
 
         return self._scored(gaussian, np.multiply(_DIAMETERS, self._side * 0.7))
 
     def _pinholes(self) -> list[Candidate]:
         diameter = self._guesses.pinhole_diameter_px
-        description = f"the beam of a pinhole {diameter * self._zoom:.0f} pixels wide"
+        description = f"the beam of a pinhole {self._width(diameter)}"
 
         def pinhole(blur: float) -> Candidate:
             return Candidate(description, self._guesses.behind_pinhole(diameter, blur))
@@ -123,14 +116,15 @@ class ProbeSearch:
         probe = self._guesses.adopted(resampled(self._scan.probe[:1], self._rig.scan.frame_size))
         return self._scored(lambda _: Candidate("the probe in the scan's file", probe), [0.0])
 
+    def _width(self, pixels: float) -> str:
+        return f"{pixels * self._zoom:.0f} pixels wide"
+
     def _scored(
         self, make: Callable[[float], Candidate], parameters: Iterable[float]
     ) -> list[Candidate]:
         candidates = [make(float(value))._replace(parameter=float(value)) for value in parameters]
         trials = self._try(candidates, 0)
-        return [
-            one._replace(score=trial.score) for one, trial in zip(candidates, trials, strict=True)
-        ]
+        return [c._replace(score=trial.score) for c, trial in zip(candidates, trials, strict=True)]
 
     def _try(self, candidates: Sequence[Candidate], blind_sweeps: int) -> list[Trial]:
         with ThreadPoolExecutor(self._threads) as pool:

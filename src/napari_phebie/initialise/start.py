@@ -30,9 +30,8 @@ class Start(NamedTuple):
 
 def starting_estimate(scan: Scan, settings: SolvingSettings, progress: Progress = silent) -> Start:
     probe, description = _starting_probe(scan, settings, progress)
-    estimate = Estimate(
-        probe, _starting_object(scan, settings), scan.positions, starting_amplitudes(scan, settings)
-    )
+    obj, amplitudes = _starting_object(scan, settings), starting_amplitudes(scan, settings)
+    estimate = Estimate(probe, obj, scan.positions, amplitudes)
     if settings.object_from:
         estimate = estimate if settings.fix_probe else _as_bright_as_measured(estimate, scan)
         description += f", and the object in {settings.object_from.name}"
@@ -51,9 +50,8 @@ def _starting_probe(
         return probe if settings.fix_probe else guesses.adopted(probe)
 
     if settings.probe_from:
-        return adopted(
-            probe_from_file(settings.probe_from, scan)
-        ), f"the probe in {settings.probe_from.name}"
+        probe = probe_from_file(settings.probe_from, scan)
+        return adopted(probe), f"the probe in {settings.probe_from.name}"
     if kind in ("auto", "mean-frame") and spread is not None:
         return guesses.defocused(spread), "the mean frame, with the given defocus"
     if kind in ("auto", "disc") and diameter:
@@ -87,14 +85,12 @@ def _starting_object(scan: Scan, settings: SolvingSettings) -> Complex:
 def _as_bright_as_measured(estimate: Estimate, scan: Scan) -> Estimate:
     sample = np.linspace(0, len(scan) - 1, 8).astype(int)
     predicted = measured = 0.0
-    for which, frames in ForwardModel.of(scan.geometry, scan.frame_size).predictions(
-        estimate, sample
-    ):
+    model = ForwardModel.of(scan.geometry, scan.frame_size)
+    for which, frames in model.predictions(estimate, sample):
         predicted += float(frames[~np.isnan(scan.frames[which])].sum())
         measured += float(scan.statistics.counts[which].sum())
-    return estimate.moved(
-        probe=estimate.probe * np.float32(np.sqrt(measured / max(predicted, 1e-30)))
-    )
+    factor = np.float32(np.sqrt(measured / max(predicted, 1e-30)))
+    return estimate.moved(probe=estimate.probe * factor)
 
 
 def with_modes(probe: Complex, count: int) -> Complex:

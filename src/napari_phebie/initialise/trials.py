@@ -35,12 +35,12 @@ class Rig:
     def __init__(self, scan: Scan, settings: SolvingSettings, size: Size | None = None) -> None:
         """Far-field frames may be cut down to `size`."""
         size, beam = size or scan.frame_size, _beam_intensities(scan, settings)
-        self.scan = part = excerpt(
-            scan,
-            neighbourhood(scan),
-            lambda frame: resized(scan.frames[frame], size) / np.float32(beam[frame]),
-            np.divide(size, scan.frame_size),
-        )
+
+        def steadied(frame: int) -> Real:
+            return resized(scan.frames[frame], size) / np.float32(beam[frame])
+
+        zoom = np.divide(size, scan.frame_size)
+        self.scan = part = excerpt(scan, neighbourhood(scan), steadied, zoom)
         self._seed = settings.seed
         self._backend = local_backend(part.frames, ForwardModel.of(part.geometry, size), Regime())
         by_distance = np.argsort(np.linalg.norm(part.positions - part.positions.mean(0), axis=1))
@@ -64,10 +64,8 @@ class Rig:
         """Of amplitudes less their means over the frames, at pixels that all of them measured."""
         total, products, measured = 0.0, np.zeros(3), ~np.isnan(self._mean)
         for which, frames in self._backend.model.predictions(estimate, self._held_out):
-            ours, theirs = (
-                np.where(measured, np.sqrt(one) - self._mean, 0)
-                for one in (frames, self.scan.frames[which])
-            )
+            both = np.sqrt([frames, self.scan.frames[which]])
+            ours, theirs = np.where(measured, both - self._mean, 0)
             total += ours.sum(axis=0)
             # Not `vdot`: BLAS would leave threads spinning on the cores that other trials need.
             products += [(ours * theirs).sum(), np.square(ours).sum(), np.square(theirs).sum()]

@@ -71,9 +71,8 @@ class Hdf5Tree(Tree):
     def children(self, name: str) -> list[str]:
         """Full names of a group's members."""
         group = self.file.get(name)
-        return (
-            [f"{name.rstrip('/')}/{key}" for key in group] if isinstance(group, h5py.Group) else []
-        )
+        keys = group if isinstance(group, h5py.Group) else ()
+        return [f"{name.rstrip('/')}/{key}" for key in keys]
 
     def attribute(self, name: str, key: str) -> str | None:
         node = self.file.get(name)
@@ -113,11 +112,8 @@ class Hdf5Tree(Tree):
         for name in names:
             dataset = self._require(name)
             opener = partial(_dataset, self.path, name)
-            stacks.append(
-                Stack(
-                    self.path, opener, dataset.shape or (), dataset.dtype, count, self.column_major
-                )
-            )
+            shape = dataset.shape or ()
+            stacks.append(Stack(self.path, opener, shape, dataset.dtype, count, self.column_major))
             self.sources.append(Path(dataset.file.filename))
             if dataset.is_virtual:
                 self._check_virtual_sources(dataset)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,19 +29,14 @@ def image_kind(path: Path) -> str | None:
         return "TIFF"
     if start.startswith(b"###CBF"):
         return "CBF"
-    return (
-        "EDF"
-        if start.lstrip().startswith(b"{") and re.search(rb"EDF_|HeaderID|ByteOrder|Dim_1", start)
-        else None
-    )
+    is_edf = start.lstrip().startswith(b"{") and re.search(rb"EDF_|HeaderID|ByteOrder|Dim_1", start)
+    return "EDF" if is_edf else None
 
 
 def natural_order(path: Path) -> list[int | str]:
     """A key by which frame_2 comes before frame_10."""
-    return [
-        int(part) if index % 2 else part
-        for index, part in enumerate(re.split(r"(\d+)", path.name.lower()))
-    ]
+    parts = re.split(r"(\d+)", path.name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 class _ImageFile:
@@ -65,11 +61,8 @@ class _ImageFile:
 
     def promised(self) -> int:
         """The frames that a TIFF's own description announces."""
-        shaped = (
-            re.search(r'images=(\d+)|"shape": \[(\d+), \d+, \d+\]', self.header())
-            if self._is_tiff
-            else None
-        )
+        description = self.header() if self._is_tiff else ""
+        shaped = re.search(r'images=(\d+)|"shape": \[(\d+), \d+, \d+\]', description)
         return int(shaped[1] or shaped[2]) if shaped else len(self)
 
 
@@ -130,25 +123,15 @@ def read_images(path: Path) -> Recording:
     frames = ImageFrames(files)
     kind = f"{image_kind(files[0])} {'folder' if path.is_dir() else 'file'}"
     geometry, cutoff = _from_pilatus_header(frames.header)
-    return Recording(
-        path,
-        kind,
-        frames,
-        geometry=geometry,
-        saturation=cutoff,
-        sources=tuple(files),
-        notes=tuple(notes),
-    )
+    recording = Recording(path, kind, frames, geometry=geometry, saturation=cutoff)
+    return replace(recording, sources=tuple(files), notes=tuple(notes))
 
 
 def _series(folder: Path) -> tuple[list[Path], list[str]]:
     """The largest family of names that differ only in number. A dark beside it is no frame."""
     with reading(folder):
-        images = [
-            path
-            for path in folder.iterdir()
-            if path.suffix.lower() in IMAGE_ENDINGS and not path.name.startswith(".")
-        ]
+        visible = (path for path in folder.iterdir() if not path.name.startswith("."))
+        images = [path for path in visible if path.suffix.lower() in IMAGE_ENDINGS]
     if not images:
         raise PhebieError(
             f"The folder {folder.name} holds no TIFF, CBF or EDF images. Choose the scan's file "
@@ -169,11 +152,8 @@ def _series(folder: Path) -> tuple[list[Path], list[str]]:
         )
     keys = [natural_order(path) for path in files]
     counters = [column for column in zip(*keys, strict=True) if len(set(column)) > 1]
-    if (
-        len(counters) == 1
-        and (absent := int(counters[0][-1]) - int(counters[0][0]) + 1 - count) > 0
-        and 1 in np.diff(counters[0])
-    ):
+    counter = counters[0] if len(counters) == 1 else ()
+    if 1 in np.diff(counter) and (absent := int(counter[-1]) - int(counter[0]) + 1 - count) > 0:
         raise PhebieError(
             f"The numbers of the files in {folder.name} skip {absent}, so frames would be paired "
             "with the wrong positions. Copy the missing files, or number the rest in a row."
@@ -189,9 +169,6 @@ def _from_pilatus_header(header: str) -> tuple[Geometry, float | None]:
     width, height = number("Pixel_size N m"), number(r"Pixel_size \S+ m x N m")
     angstroms = number("Wavelength N A")
     pixel = (height, width) if height and width else None
-    geometry = Geometry(
-        units.wavelength_m(None, angstroms and angstroms * 1e-10),
-        number("Detector_distance N m"),
-        pixel,
-    )
+    wavelength = units.wavelength_m(None, angstroms and angstroms * 1e-10)
+    geometry = Geometry(wavelength, number("Detector_distance N m"), pixel)
     return geometry, number("Count_cutoff N counts")

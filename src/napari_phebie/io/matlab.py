@@ -46,8 +46,5 @@ class MatlabTree(Hdf5Tree):
 
     def _read(self, name: str) -> Array:
         values = super()._read(name)
-        return (
-            values["real"] + 1j * values["imag"]
-            if values.dtype.names == ("real", "imag")
-            else values
-        )
+        is_complex = values.dtype.names == ("real", "imag")
+        return values["real"] + 1j * values["imag"] if is_complex else values

@@ -1,5 +1,6 @@
 """Positions that come from a second file, or from a raster typed in."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +33,8 @@ def raster_positions(settings: LoadingSettings) -> Positions:
     grid = np.moveaxis(np.indices((rows, columns), dtype=float), 0, -1)
     if settings.snake:
         grid[1::2] = grid[1::2, ::-1].copy()
-    return Positions(
-        grid.reshape(-1, 2) * settings.raster_step_um,
-        1e-6,
-        f"Positions are a raster of {rows} × {columns}.",
-    )
+    origin = f"Positions are a raster of {rows} × {columns}."
+    return Positions(grid.reshape(-1, 2) * settings.raster_step_um, 1e-6, origin)
 
 
 def read_positions(path: Path, settings: LoadingSettings) -> Positions:
@@ -47,12 +45,9 @@ def read_positions(path: Path, settings: LoadingSettings) -> Positions:
     chosen = _chosen_columns(table, settings)
     names = [table.names[index] if table.names else f"column {index + 1}" for index in chosen]
     x_unit, y_unit = (units.position_unit(unit_in(name)) for name in names)
-    positions = Positions.from_motors(
-        table.column(chosen[0]), x_unit, table.column(chosen[1]), y_unit
-    )
-    return Positions(
-        positions.values, positions.unit, f"In {path.name}, X is {names[0]} and Y is {names[1]}."
-    )
+    x, y = map(table.column, chosen)
+    positions = Positions.from_motors(x, x_unit, y, y_unit)
+    return replace(positions, origin=f"In {path.name}, X is {names[0]} and Y is {names[1]}.")
 
 
 def _chosen_columns(table: TextTable, settings: LoadingSettings) -> list[int]:
@@ -68,9 +63,7 @@ def _chosen_columns(table: TextTable, settings: LoadingSettings) -> list[int]:
     for axis, asked in zip("xy", (settings.x_column, settings.y_column), strict=True):
         if asked is None:
             matches = [
-                index
-                for index in numeric
-                if names_of_axis([names[index]], axis) or _means(names[index], axis)
+                i for i in numeric if names_of_axis([names[i]], axis) or _means(names[i], axis)
             ]
         elif asked.strip().isdigit():
             matches = [int(asked) - 1] if 0 < int(asked) <= table.width else []
@@ -106,20 +99,14 @@ def _from_tree(tree: Tree, settings: LoadingSettings) -> Positions:
     names = [entry.name for entry in entries]
     if x is None and all(len(names_of_axis(names, axis)) == 1 for axis in "xy"):
         return positions_from(tree, name_of_axis(names, "x") or "", name_of_axis(names, "y"))
-    tables = [
-        entry
-        for entry in entries
-        if len(entry.sides) == 2 and settings.x_dataset in (None, entry.name)
-    ]
-    numbers = [
-        int(text) - 1 for text in (settings.x_column, settings.y_column) if text and text.isdigit()
-    ]
+    tables = [e for e in entries if len(e.sides) == 2 and settings.x_dataset in (None, e.name)]
+    columns = (settings.x_column, settings.y_column)
+    numbers = [int(text) - 1 for text in columns if text and text.isdigit()]
     if len(tables) == 1:
         name, width = tables[0].name, min(tables[0].sides)
         if len(numbers) == 2 and 0 <= min(numbers) < max(numbers) < width:
-            return Positions(
-                tree.table(name, (width,))[:, numbers[::-1]], tree.length_unit(name, None)
-            )
+            values = tree.table(name, (width,))[:, numbers[::-1]]
+            return Positions(values, tree.length_unit(name, None))
         if width == 2 and not numbers:
             return positions_from(tree, name, None)
     listing = ", ".join(f"{entry.name} {entry.shape}" for entry in entries[:20])

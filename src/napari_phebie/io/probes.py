@@ -38,14 +38,10 @@ def _from_hdf5(tree: Hdf5Tree) -> tuple[Complex | None, Pair | None]:
         return tree.probe(f"{storage}/data"), (height, width) if height and width else None
     for entry in ("/entry_last", ENTRY):
         if (probe := tree.probe(f"{entry}/probe/data")) is not None:  # PyNX stores it upside down.
-            return np.ascontiguousarray(probe[:, ::-1]), _square(
-                tree.quantity("m", "m", f"{entry}/probe/x_pixel_size")
-            )
-    return tree.probe(
-        f"{ENTRY}/process_1/final_illumination",
-        f"{ENTRY}/image_1/process_1/final_illumination",
-        *STORED_PROBES,
-    ), None
+            pixel_m = _square(tree.quantity("m", "m", f"{entry}/probe/x_pixel_size"))
+            return np.ascontiguousarray(probe[:, ::-1]), pixel_m
+    finals = (f"{group}/process_1/final_illumination" for group in (ENTRY, f"{ENTRY}/image_1"))
+    return tree.probe(*finals, *STORED_PROBES), None
 
 
 def _square(side: float | None) -> Pair | None:

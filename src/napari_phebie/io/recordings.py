@@ -38,9 +38,8 @@ def read_recording(path: Path, settings: LoadingSettings) -> Recording:
     if product:
         with open_tree(product) as tree:
             recording = ptychodus.with_product(recording, tree)
-    return _with_calibration(
-        replace(recording, geometry=_geometry(recording.geometry, settings)), settings
-    )
+    recording = replace(recording, geometry=_geometry(recording.geometry, settings))
+    return _with_calibration(recording, settings)
 
 
 def _ptychodus_product(settings: LoadingSettings) -> Path | None:
@@ -57,9 +56,8 @@ def _given_positions(settings: LoadingSettings) -> Positions | None:
 
 
 def _from_tree(tree: Tree, settings: LoadingSettings, given: Positions | None) -> Recording:
-    found = next(filter(None, (read(tree) for read in READERS)), None) or generic.read(
-        tree, settings.frames_dataset
-    )
+    known = next(filter(None, (read(tree) for read in READERS)), None)
+    found = known or generic.read(tree, settings.frames_dataset)
     if found.instead:
         with open_tree(found.instead) as other:
             return _from_tree(other, settings, given)
@@ -76,33 +74,23 @@ def _from_tree(tree: Tree, settings: LoadingSettings, given: Positions | None) -
         facts |= found.facts_beside_frames()
     except PhebieError as error:
         frames = Absent(error)
-    recording = Recording(
-        tree.path,
-        found.format,
-        frames,
-        positions,
-        sources=tuple(tree.sources),
-        notes=tuple(tree.notes),
-        **facts,
-    )
+    facts |= {"sources": tuple(tree.sources), "notes": tuple(tree.notes)}
+    recording = Recording(tree.path, found.format, frames, positions, **facts)
     return found.finish(recording, tree) if found.finish and given is None else recording
 
 
 def _geometry(stored: Geometry, settings: LoadingSettings) -> Geometry:
     """What the user typed overrules the file."""
-    typed = wavelength_m(
-        settings.energy_kev and settings.energy_kev * 1e3,
-        settings.wavelength_nm and settings.wavelength_nm * 1e-9,
-    )
+    energy_kev, wavelength_nm = settings.energy_kev, settings.wavelength_nm
+    typed = wavelength_m(energy_kev and energy_kev * 1e3, wavelength_nm and wavelength_nm * 1e-9)
     pixel = settings.detector_pixel_um and settings.detector_pixel_um * 1e-6
+    focus = settings.focus_distance_mm and settings.focus_distance_mm * 1e-3
     return Geometry(
         typed or stored.wavelength_m,
         settings.distance_m or stored.distance_m,
         (pixel, pixel) if pixel else stored.detector_pixel_m,
-        settings.near_field or settings.focus_distance_mm is not None or stored.near_field,
-        settings.focus_distance_mm * 1e-3
-        if settings.focus_distance_mm
-        else stored.focus_distance_m,
+        settings.near_field or focus is not None or stored.near_field,
+        focus or stored.focus_distance_m,
     )
 
 
@@ -111,13 +99,8 @@ def _with_calibration(recording: Recording, settings: LoadingSettings) -> Record
     roles = zip(files, ("dark", "flat", "mask"), strict=True)
     dark, flat, mask = (read_mean_image(path, role) if path else None for path, role in roles)
     dark = recording.dark if dark is None else dark
-    images = (
-        ("mask", mask),
-        ("mask", recording.bad_pixels),
-        ("dark", dark),
-        ("flat", flat),
-        ("flat", recording.flat),
-    )
+    images = [("mask", mask), ("mask", recording.bad_pixels), ("dark", dark)]
+    images += [("flat", flat), ("flat", recording.flat)]
     for name, image in () if isinstance(recording.frames, Absent) else images:
         if image is not None and image.shape != size_of(recording.frames):
             raise NeedsSettingsError(

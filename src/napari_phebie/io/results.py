@@ -68,33 +68,27 @@ def write_result(result: Result, path: Path) -> None:
             ("image_2", result.settings.probe_support, result.probe),
         ):
             if shapes:
-                file[f"{ENTRY}/{image}/support"] = rasterise(shapes, size_of(values)).astype(
-                    np.uint8
-                )
+                support = rasterise(shapes, size_of(values))
+                file[f"{ENTRY}/{image}/support"] = support.astype(np.uint8)
         groups = {"history": result.history, "solver_memory": result.solver_memory}
         groups["resolution"] = vars(result.resolution) if result.resolution else {}
         for group, arrays in groups.items():
             file.create_group(f"{_PROCESS}/{group}", track_order=True).update(arrays)
-        file[f"{_PROCESS}/program"], file[f"{_PROCESS}/version"] = (
-            "napari-phebie",
-            version("napari-phebie"),
-        )
+        file[f"{_PROCESS}/program"] = "napari-phebie"
+        file[f"{_PROCESS}/version"] = version("napari-phebie")
         # Every setting is stored, so that a later change of a default cannot alter an old result.
         file[f"{_PROCESS}/settings"] = json.dumps(result.settings.model_dump(mode="json"))
-        file[f"{_PROCESS}/run"] = json.dumps(
-            {
-                "scan_sources": [str(source) for source in result.scan_sources],
-                "scan_stamps": result.scan_stamps,
-                "ending": result.ending,
-                "planned_iterations": result.planned_iterations,
-                "earlier_legs": [
-                    (n, one.model_dump(mode="json")) for n, one in result.earlier_legs
-                ],
-                "notes": result.notes,
-                "verdict": result.verdict,
-                "findings": [vars(finding) for finding in result.findings],
-            }
-        )
+        run = {
+            "scan_sources": [str(source) for source in result.scan_sources],
+            "scan_stamps": result.scan_stamps,
+            "ending": result.ending,
+            "planned_iterations": result.planned_iterations,
+            "earlier_legs": [(n, one.model_dump(mode="json")) for n, one in result.earlier_legs],
+            "notes": result.notes,
+            "verdict": result.verdict,
+            "findings": [vars(finding) for finding in result.findings],
+        }
+        file[f"{_PROCESS}/run"] = json.dumps(run)
 
 
 def load_result(path: str | PathLike[str]) -> Result:
@@ -163,14 +157,8 @@ def _findings(run: dict[str, Any]) -> tuple[Finding, ...]:
     """Release 0.1.0 stored only sentences, and marked those that cast doubt."""
     if "findings" in run:
         return tuple(Finding(**one) for one in run["findings"])
-    return tuple(
-        Finding(
-            "unrecorded",
-            "warning" if line.startswith(WARNING) else "note",
-            line.removeprefix(WARNING),
-        )
-        for line in run["verdict"]
-    )
+    marked = ((line.startswith(WARNING), line.removeprefix(WARNING)) for line in run["verdict"])
+    return tuple(Finding("unrecorded", "warning" if w else "note", text) for w, text in marked)
 
 
 def _not_a_result(path: Path) -> PhebieError:

@@ -43,9 +43,8 @@ def read_settings(path: Path, here: Settings | None = None) -> Settings:
         ) from None
     if not values:
         raise PhebieError(f"{path.name} holds no settings. Save it again.")
-    if str(found := values.pop(_VERSION, FORMAT_VERSION)) not in map(
-        str, range(FORMAT_VERSION + 1)
-    ):
+    found = values.pop(_VERSION, FORMAT_VERSION)
+    if str(found) not in map(str, range(FORMAT_VERSION + 1)):
         raise PhebieError(
             f"{path.name} is in settings format {found!r}, which needs a newer napari-phebie. "
             "Upgrade it."

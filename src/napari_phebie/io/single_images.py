@@ -30,10 +30,8 @@ def read_mean_image(path: Path, role: str = "") -> Real:
         frames = read_images(path).frames
     else:
         return read_picture(path)
-    parts = (
-        frames.read(chunk).sum(axis=0, dtype=float)
-        for chunk in chunks(frames.shape[0], size_of(frames))
-    )
+    slices = chunks(frames.shape[0], size_of(frames))
+    parts = (frames.read(chunk).sum(axis=0, dtype=float) for chunk in slices)
     return np.asarray(sum(parts) / frames.shape[0], np.float32)
 
 

@@ -73,9 +73,8 @@ class Stack:
 def _counted_along_last_axes(sides: list[int], count: int | None) -> bool:
     if len(sides) == 2 or math.prod(sides[:-2]) == count:
         return False
-    if (
-        sides[-1] == sides[-2] != sides[0]
-    ):  # Square frames, whose side the count may equal by chance.
+    # Square frames, whose side the count may equal by chance.
+    if sides[-1] == sides[-2] != sides[0]:
         return False
     if math.prod(sides[2:]) == count:
         return True
@@ -100,14 +99,9 @@ class Joined:
     def read(self, which: slice, box: Box = WHOLE) -> Array:
         start, stop, _ = which.indices(self.shape[0])
         first, last = np.searchsorted(self._starts, (start + 1, stop))
-        return np.concatenate(
-            [
-                self._stacks[i].read(
-                    slice(max(start - self._starts[i], 0), stop - self._starts[i]), box
-                )
-                for i in range(first - 1, last)
-            ]
-        )
+        own = ((self._stacks[i], self._starts[i]) for i in range(first - 1, last))
+        parts = [stack.read(slice(max(start - at, 0), stop - at), box) for stack, at in own]
+        return np.concatenate(parts)
 
 
 class Reoriented:

@@ -115,9 +115,8 @@ def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
     ):
         start = above.pop()[0]
     names = _header([row for _, row in above], width)
-    return TextTable(
-        path, names, [(n, row) for n, row in content if n >= start and _trimmed(row) != names]
-    )
+    body = [(n, row) for n, row in content if n >= start and _trimmed(row) != names]
+    return TextTable(path, names, body)
 
 
 def _header(above: list[list[str]], width: int) -> list[str]:
@@ -135,21 +134,16 @@ def _header(above: list[list[str]], width: int) -> list[str]:
 
 
 def _checked(table: TextTable) -> TextTable:
-    width = (
-        len(table.names)
-        or Counter(len(_trimmed(cells)) for _, cells in table.rows).most_common(1)[0][0]
-    )
+    lengths = Counter(len(_trimmed(cells)) for _, cells in table.rows)
+    width = len(table.names) or lengths.most_common(1)[0][0]
     for line, cells in table.rows:
         if len(_trimmed(cells)) > width:
             raise PhebieError(
                 f"Line {line} of {table.path.name} has {len(cells)} columns, where the others "
                 f"have {width}. Correct it."
             )
-    return TextTable(
-        table.path,
-        table.names,
-        [(line, (cells + [""] * width)[:width]) for line, cells in table.rows],
-    )
+    rows = [(line, (cells + [""] * width)[:width]) for line, cells in table.rows]
+    return TextTable(table.path, table.names, rows)
 
 
 def _spec_table(path: Path, lines: list[Line], wanted: int | None) -> TextTable:

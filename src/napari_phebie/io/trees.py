@@ -60,10 +60,8 @@ class Tree(ABC):
 
     def frames(self, *names: str, count: int | None = None) -> RawFrames:
         """The named stacks, one after another. `count` helps to find the frame axis."""
-        return Joined(
-            self.path,
-            [Stack.of(self.path, self.array(name), count, self.column_major) for name in names],
-        )
+        stacks = [Stack.of(self.path, self.array(name), count, self.column_major) for name in names]
+        return Joined(self.path, stacks)
 
     def lacks(self, name: str) -> PhebieError:
         names = ", ".join(entry.name for entry in islice(self.entries(), 12))
@@ -115,12 +113,8 @@ class Tree(ABC):
     def motors(self, x_name: str, y_name: str, assumed: str | None) -> Positions:
         """Positions from one array for each axis."""
         x, y = (np.asarray(self.array(name), float) for name in (x_name, y_name))
-        return Positions.from_motors(
-            x.ravel(),
-            self.length_unit(x_name, assumed),
-            y.ravel(),
-            self.length_unit(y_name, assumed),
-        )
+        x_unit, y_unit = (self.length_unit(name, assumed) for name in (x_name, y_name))
+        return Positions.from_motors(x.ravel(), x_unit, y.ravel(), y_unit)
 
     def table(self, name: str, widths: tuple[int, ...] = (2, 3)) -> Array:
         """A table of positions with one row a frame, whichever way round it was stored."""
@@ -141,12 +135,8 @@ class Tree(ABC):
         values = self.optional(*(name for name in names if name in self and self.entry(name).shape))
         if values is None:
             return None
-        if (
-            values.dtype.kind not in "fc"
-            or values.ndim < 2
-            or not np.isfinite(values).all()
-            or not values.any()
-        ):
+        is_image = values.dtype.kind in "fc" and values.ndim >= 2
+        if not (is_image and np.isfinite(values).all() and values.any()):
             self.notes.append("Ignored the file's probe: it is empty, or not an image.")
             return None
         values = values.T if self.column_major else values

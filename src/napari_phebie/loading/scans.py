@@ -32,9 +32,8 @@ def load_scan(
     Raises `PhebieError`, whose text names the cause and the remedy.
     """
     planner = Planner(settings if isinstance(settings, Settings) else Settings())
-    return _load(
-        Path(path), (settings or LoadingSettings()).loading, planner.holds_frames, progress
-    )
+    loading = (settings or LoadingSettings()).loading
+    return _load(Path(path), loading, planner.holds_frames, progress)
 
 
 def load_scan_to_run(path: Path, settings: Settings, progress: Progress = silent) -> Scan:

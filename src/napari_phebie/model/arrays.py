@@ -56,6 +56,11 @@ def power(waves: Array) -> float:
     return float(intensity(waves).sum(dtype=float))
 
 
+def bounding_box(mask: Mask) -> tuple[slice, slice]:
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
+    return np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+
+
 def chunks(count: int, size: Size, pixels: int = _CHUNK_PIXELS) -> Iterator[slice]:
     """Slices of `count` frames, each small enough that temporaries do not matter."""
     step = max(1, pixels // (size[0] * size[1]))

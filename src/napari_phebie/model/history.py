@@ -25,6 +25,5 @@ def as_columns(records: Sequence[Record]) -> dict[str, Array]:
 
 
 def as_records(columns: Mapping[str, Array]) -> list[Record]:
-    return [
-        Record(*row) for row in zip(*(columns[n].tolist() for n in Record._fields), strict=True)
-    ]
+    values = (columns[name].tolist() for name in Record._fields)
+    return [Record(*row) for row in zip(*values, strict=True)]

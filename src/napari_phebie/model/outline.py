@@ -38,6 +38,5 @@ class Outline(NamedTuple):
     def binned(self, factor: int) -> "Outline":
         """Binned further."""
         size = (self.frame_size[0] // factor, self.frame_size[1] // factor)
-        return self._replace(
-            positions=self.positions * self.geometry.zoom(1, factor), frame_size=size
-        )
+        positions = self.positions * self.geometry.zoom(1, factor)
+        return self._replace(positions=positions, frame_size=size)

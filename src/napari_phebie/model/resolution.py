@@ -26,11 +26,9 @@ class Resolution:
         if not len(lasting):
             return float(self.frequency[-1])
         pair = [lasting[0], lasting[0] - 1]
-        return float(
-            np.interp(0, margin[pair], self.frequency[pair])
-            if margin[pair[1]] >= 0
-            else self.frequency[pair[1]]
-        )
+        if margin[pair[1]] < 0:
+            return float(self.frequency[pair[1]])
+        return float(np.interp(0, margin[pair], self.frequency[pair]))
 
     @property
     def frequency_axis(self) -> tuple[Real, str]:
@@ -39,11 +37,8 @@ class Resolution:
     def __str__(self) -> str:
         period, unit = (1e9 / self.cutoff, "nm") if self.in_metres else (1 / self.cutoff, "pixels")
         half, full = (float(f"{length:.3g}") for length in (period / 2, period))
-        limit = (
-            " The pixel size sets this limit, not the data."
-            if self.cutoff == self.frequency[-1]
-            else ""
-        )
+        at_the_end = self.cutoff == self.frequency[-1]
+        limit = " The pixel size sets this limit, not the data." if at_the_end else ""
         return (
             f"Resolution {half:g} {unit} (half period; full period {full:g} {unit}), "
             f"by FRC at half a bit.{limit}"

@@ -58,8 +58,13 @@ class Result(Estimate):
         write_result(self, Path(path).expanduser())
 
     @property
+    def last_record(self) -> dict[str, float]:
+        """Empty before the first iteration."""
+        return {name: float(values[-1]) for name, values in self.history.items() if len(values)}
+
+    @property
     def _fit(self) -> str:
-        return f", misfit {self.history['misfit'][-1]:.4g}" if self.iterations else ""
+        return f", misfit {self.last_record['misfit']:.4g}" if self.iterations else ""
 
     @property
     def iterations(self) -> int:

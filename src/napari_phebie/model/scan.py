@@ -118,10 +118,8 @@ class Scan:
                 f"Frames of shape {stack.shape} and positions of shape {positions.shape} make no "
                 "scan. Give (frames, rows, columns), and a finite (row, column) for each frame."
             )
-        if (
-            not 0 <= np.fmin.reduce(stack, axis=None) <= np.fmax.reduce(stack, axis=None) < np.inf
-            or not stack.any()
-        ):
+        lowest, highest = np.fmin.reduce(stack, axis=None), np.fmax.reduce(stack, axis=None)
+        if not (0 <= lowest <= highest < np.inf and stack.any()):
             raise PhebieError(
                 "Intensities must be finite, not negative and not all 0. Mark bad pixels with NaN."
             )
@@ -173,9 +171,8 @@ class Scan:
         from scipy.spatial import KDTree
 
         places = np.unique(self.positions.round(1), axis=0)
-        return (
-            float(np.median(KDTree(places).query(places, k=2)[0][:, 1])) if len(places) > 1 else 0.0
-        )
+        nearest = KDTree(places).query(places, k=2)[0][:, 1]
+        return float(np.median(nearest)) if len(places) > 1 else 0.0
 
     def subset(self, which: Indices, frames: Frames | None = None) -> Self:
         """Some of the frames, or `frames` in their place, on the same object grid."""

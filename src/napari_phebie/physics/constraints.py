@@ -26,6 +26,11 @@ class Constraint:
     def cost(self, values: AnyArray) -> float:
         return 0.0
 
+    def _confined(self, values: AnyArray, outside: float) -> AnyArray:
+        if self.support is None:
+            return values
+        return namespace_of(values).where(beside(values, self.support), values, complex(outside))
+
 
 @dataclass(frozen=True, eq=False)
 class ProbeSet(Constraint):
@@ -46,9 +51,7 @@ class ProbeSet(Constraint):
         if self.largest < inf:
             modulus = xp.sqrt(xp.sum(squared_modulus(values), axis=0))
             values = values * (self.largest / xp.clip(modulus, self.largest, None))
-        return (
-            values if self.support is None else xp.where(beside(values, self.support), values, 0j)
-        )
+        return self._confined(values, outside=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +67,8 @@ class ObjectSet(Constraint):
         bounds = (1.0, 1.0) if settings.object_kind == "phase" else settings.object_bounds
         low, high = bounds or (0.0, inf)
         support = _support(cls.block, settings.object_support, size)
-        return cls(
-            support, high, low, settings.object_kind == "real", float(settings.outside == "empty")
-        )
+        real, outside = settings.object_kind == "real", float(settings.outside == "empty")
+        return cls(support, high, low, real, outside)
 
     @property
     def fixes_scale(self) -> bool:
@@ -81,9 +83,7 @@ class ObjectSet(Constraint):
             if xp.any(dark := modulus < 1e-30):  # Any phase is as near as another.
                 values, modulus = xp.where(dark, 1e-30 + 0j, values), xp.where(dark, 1e-30, modulus)
             values = values * (xp.clip(modulus, *bounds) / modulus)
-        if self.support is None:
-            return values
-        return xp.where(beside(values, self.support), values, complex(self.outside))
+        return self._confined(values, self.outside)
 
 
 def _support(name: str, shapes: Sequence[Shape], size: Size) -> Mask | None:

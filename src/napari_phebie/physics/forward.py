@@ -27,9 +27,8 @@ class ForwardModel(NamedTuple):
     @classmethod
     def of(cls, geometry: Geometry, size: Size, settings: SolvingSettings | None = None) -> Self:
         """Without settings, the ideal instrument."""
-        return cls(
-            propagator_for(geometry, size), Detector.of(settings) if settings else Detector()
-        )
+        detector = Detector.of(settings) if settings else Detector()
+        return cls(propagator_for(geometry, size), detector)
 
     def predict(self, estimate: Estimate, frames: Indices | Sequence[int]) -> AnyArray:
         """The counts expected in a few frames."""

@@ -63,6 +63,5 @@ class Priors:
 
     def feasible(self, estimate: Estimate) -> Estimate:
         """The nearest estimate within the sets."""
-        return estimate.moved(
-            probe=self.probe_set.prox(estimate.probe), object=self.object_set.prox(estimate.object)
-        )
+        probe, obj = self.probe_set.prox(estimate.probe), self.object_set.prox(estimate.object)
+        return estimate.moved(probe=probe, object=obj)

@@ -42,9 +42,8 @@ def shifted(waves: AnyArray, shifts: Real) -> AnyArray:
     if not shifts.any():
         return waves
     (rows, columns), (down, right) = frequencies(size_of(waves)), shifts.T[..., None, None, None]
-    return filtered(
-        waves, np.exp(-2j * np.pi * rows * down) * np.exp(-2j * np.pi * columns * right)
-    )
+    ramps = np.exp(-2j * np.pi * rows * down) * np.exp(-2j * np.pi * columns * right)
+    return filtered(waves, ramps)
 
 
 def resampled(waves: Array, size: Size) -> Complex:

@@ -39,8 +39,8 @@ def survey(recording: Recording, settings: LoadingSettings) -> Survey:
     mean, lowest = _mean_and_lowest(raw, calibration)
 
     notes = ["Values were read as amplitudes, and squared."] if calibration.amplitudes else []
-    at_corner = settings.zero_frequency == "corner"
-    if settings.zero_frequency == "auto" and not recording.geometry.near_field:
+    at_corner, holograms = settings.zero_frequency == "corner", recording.geometry.near_field
+    if settings.zero_frequency == "auto" and not holograms:
         at_corner = _brightest_at_corners(mean)
     if at_corner:
         mean, lowest = fft.fftshift(mean), fft.fftshift(lowest)
@@ -48,20 +48,17 @@ def survey(recording: Recording, settings: LoadingSettings) -> Survey:
 
     masked = _users_mask(settings, full)
     middle = (full[0] // 2, full[1] // 2)
-    found = (
-        middle if recording.geometry.near_field else _beam_centre(np.where(masked, np.nan, mean))
-    )
+    found = middle if holograms else _beam_centre(np.where(masked, np.nan, mean))
     if settings.mask_hot_pixels and (hot := hot_pixels(lowest, mean, found) & ~masked).any():
         notes.append(f"Masked {hot.sum()} hot pixels.")
         masked |= hot
     if masked.any():
         stored = fft.ifftshift(masked) if at_corner else masked
-        calibration = replace(
-            calibration, bad=stored if calibration.bad is None else stored | calibration.bad
-        )
+        bad = stored if calibration.bad is None else stored | calibration.bad
+        calibration = replace(calibration, bad=bad)
 
     centre = settings.centre or found
-    corner, size = _box(settings, full, centre, recording.geometry.near_field)
+    corner, size = _box(settings, full, centre, holograms)
     if size != full and not settings.crop and max(full) > _LARGEST_DEFAULT_SIDE:
         notes.append(
             f"Cropped to {size[0]} × {size[1]} pixels around the beam; set the crop for more."
@@ -83,11 +80,8 @@ def _calibration(recording: Recording, settings: LoadingSettings, raw: Array) ->
 
 def _mean_and_lowest(raw: Array, calibration: Calibration) -> tuple[Real, Real]:
     size = size_of(raw)
-    total, seen, lowest = (
-        np.zeros(size, np.float32),
-        np.zeros(size, np.uint8),
-        np.full(size, np.nan, np.float32),
-    )
+    total, seen = np.zeros(size, np.float32), np.zeros(size, np.uint8)
+    lowest = np.full(size, np.nan, np.float32)
     for frame in raw:
         values = calibration.intensities(frame, WHOLE)
         if np.fmax(values, 0).any():  # A closed shutter says nothing of hot pixels.
@@ -120,9 +114,7 @@ def _beam_centre(mean: Real) -> Pair:
     return float(row), float(column)
 
 
-def _box(
-    settings: LoadingSettings, full: Size, centre: Pair, near_field: bool
-) -> tuple[Size, Size]:
+def _box(settings: LoadingSettings, full: Size, centre: Pair, holograms: bool) -> tuple[Size, Size]:
     if not all(0 <= place < length for place, length in zip(centre, full, strict=True)):
         raise NeedsSettingsError(
             f"The beam centre {centre} is off the detector of {full[0]} × {full[1]} pixels. "
@@ -130,7 +122,7 @@ def _box(
             ("centre",),
         )
     binning = settings.binning
-    limit = max(full) if near_field else _LARGEST_DEFAULT_SIDE * binning
+    limit = max(full) if holograms else _LARGEST_DEFAULT_SIDE * binning
     wanted = settings.crop or (min(full[0], limit), min(full[1], limit))
     if wanted[0] > full[0] or wanted[1] > full[1] or min(wanted) < 4 * binning:
         raise NeedsSettingsError(

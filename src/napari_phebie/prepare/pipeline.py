@@ -59,7 +59,7 @@ def prepare(
 
     stored = recording.frames.shape[0]
     left_out = (f"Left out {stored - len(kept)} of {stored} frames.",) if len(kept) < stored else ()
-    truth = recording.truth
+    truth, monitor = recording.truth, recording.monitor
     comparable = truth is not None and size_of(truth.probe) == size and zoom == (1, 1)
     scan = Scan(
         frames,
@@ -68,9 +68,7 @@ def prepare(
         kept,
         geometry,
         probe=_prepared_probe(recording, detector, settings),
-        monitor=None
-        if recording.monitor is None or len(recording.monitor) <= kept[-1]
-        else recording.monitor[kept],
+        monitor=None if monitor is None or len(monitor) <= kept[-1] else monitor[kept],
         truth=replace(truth, positions=truth.positions[kept]) if truth and comparable else None,
         path=recording.path,
         settings=settings,
@@ -105,16 +103,13 @@ def _prepared_geometry(geometry: Geometry, settings: LoadingSettings) -> Geometr
     if geometry.detector_pixel_m is None:
         return geometry
     height, width = (side * settings.binning for side in geometry.detector_pixel_m)
-    return replace(
-        geometry, detector_pixel_m=(width, height) if settings.transpose else (height, width)
-    )
+    pixel = (width, height) if settings.transpose else (height, width)
+    return replace(geometry, detector_pixel_m=pixel)
 
 
 def _zoom(stored: Size, prepared: Size, settings: LoadingSettings, geometry: Geometry) -> Pair:
-    rows, columns = (
-        geometry.zoom(new * settings.binning / old, settings.binning)
-        for new, old in zip(prepared, stored, strict=True)
-    )
+    kept = np.multiply(prepared, settings.binning) / stored
+    rows, columns = (geometry.zoom(share, settings.binning) for share in kept.tolist())
     return (columns, rows) if settings.transpose else (rows, columns)
 
 
@@ -134,9 +129,7 @@ def _without_blanks(scan: Scan) -> Scan:
         scan = replace(scan, notes=(*scan.notes, note))
     if not len(blank):
         return scan
-    numbers = ", ".join(map(str, scan.frame_numbers[blank][:10])) + (
-        ", …" if len(blank) > 10 else ""
-    )
+    numbers = ", ".join(map(str, scan.frame_numbers[blank][:10])) + ", …" * (len(blank) > 10)
     note = f"Dropped {len(blank)} blank frames with their positions (counted from 0: {numbers})."
     rest = scan.subset(np.setdiff1d(np.arange(len(scan)), blank))
     return replace(rest, notes=(*scan.notes, note))

@@ -70,14 +70,12 @@ def hot_pixels(lowest: Real, mean: Real, beam: tuple[float, float]) -> Mask:
     # Ranking a whole large detector is slow, and few pixels are even candidates.
     floor = min(1.0, 1e-4 * float(mean.max()))
     padded = np.pad(mean, 1, mode="reflect")
-    for row, column in np.argwhere(
-        lowest > _HOT_CONTRAST * np.maximum(ndimage.minimum_filter(mean, 3), floor)
-    ):
+    candidates = lowest > _HOT_CONTRAST * np.maximum(ndimage.minimum_filter(mean, 3), floor)
+    for row, column in np.argwhere(candidates):
         neighbours = np.sort(padded[row : row + 3, column : column + 3][around])
         at_beam = np.hypot(row - beam[0], column - beam[1]) < 1.5  # A wide probe is one pixel here.
-        hot[row, column] = not at_beam and lowest[row, column] > _HOT_CONTRAST * max(
-            neighbours[-2], floor
-        )
+        outshines = lowest[row, column] > _HOT_CONTRAST * max(neighbours[-2], floor)
+        hot[row, column] = outshines and not at_beam
     return hot
 
 
@@ -92,6 +90,5 @@ def runs_from_mask(mask: Mask) -> tuple[tuple[int, int, int], ...]:
     """(row, first column, length) of each run of masked pixels."""
     edges = np.diff(mask.astype(np.int8), axis=1, prepend=0, append=0)
     starts, stops = np.argwhere(edges == 1).tolist(), np.argwhere(edges == -1).tolist()
-    return tuple(
-        (row, first, stop - first) for (row, first), (_, stop) in zip(starts, stops, strict=True)
-    )
+    runs = zip(starts, stops, strict=True)
+    return tuple((row, first, stop - first) for (row, first), (_, stop) in runs)

@@ -27,9 +27,8 @@ def usable_frames(recording: Recording, settings: LoadingSettings) -> Indices:
             f"set keep_common to keep the first {common} of each.",
             ("keep_common",),
         )
-    kept = np.setdiff1d(
-        np.arange(common), np.array(settings.exclude_frames + recording.unplaced, int)
-    )
+    unwanted = np.array(settings.exclude_frames + recording.unplaced, int)
+    kept = np.setdiff1d(np.arange(common), unwanted)
     unknown = kept[~np.isfinite(values[kept]).all(axis=1)]
     if len(unknown):
         raise NeedsSettingsError(
@@ -92,14 +91,10 @@ def check_scale(scan: Scan) -> None:
         trouble = "all fall within one pixel"
     else:
         return
-    span = (
-        (
-            f" They span {format_length(extent * scan.pixel_m[0])}, at "
-            f"{format_length(scan.pixel_m[0])} a pixel."
-        )
-        if scan.pixel_m
-        else ""
-    )
+    span = ""
+    if scan.pixel_m:
+        pixel = scan.pixel_m[0]
+        span = f" They span {format_length(extent * pixel)}, at {format_length(pixel)} a pixel."
     raise NeedsSettingsError(
         f"The positions of {scan.name} {trouble}.{span} Check position_unit, then the energy, "
         "distance and detector pixel, and whether the scan is near_field.",

@@ -10,12 +10,7 @@ from napari_phebie.io.files import writing
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
 from napari_phebie.report.page import draw_picture
-from napari_phebie.report.pictures import (
-    OBJECT_AMPLITUDE,
-    OBJECT_PHASE,
-    PROBE_AMPLITUDE,
-    pictures_of,
-)
+from napari_phebie.report.pictures import COMPARED, pictures_of
 
 
 def write_comparison(results: Mapping[str, Result], path: Path) -> None:
@@ -24,13 +19,10 @@ def write_comparison(results: Mapping[str, Result], path: Path) -> None:
     grid = pictures.subplots(3, len(results), squeeze=False)
     steps, r_factors = curves.subplots(1, 2)
     for column, (name, result) in enumerate(results.items()):
-        shown = pictures_of(
-            result.estimate, Look(level_phase="lit field", crop_to_lit=True)
-        ).by_name
-        for row, title in enumerate((OBJECT_PHASE, OBJECT_AMPLITUDE, PROBE_AMPLITUDE)):
-            draw_picture(
-                grid[row, column], f"{name}: {title.lower()}", shown[title], result.pixel_m
-            )
+        shown = pictures_of(result, Look(level_phase="lit field", crop_to_lit=True)).by_name
+        for row, title in enumerate(COMPARED):
+            heading = f"{name}: {title.lower()}"
+            draw_picture(grid[row, column], heading, shown[title], result.pixel_m)
         iterations = np.arange(1, result.iterations + 1)
         steps.semilogy(iterations, np.sqrt(result.history["step"]), label=name)
         r_factors.semilogy(iterations, result.history["r_factor"])

@@ -59,9 +59,8 @@ def _write_tiffs(result: Result, pictures: Pictures, path: Path) -> list[Path]:
     # `path` itself is never written, so nobody has agreed to replace an earlier set.
     stem = path.stem
     numbered = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
-    path = path.with_stem(
-        next(one for one in numbered if not path.with_stem(f"{one}_object_phase").exists())
-    )
+    free = (one for one in numbered if not path.with_stem(f"{one}_object_phase").exists())
+    path = path.with_stem(next(free))
     for name, picture in pictures.by_name.items():
         written.append(
             path.with_stem(f"{path.stem}_{name.lower().replace(',', '').replace(' ', '_')}")
@@ -76,19 +75,12 @@ def _write_tiff(values: Array, pixel_m: Pair | None, path: Path) -> None:
     import tifffile
 
     colour = values.dtype == np.uint8
-    metadata = {
-        "axes": "YXS" if colour else "ZYX"[-values.ndim :],
-        "unit": "um" if pixel_m else "pixel",
-    }
+    axes = "YXS" if colour else "ZYX"[-values.ndim :]
+    metadata = {"axes": axes, "unit": "um" if pixel_m else "pixel"}
     per_um = (1e-6 / pixel_m[1], 1e-6 / pixel_m[0]) if pixel_m else (1, 1)
     with writing(path) as draft:
-        tifffile.imwrite(
-            draft,
-            values if colour else values.astype(np.float32),
-            imagej=True,
-            resolution=per_um,
-            metadata=metadata,
-        )
+        values = values if colour else values.astype(np.float32)
+        tifffile.imwrite(draft, values, imagej=True, resolution=per_um, metadata=metadata)
 
 
 def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:

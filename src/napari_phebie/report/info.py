@@ -47,9 +47,8 @@ def _found(recording: Recording) -> list[str]:
     if not isinstance(recording.frames, Absent):
         lines.append("{} frames of {} × {}".format(*recording.frames.shape))
     if positions := recording.positions:
-        down, across = (
-            np.ptp(np.nan_to_num(positions.values), axis=0) if len(positions.values) else (0, 0)
-        )
+        values = np.nan_to_num(positions.values)
+        down, across = np.ptp(values, axis=0) if len(values) else (0, 0)
         unit = positions.unit
         spans = [
             format_length(s * unit) if isinstance(unit, float) else f"{s:.4g} {unit or '(no unit)'}"
@@ -73,13 +72,10 @@ def _found(recording: Recording) -> list[str]:
 
 def _describe_result(path: Path) -> list[str]:
     result = load_result(path)
+    scan, positions = result.scan_path or "an unsaved scan", len(result.positions)
     lines = [
-        (
-            f"Of {result.scan_path or 'an unsaved scan'}, by {result.settings.solver}. "
-            f"{result.outcome}"
-        ),
-        f"Object {result.object.shape}, probe {result.probe.shape}, {len(result.positions)} "
-        "positions",
+        f"Of {scan}, by {result.settings.solver}. {result.outcome}",
+        f"Object {result.object.shape}, probe {result.probe.shape}, {positions} positions",
         describe_geometry(result.geometry),
         *result.notes,
         *result.verdict,

@@ -45,31 +45,23 @@ def write_report(result: Result, pictures: Pictures, path: Path) -> None:
 
 
 def draw_picture(axes: Any, title: str, picture: Picture, pixel_m: Pair | None) -> None:
-    values = picture.values[0] if picture.values.ndim == 3 else picture.values
+    values = picture.first_plane
     aspect = pixel_m[0] / pixel_m[1] if pixel_m else 1
     image = axes.imshow(
         values, cmap=picture.colormap, clim=picture.limits, aspect=aspect, interpolation="none"
     )
     axes.set_title(title + (" (strongest mode)" if picture.values.ndim == 3 else ""), fontsize=9)
     axes.axis("off")
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1))).set_label(
-        picture.unit, size=7
-    )
-    image.colorbar.ax.tick_params(labelsize=7)
+    colour_bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    colour_bar.set_label(picture.unit, size=7)
+    colour_bar.ax.tick_params(labelsize=7)
     pixel = pixel_m[1] if pixel_m else 1.0
     room = 0.3 * values.shape[1] * pixel
     decade = 10 ** np.floor(np.log10(room))
     length = max(step * decade for step in (1, 2, 5) if step * decade <= room * 1.001)
     label = format_length(length) if pixel_m else f"{length:g} px"
-    bar = AnchoredSizeBar(
-        axes.transData,
-        length / pixel,
-        label,
-        "lower right",
-        pad=0.3,
-        size_vertical=len(values) / 80,
-        fontproperties={"size": 7},
-    )
+    look = {"pad": 0.3, "size_vertical": len(values) / 80, "fontproperties": {"size": 7}}
+    bar = AnchoredSizeBar(axes.transData, length / pixel, label, "lower right", **look)
     axes.add_artist(bar)
 
 
@@ -95,11 +87,9 @@ def _ring_correlation(axes: Any, result: Result) -> None:
 
 def _words(result: Result) -> str:
     pixel = f"; object pixel {format_length(result.pixel_m[1])}" if result.pixel_m else ""
+    geometry = describe_geometry(result.geometry) or "no geometry"
     paragraphs = [
-        (
-            f"{len(result.positions)} frames; "
-            f"{describe_geometry(result.geometry) or 'no geometry'}{pixel}."
-        ),
+        f"{len(result.positions)} frames; {geometry}{pixel}.",
         f"Solver {result.settings.solver}. {result.outcome} {' '.join(result.notes)}",
         " ".join(result.verdict),
         str(result.resolution or ""),
@@ -107,8 +97,5 @@ def _words(result: Result) -> str:
         "Versions: " + ", ".join(f"{name} {version(name)}" for name in _PACKAGES) + ".",
         f"Method: {CITATION}",
     ]
-    return "\n".join(
-        textwrap.fill(text, 140, max_lines=6, subsequent_indent="    ")
-        for text in paragraphs
-        if text
-    )
+    wrapper = textwrap.TextWrapper(140, max_lines=6, subsequent_indent="    ")
+    return "\n".join(map(wrapper.fill, filter(None, paragraphs)))

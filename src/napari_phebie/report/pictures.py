@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_phebie.analysis.phase import levelled, unwrapped_phase
-from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Size, size_of
+from napari_phebie.model.arrays import Array, Complex, Pair, Size, bounding_box, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.look import Look
 from napari_phebie.model.modes import mode_shares, orthogonal_modes
@@ -18,6 +18,9 @@ RESULT = "phebie_result"
 OBJECT_AMPLITUDE, OBJECT_PHASE = "Object amplitude", "Object phase"
 PROBE_AMPLITUDE, PROBE_PHASE = "Probe amplitude", "Probe phase"
 COMPLEX, ILLUMINATION = "Object, complex", "Illumination"
+OF_OBJECT = (OBJECT_AMPLITUDE, OBJECT_PHASE, COMPLEX, ILLUMINATION)
+OF_PROBE = (PROBE_AMPLITUDE, PROBE_PHASE)
+COMPARED = (OBJECT_PHASE, OBJECT_AMPLITUDE, PROBE_AMPLITUDE)
 _SMALLEST_PATCH = 9
 
 
@@ -28,6 +31,10 @@ class Picture(NamedTuple):
     colormap: str = "gray"
     corner: Size = (0, 0)
     """Where its first pixel lies in the whole array."""
+
+    @property
+    def first_plane(self) -> Array:
+        return self.values[0] if self.values.ndim == 3 else self.values
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +60,7 @@ def pictures_of(estimate: Estimate, look: Look) -> Pictures:
             warning = (
                 "The patch of empty space lies outside the lit field, so the ramp stays. Move it."
             )
-    box = _bounding_box(lit) if look.crop_to_lit else np.s_[0:, 0:]
+    box = bounding_box(lit) if look.crop_to_lit else np.s_[0:, 0:]
     corner = (box[0].start, box[1].start)
     obj, lit = obj[box], lit[box]
     amplitude = abs(obj)
@@ -64,21 +71,16 @@ def pictures_of(estimate: Estimate, look: Look) -> Pictures:
     pictures = {
         OBJECT_AMPLITUDE: Picture(amplitude, limits_of(amplitude[lit]), corner=corner),
         OBJECT_PHASE: Picture(phase, limits_of(phase[lit]), "rad", corner=corner),
-        PROBE_AMPLITUDE: Picture(
-            abs(shown), (0.0, float(abs(shown).max()) or 1.0), "√counts", "inferno"
-        ),
+        PROBE_AMPLITUDE: Picture(abs(shown), _from_zero(abs(shown)), "√counts", "inferno"),
         PROBE_PHASE: Picture(np.angle(shown), (-np.pi, np.pi), "rad", "twilight"),
     }
     if look.complex_view:
         brightest = pictures[OBJECT_AMPLITUDE].limits[1]
-        pictures[COMPLEX] = Picture(
-            as_colours(obj / brightest), (-np.pi, np.pi), "rad", "hsv", corner
-        )
+        colours = as_colours(obj / brightest)
+        pictures[COMPLEX] = Picture(colours, (-np.pi, np.pi), "rad", "hsv", corner)
     if look.illumination:
         dose = estimate.illumination()[box]
-        pictures[ILLUMINATION] = Picture(
-            dose, (0.0, float(dose.max()) or 1.0), "counts", "inferno", corner
-        )
+        pictures[ILLUMINATION] = Picture(dose, _from_zero(dose), "counts", "inferno", corner)
     return Pictures(pictures, obj, modes, mode_shares(modes), warning)
 
 
@@ -88,11 +90,8 @@ def limits_of(values: Array) -> Pair:
     if not finite.size:
         return 0.0, 1.0
     low, high = np.percentile(finite[:: max(1, finite.size // 20_000)], (0.3, 99.7)).tolist()
-    return (
-        (low, high)
-        if high - low > 1e-6 * max(abs(low), abs(high), 1e-30)
-        else (low - 0.5, high + 0.5)
-    )
+    flat = high - low <= 1e-6 * max(abs(low), abs(high), 1e-30)
+    return (low - 0.5, high + 0.5) if flat else (low, high)
 
 
 def as_colours(waves: Array) -> Array:
@@ -103,6 +102,5 @@ def as_colours(waves: Array) -> Array:
     return (255 * colour * np.clip(abs(waves), 0, 1)[..., None]).astype(np.uint8)
 
 
-def _bounding_box(mask: Mask) -> tuple[slice, slice]:
-    rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
-    return np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+def _from_zero(values: Array) -> Pair:
+    return 0.0, float(values.max()) or 1.0

@@ -17,19 +17,9 @@ def as_command(result: Result) -> str:
     scan = _scan_path(result)
     output, before, lines = str(Path(f"{scan.stem}_result.cxi").absolute()), Settings(), []
     for index, settings in enumerate(_legs(result)):
-        words = [
-            "phebie",
-            "reconstruct",
-            str(scan),
-            "-o",
-            output,
-            *(["--continue-from", output] if index else []),
-        ]
-        words += [
-            as_argument(settings, name)
-            for name, value in settings
-            if value != getattr(before, name)
-        ]
+        words = ["phebie", "reconstruct", str(scan), "-o", output]
+        words += ["--continue-from", output] if index else []
+        words += [as_argument(settings, n) for n, value in settings if value != getattr(before, n)]
         lines.append(subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words))
         before = settings
     return "\n".join(lines) + "\n"
@@ -47,10 +37,8 @@ def as_python(result: Result) -> str:
         if index:
             lines.append("result = reconstruct(scan, settings, start=result)")
         else:
-            lines += [
-                f"scan = load_scan({str(scan)!r}, settings)",
-                "result = reconstruct(scan, settings)",
-            ]
+            lines.append(f"scan = load_scan({str(scan)!r}, settings)")
+            lines.append("result = reconstruct(scan, settings)")
     return "\n".join([*lines, f"result.save({scan.stem + '_result.cxi'!r})", ""])
 
 
@@ -65,7 +53,6 @@ def _legs(result: Result) -> Iterator[Settings]:
     done = 0
     for until, settings in (*result.earlier_legs, (result.iterations, result.settings)):
         if (until := min(until, result.iterations)) > done:
-            yield settings.replace(
-                iterations=until - done, tolerance=0.0 if done else settings.tolerance
-            )
+            tolerance = 0.0 if done else settings.tolerance
+            yield settings.replace(iterations=until - done, tolerance=tolerance)
             done = until

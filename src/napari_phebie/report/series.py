@@ -23,9 +23,7 @@ class Series(NamedTuple):
 
 
 def results_in(folder: Path) -> list[Path]:
-    files = (
-        path for path in folder.glob("*.cxi") if not Checkpoint.is_named(path) and is_result(path)
-    )
+    files = (one for one in folder.glob("*.cxi") if not Checkpoint.is_named(one) and is_result(one))
     return sorted(files, key=natural_order)
 
 
@@ -40,18 +38,11 @@ def load_series(paths: Sequence[Path], look: Look, progress: Progress = silent) 
         shown = pictures_of(result.estimate, look).by_name
         for name, pictures in planes.items():
             pictures.append(shown[name])
-    height, width = np.max(
-        [size_of(picture.values) for picture in planes[OBJECT_PHASE]], axis=0
-    ).tolist()
+    height, width = np.max([size_of(one.values) for one in planes[OBJECT_PHASE]], axis=0).tolist()
     stacks = {}
     for name, pictures in planes.items():
-        stack = np.array(
-            [resized(picture.values, (height, width), fill=np.nan) for picture in pictures]
-        )
+        stack = np.array([resized(one.values, (height, width), fill=np.nan) for one in pictures])
         low, high = np.median([picture.limits for picture in pictures], axis=0).tolist()
         stacks[name] = Picture(stack, (low, high), pictures[0].unit)
-    return Series(
-        [path.name for path in paths],
-        stacks,
-        pixels[0] if np.allclose(pixels, pixels[0], rtol=1e-3, atol=0) else None,
-    )
+    agreed = pixels[0] if np.allclose(pixels, pixels[0], rtol=1e-3, atol=0) else None
+    return Series([path.name for path in paths], stacks, agreed)

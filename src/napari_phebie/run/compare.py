@@ -33,10 +33,8 @@ def compare(
     for done, name in enumerate(each := dict.fromkeys(solvers)):
         run = Run(scan, settings.replace(solver=name), notes, start=start)
         for state in run.states():
-            progress(
-                f"{name}: iteration {state.iterations}",
-                (done + state.iterations / run.until) / len(each),
-            )
+            share = (done + state.iterations / run.until) / len(each)
+            progress(f"{name}: iteration {state.iterations}", share)
         results[name] = run.result()
     return results
 
@@ -45,10 +43,7 @@ def comparison_table(results: Mapping[str, Result], scan: Scan) -> list[Row]:
     """The paper's columns, and the misfit; RMS errors only where the truth is known."""
     rows: list[Row] = []
     for name, result in results.items():
-        last = {
-            key: float(values[-1]) if len(values) else float("nan")
-            for key, values in result.history.items()
-        }
+        last = dict.fromkeys(result.history, float("nan")) | result.last_record
         row = {"solver": name, "iterations": result.iterations}
         row |= {key: last[key] for key in ("objective", "step", "misfit", "r_factor")}
         if scan.truth is not None:

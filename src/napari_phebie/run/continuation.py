@@ -75,9 +75,6 @@ def would_stop_at_once(previous: Result, settings: Settings) -> bool:
 def _unrounded_positions(result: Result) -> Real:
     """Release 0.1.0 did not keep them, but unless it refined them they are the scan's."""
     rounded = np.array_equal(result.positions, nearest_pixels(result.initial_positions))
-    usual = (
-        result.initial_positions
-        if rounded and result.settings.rounds_positions
-        else result.positions
-    )
+    was_rounded = rounded and result.settings.rounds_positions
+    usual = result.initial_positions if was_rounded else result.positions
     return result.solver_memory.get(_UNROUNDED, usual)

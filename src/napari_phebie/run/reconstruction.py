@@ -93,21 +93,14 @@ class Run:
         self._priors = Priors.of(self.settings, scan)
         progress("Starting", 1)
         with closing(self._backend(len(beginning.estimate.probe))) as backend:
-            problem = Problem(
-                backend,
-                self._priors,
-                self.settings,
-                scan.statistics,
-                scan.positions,
-                beginning.began,
-            )
+            facts = scan.statistics, scan.positions, beginning.began
+            problem = Problem(backend, self._priors, self.settings, *facts)
             solver = SOLVERS[self.settings.solver](problem)
             solver.recall(beginning.memory)
             u = problem.point_at(beginning.estimate, len(history))
             seconds = perf_counter() - started + (history[-1].seconds if history else 0)
-            for state in iterate(
-                solver, u, history, self.until, self._latest_priors, seconds, stage
-            ):
+            states = iterate(solver, u, history, self.until, self._latest_priors, seconds, stage)
+            for state in states:
                 self.state = replace(state, memory=state.memory | beginning.lasting)
                 yield self.state
 
@@ -138,14 +131,12 @@ class Run:
             return ClusterBackend(scan, settings, modes)
         keeps = plan_memory(scan, settings, modes).keeps_exit_waves
         regime = Regime(thread_count(settings), settings.refine_positions, keeps)
-        return local_backend(
-            scan.frames, ForwardModel.of(scan.geometry, scan.frame_size, settings), regime
-        )
+        model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
+        return local_backend(scan.frames, model, regime)
 
     def _latest_priors(self) -> Priors:
-        if self._edits and not self.settings.agrees_with(
-            wanted := self._edits.pop(), Effect.PRIORS
-        ):
+        wanted = self._edits.pop() if self._edits else None
+        if wanted and not self.settings.agrees_with(wanted, Effect.PRIORS):
             self._legs.append((len(self.history), self.settings))
             self.settings = self.settings.taking(Effect.PRIORS, wanted)
             self._priors = Priors.of(self.settings, self.scan)

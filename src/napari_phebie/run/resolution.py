@@ -36,9 +36,8 @@ def measure_resolution(
         seeded = settings.replace(seed=(settings.seed + done) % 2**31)
         halves.append(reconstruct(scan.subset(frames), seeded, progress=report))
     first, second = halves
-    return ring_correlation(
-        first.object, second.object, first.lit_field() & second.lit_field(), scan.pixel_m
-    )
+    lit = first.lit_field() & second.lit_field()
+    return ring_correlation(first.object, second.object, lit, scan.pixel_m)
 
 
 def resolution_of(

@@ -33,10 +33,8 @@ def simulate(
     settings = settings or SimulationSettings()
     for_specimen, for_probe, for_path, for_noise = np.random.default_rng(settings.seed).spawn(4)
     size = (settings.frame_size, settings.frame_size)
-    wavelength_m, pixel = (
-        wavelength_from_energy(settings.energy_kev * 1e3),
-        settings.detector_pixel_um * 1e-6,
-    )
+    wavelength_m = wavelength_from_energy(settings.energy_kev * 1e3)
+    pixel = settings.detector_pixel_um * 1e-6
     geometry = Geometry(wavelength_m, settings.distance_m, (pixel, pixel))
     pixel_m = wavelength_m * settings.distance_m / (settings.frame_size * pixel)
 
@@ -44,12 +42,9 @@ def simulate(
     if amplitude is None and phase is None:
         absorbing = shifting = thickness(settings.specimen, object_size, for_specimen)
     else:
-        absorbing = (
-            1 - _stretched(amplitude, object_size)
-            if amplitude is not None
-            else np.zeros(object_size)
-        )
-        shifting = -_stretched(phase, object_size) if phase is not None else np.zeros(object_size)
+        empty = np.zeros(object_size)
+        absorbing = empty if amplitude is None else 1 - _stretched(amplitude, object_size)
+        shifting = empty if phase is None else -_stretched(phase, object_size)
     obj = (1 - settings.absorption * absorbing) * np.exp(-1j * settings.phase_shift_rad * shifting)
     probe = make_probe(settings, pixel_m, wavelength_m, for_probe)
     probe *= np.float32(np.sqrt(settings.photons or _NOISELESS_POWER))
@@ -58,13 +53,8 @@ def simulate(
     monitor = np.exp(for_path.normal(0, settings.flicker, len(positions)))
     frames = expose(truth, geometry, monitor, for_noise if settings.photons else None, progress)
     recorded = positions + for_path.normal(0, settings.position_error_px, positions.shape)
-    return Scan.from_arrays(
-        frames,
-        recorded,
-        geometry=geometry,
-        truth=truth,
-        monitor=monitor if settings.flicker else None,
-    )
+    logged = monitor if settings.flicker else None
+    return Scan.from_arrays(frames, recorded, geometry=geometry, truth=truth, monitor=logged)
 
 
 def expose(
@@ -93,8 +83,5 @@ def _stretched(image: Array, size: Size) -> Real:
     smooth = ndimage.gaussian_filter(values, np.maximum(0, (1 / zoom - 1) / 2))
     resampled = ndimage.zoom(smooth, zoom, order=1, grid_mode=True, mode="nearest")
     span = float(np.ptp(resampled))
-    return (
-        (resampled - resampled.min()) / span
-        if span > 1e-9 * abs(resampled).max()
-        else np.ones(size)
-    )
+    has_contrast = span > 1e-9 * abs(resampled).max()
+    return (resampled - resampled.min()) / span if has_contrast else np.ones(size)

@@ -37,11 +37,8 @@ def _diatoms(size: Size, rng: Generator) -> Real:
         ribs = np.cos(angle * max(3, round(radius * 0.55)))
         rings = np.cos(2 * np.pi * distance / 7)
         pores = _step(3 * (np.minimum(ribs, rings) + 0.1)) * _step(distance - radius * 0.25)
-        shell = (
-            0.75
-            - 0.5 * pores * _step(radius - 3 - distance)
-            + 0.25 * _step(distance - radius + 2.5)
-        )
+        rim = 0.25 * _step(distance - radius + 2.5)
+        shell = 0.75 - 0.5 * pores * _step(radius - 3 - distance) + rim
         image[box] += _step(radius - distance) * shell
     return image
 

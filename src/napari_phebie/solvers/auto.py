@@ -85,9 +85,8 @@ class Regauging(Extension):
             return u
         # Held, since an extrapolated probe is always a little stronger, and that would add up.
         self._probe_power = self._probe_power or power(start.estimate.probe)
-        return u.extended(
-            rescaled(u.estimate, np.sqrt(self._probe_power / power(u.estimate.probe)))
-        )
+        factor = np.sqrt(self._probe_power / power(u.estimate.probe))
+        return u.extended(rescaled(u.estimate, factor))
 
     def _now_and_then(self, u: Point) -> Estimate:
         problem, age = self.problem, self.problem.age(u)

@@ -7,10 +7,9 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.base import Solver
 from napari_phebie.solvers.problem import Point, Problem
 
-OBJECT_ONLY, BLIND = (
-    Steps(probe_step, 1.0, probe_mix=1.0, object_mix=0.5) for probe_step in (0.0, 0.5)
-)
+BLIND = Steps(probe_step=0.5, object_step=1.0, probe_mix=1.0, object_mix=0.5)
 """Steps that start well on most scans."""
+OBJECT_ONLY = BLIND._replace(probe_step=0.0)
 
 
 def swept(problem: Problem, u: Point, steps: Steps) -> Estimate:
@@ -26,7 +25,6 @@ class Epie(Solver):
 
     def step(self, u: Point) -> Point:
         problem = self.problem
-        steps = Steps(
-            float(problem.frees_probe(u)), 1.0, probe_mix=1.0, object_mix=self.settings.rpie
-        )
+        probe_step = float(problem.frees_probe(u))
+        steps = Steps(probe_step, 1.0, probe_mix=1.0, object_mix=self.settings.rpie)
         return problem.point_at(swept(problem, u, steps), u.iteration)

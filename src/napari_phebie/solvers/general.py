@@ -43,9 +43,8 @@ def minimise(
     blocks which step in parallel do not enter each other's gradients.
     """
     groups = [[entry] if isinstance(entry, Block) else entry for entry in blocks]
-    values = dict(start) | {
-        block.name: block.project(start[block.name]) for group in groups for block in group
-    }
+    every = [block for group in groups for block in group]
+    values = dict(start) | {block.name: block.project(start[block.name]) for block in every}
     while True:
         for group in groups:
             values = values | {block.name: _step(block, values) for block in group}

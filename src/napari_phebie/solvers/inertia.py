@@ -37,7 +37,5 @@ class Inertial(Extension):
 
 
 def extrapolated(new: Estimate, old: Estimate, weight: float) -> Estimate:
-    before = old.blocks
-    return Estimate(
-        **{name: now + weight * (now - before[name]) for name, now in new.blocks.items()}
-    )
+    before, after = old.blocks, new.blocks
+    return new.moved(**{name: now + weight * (now - before[name]) for name, now in after.items()})

@@ -66,9 +66,8 @@ def iterate(
             new = solver.step(u)
             step, u = new.step_from(u), Point(new.estimate, new.sums, u.iteration + 1)
         state = state_at(u)
-        if not isfinite(state.misfit + step) or state.misfit > max(
-            _HOPELESS_MISFIT, 4 * best.misfit
-        ):
+        hopeless = state.misfit > max(_HOPELESS_MISFIT, 4 * best.misfit)
+        if hopeless or not isfinite(state.misfit + step):
             del history[best.iterations :]
             yield replace(best, ending="diverged")
             return
@@ -76,17 +75,15 @@ def iterate(
         seconds += perf_counter() - started
         history.append(Record(*scores, seconds, stage + solver.stage))
         best = state if state.misfit < best.misfit else best
-        if u.iteration > solver.fully_at_work_from + _WINDOW and _has_stalled(history, solver):
+        settled = u.iteration > solver.fully_at_work_from + _WINDOW
+        if settled and _has_stalled(history, solver.settings.effective_tolerance):
             yield replace(state, ending="converged")
             return
         yield state
 
 
-def _has_stalled(history: list[Record], solver: Solver) -> bool:
+def _has_stalled(history: list[Record], tolerance: float) -> bool:
     recent = history[-_WINDOW - 1 :]
     misfits = [record.misfit for record in recent]
     one_stage = recent[0].stage == recent[-1].stage
-    return (
-        one_stage
-        and max(misfits) - min(misfits) < solver.settings.effective_tolerance * misfits[-1]
-    )
+    return one_stage and max(misfits) - min(misfits) < tolerance * misfits[-1]

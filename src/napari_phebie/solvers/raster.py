@@ -36,9 +36,7 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
     )
 
     def waves(size: tuple[int, ...], origin: Array) -> tuple[Array, Array]:
-        rows, columns = (
-            np.arange(length) + start for length, start in zip(size, origin, strict=True)
-        )
+        rows, columns = (np.arange(n) + start for n, start in zip(size, origin, strict=True))
         return np.exp(1j * np.outer(rows, down)), np.exp(1j * np.outer(across, columns))
 
     left, right = waves(obj.shape, np.zeros(2))
@@ -46,14 +44,11 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
     curvature = abs(differences[0]) ** 2 + abs(differences[1]) ** 2
     ratios = [np.roll(obj, -1, axis) * obj.conj() for axis in (0, 1)]
     with np.errstate(divide="ignore", invalid="ignore"):
-        slopes = [
-            np.nan_to_num(np.log(ratio / abs(obj) ** 2), posinf=0, neginf=0) for ratio in ratios
-        ]
+        slopes = [np.nan_to_num(np.log(r / abs(obj) ** 2), posinf=0, neginf=0) for r in ratios]
     pattern = np.zeros(curvature.shape, complex)
     for _ in range(_ROUNDS):
         residuals = [
-            slope - left @ (pattern * d) @ right
-            for slope, d in zip(slopes, differences, strict=True)
+            s - left @ (pattern * d) @ right for s, d in zip(slopes, differences, strict=True)
         ]
         steepness = np.hypot(abs(residuals[0]), abs(residuals[1]))
         weight = lit / (steepness + 0.3 * np.median(steepness[lit]) + 1e-9)

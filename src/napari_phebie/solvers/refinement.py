@@ -53,9 +53,8 @@ class Refining(Extension):
         for frame in worst[misfits[worst] > _STRAY * np.median(misfits)]:
             copies = u.estimate.of_frames(np.full(len(offsets), frame))
             trials = kept_inside(copies.moved(positions=copies.positions + offsets))
-            positions[frame] = trials.positions[
-                self.problem.backend.misfits_in(frame, trials).argmin()
-            ]
+            fits = self.problem.backend.misfits_in(frame, trials)
+            positions[frame] = trials.positions[fits.argmin()]
         return positions
 
     def _fitted_amplitudes(self, u: Point, estimate: Estimate) -> Real:

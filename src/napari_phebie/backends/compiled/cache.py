@@ -20,6 +20,5 @@ def cache_folder() -> Path | None:
     """
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:16]
     places = (os.environ.get("NUMBA_CACHE_DIR"), _KERNELS / "__pycache__", user_folder("cache"))
-    return next(
-        filter(is_writable, (Path(one, f"kernels-{digest}") for one in places if one)), None
-    )
+    folders = (Path(place, f"kernels-{digest}") for place in places if place)
+    return next(filter(is_writable, folders), None)

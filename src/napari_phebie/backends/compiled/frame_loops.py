@@ -141,9 +141,8 @@ def _position_terms(work: Workspace, obj: Complex, chunk: Chunk, i: int, out: Re
             probe, stored = work.probe[mode, row], exit_wave[mode, row]
             gradient_down = gradient_right = curvature_down = curvature_right = np.float32(0)
             for k in range(width):
-                residual = probe[k].conjugate() * (
-                    probe[k] * scaled(window[k], amplitude) - stored[k]
-                )
+                lit = probe[k] * scaled(window[k], amplitude)
+                residual = probe[k].conjugate() * (lit - stored[k])
                 down, right = scaled(below[k] - above[k], half), scaled(after[k] - before[k], half)
                 gradient_down += down.real * residual.real + down.imag * residual.imag
                 gradient_right += right.real * residual.real + right.imag * residual.imag
@@ -187,9 +186,8 @@ def update_exit_waves(
             propagate(optics, work, False)
             if rule.keep != 0 or rule.model != 0 or rule.projected != 1:
                 _blend(work, obj, chunk, i, rule)
-        out[base.OBJECTIVE], out[base.STEP] = _store_and_sum(
-            work, obj, chunk, i, changes, curvature
-        )
+        objective, step = _store_and_sum(work, obj, chunk, i, changes, curvature)
+        out[base.OBJECTIVE], out[base.STEP] = objective, step
         if with_positions:
             _position_terms(work, obj, chunk, i, out)
         if _starts_group(chunk.shifts, i + 1):

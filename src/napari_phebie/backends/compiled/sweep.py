@@ -52,11 +52,8 @@ def _update(work: Workspace, obj: Complex, corner: Indices, amplitude: float, st
         window = obj[corner[0] + row][corner[1] :]
         of_object, of_probe = work.object_intensity[row], work.probe_intensity[row]
         for mode in range(modes):
-            probe, wave, change = (
-                work.probe[mode, row],
-                work.wave[mode, row],
-                work.gradient[mode, row],
-            )
+            probe, wave = work.probe[mode, row], work.wave[mode, row]
+            change = work.gradient[mode, row]
             for k in range(width):
                 wave[k] = scaled(wave[k], per_amplitude) - probe[k] * window[k]
                 length = probe_step / (probe_own * of_object[k] + probe_floor)

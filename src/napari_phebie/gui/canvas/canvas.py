@@ -86,11 +86,8 @@ class Canvas:
             self.views_changed.emit()
 
     def fit(self) -> None:
-        layers = (
-            [layer for layer in self.current.layers.values() if layer in self.viewer.layers]
-            if self.current
-            else []
-        )
+        own = self.current.layers.values() if self.current else ()
+        layers = [layer for layer in own if layer in self.viewer.layers]
         if layers:
             self.viewer.fit_to_view(layers=layers, margin=0.04)
 
@@ -98,11 +95,8 @@ class Canvas:
         """Pictures go beneath whatever is drawn over them."""
         layers = self.viewer.layers
         if layer not in layers:
-            overlays = (
-                i
-                for i, other in enumerate(layers)
-                if OWNER in other.metadata and not isinstance(other, Image)
-            )
+            ours = ((i, other) for i, other in enumerate(layers) if OWNER in other.metadata)
+            overlays = (i for i, other in ours if not isinstance(other, Image))
             backdrop = isinstance(layer, Image) or layer.name == LABELS
             with self._arrangement():
                 layers.insert(next(overlays, len(layers)) if backdrop else len(layers), layer)

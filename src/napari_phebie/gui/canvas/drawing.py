@@ -101,25 +101,18 @@ class Drawing:
             **view.placement(origin / view.scale),
         )
         view.add(self.name, layer)
-        for event in (
-            layer.events.data,
-            layer.events.scale,
-            layer.events.translate,
-            layer.events.affine,
-        ):
+        events = layer.events
+        for event in (events.data, events.scale, events.translate, events.affine):
             event.connect(self._read)
 
     def _images(self) -> dict[str, Any]:
-        return {
-            name: self._view.layers[name] for name in self._pictures if name in self._view.layers
-        }
+        return {name: layer for name, layer in self._view.layers.items() if name in self._pictures}
 
     def _to_world(self, picture: str, pixels: Array) -> Array:
         image = self._view.layers[picture]
         lead = (0,) * (image.ndim - 2)
-        return np.array(
-            [image.data_to_world((*lead, *point))[-2:] for point in pixels - self._cropped_by]
-        )
+        points = pixels - self._cropped_by
+        return np.array([image.data_to_world((*lead, *point))[-2:] for point in points])
 
     def _to_pixels(self, world: Array) -> Array:
         """In whichever of the pictures the shape was drawn over."""
@@ -136,9 +129,8 @@ class Drawing:
         if self._syncing or layer is None or str(getattr(event, "action", "")).endswith("ing"):
             return
         shapes = []
-        for vertices, kind, hole in zip(
-            layer.data, layer.shape_type, layer.features["hole"], strict=False
-        ):
+        holes = layer.features["hole"]
+        for vertices, kind, hole in zip(layer.data, layer.shape_type, holes, strict=False):
             if kind not in _AREAS or len(vertices) < 3:
                 self._complain(
                     f"A line has no area, so {self.name} ignores it. Draw an ellipse, a rectangle "

@@ -38,23 +38,15 @@ def draw_labels(
         length, beside = min(height, span), left + width + 1.2 * thickness
         texts += [title or name, f"{high:.3g}", picture.unit, f"{low:.3g}"]
         places.append((top - 0.7 * thickness, left))
-        places += [
-            (row, beside + 1.2 * thickness)
-            for row in np.linspace(top + 2.4 * thickness, top + length, 3)
-        ]
-        swatches += [
-            (row, beside)
-            for row in top + np.linspace(thickness / 2, length - thickness / 2, _SWATCHES)
-        ]
+        label_rows = np.linspace(top + 2.4 * thickness, top + length, 3)
+        places += [(row, beside + 1.2 * thickness) for row in label_rows]
+        swatch_rows = top + np.linspace(thickness / 2, length - thickness / 2, _SWATCHES)
+        swatches += [(row, beside) for row in swatch_rows]
         colormap = ensure_colormap(picture.colormap) if layer.rgb else layer.colormap
-        colours.append(
-            colormap.map(np.linspace(1, 0, _SWATCHES) ** (1 if layer.rgb else layer.gamma))
-        )
+        gamma = 1 if layer.rgb else layer.gamma
+        colours.append(colormap.map(np.linspace(1, 0, _SWATCHES) ** gamma))
     # Text takes no room in napari's extents, so two blank points reserve it.
-    places += [
-        np.min(places, axis=0) - (3 * thickness, 0),
-        np.max(places, axis=0) + np.array([6, 6]) * thickness,
-    ]
+    places += [np.min(places, axis=0) - (3 * thickness, 0), np.max(places, axis=0) + 6 * thickness]
     points = np.array([*places, *swatches])
     faces = np.concatenate([np.zeros((len(places), 4)), *colours])
     strings = texts + [""] * (len(points) - len(texts))
@@ -64,16 +56,8 @@ def draw_labels(
         view.drop(LABELS)
     if LABELS not in view.layers:
         text = {"string": strings, "size": 9, "color": view.canvas.ink, "anchor": "upper_left"}
-        labels = Points(
-            points,
-            text=text,
-            size=thickness,
-            symbol="square",
-            face_color=faces,
-            border_width=0,
-            antialiasing=0,
-            **view.placement(),
-        )
+        look = {"symbol": "square", "face_color": faces, "border_width": 0, "antialiasing": 0}
+        labels = Points(points, text=text, size=thickness, **look, **view.placement())
         labels.editable = False
         view.add(LABELS, labels, select=False)
         return

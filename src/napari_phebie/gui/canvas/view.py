@@ -84,9 +84,8 @@ class View:
         """Create or update a picture's layer. Its contrast follows until the user sets it."""
         values = picture.values
         rgb = values.dtype == np.uint8 and values.shape[-1] == 3
-        placement = self.placement(
-            np.add(corner, picture.corner), zoom, stacked=values.ndim - rgb == 3
-        )
+        stacked = values.ndim - rgb == 3
+        placement = self.placement(np.add(corner, picture.corner), zoom, stacked)
         layer = self.layers.get(name)
         if layer is not None and layer.data.ndim != values.ndim:
             self.drop(name)
@@ -96,9 +95,8 @@ class View:
             drawing = isinstance(self.viewer.layers.selection.active, Shapes)
             return self.add(name, Image(values, rgb=rgb, **look, **placement), select=not drawing)
         layer = self.layers[name]
-        follows = not rgb and np.allclose(
-            layer.contrast_limits, self._limits_set[name], rtol=1e-5, atol=0
-        )
+        ours = self._limits_set[name]
+        follows = not rgb and np.allclose(layer.contrast_limits, ours, rtol=1e-5, atol=0)
         for key in ("scale", "translate"):
             if not np.array_equal(getattr(layer, key), placement[key]):
                 setattr(layer, key, placement[key])

@@ -29,9 +29,8 @@ class Charts(QSplitter):
         """Dock this, at first and again after the user has closed it."""
         if self.parent() is not None:
             return
-        window = self._viewer.window.add_dock_widget(
-            self, name="History and frames", area="bottom"
-        ).parent()
+        frame = self._viewer.window.add_dock_widget(self, name="History and frames", area="bottom")
+        window = frame.parent()
         # The side docks keep their full height, or a small screen would hide the layer list.
         window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)

@@ -4,12 +4,7 @@ from contextlib import suppress
 
 from napari import Viewer
 from qtpy.QtCore import QEvent, QSize, QTimer
-from qtpy.QtWidgets import (
-    QApplication,
-    QTabBar,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QApplication, QTabBar, QVBoxLayout, QWidget
 
 from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.dock.footer import Footer
@@ -73,9 +68,7 @@ class Dock(QWidget):
         return QSize(self.minimumSizeHint().width(), 2000)
 
     def event(self, event: QEvent) -> bool:
-        if (
-            event.type() == QEvent.Type.ParentChange and self.parent() is None
-        ):  # The dock was closed.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:  # It was closed.
             self.bench.shut_down()
             for companion in (self.charts, *self.panels):
                 with suppress(LookupError, RuntimeError):  # The user may have closed it already.

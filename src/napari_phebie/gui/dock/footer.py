@@ -16,11 +16,8 @@ class Footer(QWidget):
         self.run = Button("Run", "Reconstruct the scan from a fresh start.", bench.run)
         self.pause = Button("Pause", "Hold the run where it is.", bench.runner.toggle_pause)
         self.stop = Button("Stop", "End the run, and keep the result so far.", bench.stop)
-        self.more = Button(
-            "Continue",
-            "Carry on from the result on show, with the settings as they are now.",
-            lambda: bench.run(True),
-        )
+        hint = "Carry on from the result on show, with the settings as they are now."
+        self.more = Button("Continue", hint, lambda: bench.run(True))
         self.save = Button(
             "Save…", "Save the result, with its settings and supports, as one file.", self._save
         )

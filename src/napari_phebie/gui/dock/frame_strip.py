@@ -14,12 +14,8 @@ from napari_phebie.gui.workbench import Workbench
 from napari_phebie.physics.forward import ForwardModel
 
 _TITLES = ("Measured", "Predicted", "Residual")
-_BLUE_WHITE_RED = np.array(
-    [
-        np.interp(np.arange(256), (0, 127.5, 255), stops)
-        for stops in ((33, 247, 178), (102, 247, 24), (172, 247, 43))
-    ]
-)
+_STOPS = ((33, 247, 178), (102, 247, 24), (172, 247, 43))
+_BLUE_WHITE_RED = np.array([np.interp(np.arange(256), (0, 127.5, 255), one) for one in _STOPS])
 
 
 class FrameStrip(QWidget):
@@ -35,9 +31,8 @@ class FrameStrip(QWidget):
             "measured amplitude: red is too bright, blue too dim. Unmeasured pixels are "
             "blank.</p>"
         )
-        counts = (255 * ensure_colormap("inferno").map(np.linspace(0, 1, 256))[:, :3]).astype(
-            np.uint8
-        )
+        inferno = ensure_colormap("inferno").map(np.linspace(0, 1, 256))
+        counts = (255 * inferno[:, :3]).astype(np.uint8)
         self._titles, self.images = [], []
         for index, colours in enumerate((counts, counts, _BLUE_WHITE_RED.T.astype(np.uint8))):
             self._titles.append(self._canvas.addLabel("", row=0, col=index, size="8pt"))

@@ -27,17 +27,10 @@ class HistoryPlot(Plot):
         runs = session.runs
         shown: list[tuple[str, Result]] = []
         if session.result is not None:
-            shown.append(
-                (
-                    runs.selected.name if runs.selected else session.result.settings.solver,
-                    session.result,
-                )
-            )
-        shown += [
-            (run.name, run.result)
-            for run in runs.entries
-            if run.overlaid and run is not runs.selected
-        ]
+            name = runs.selected.name if runs.selected else session.result.settings.solver
+            shown.append((name, session.result))
+        others = (run for run in runs.entries if run is not runs.selected)
+        shown += [(run.name, run.result) for run in others if run.overlaid]
         self.label_axes("Iteration", title)
         self.show_curves([history_curve(name, result, QUANTITIES[title]) for name, result in shown])
 

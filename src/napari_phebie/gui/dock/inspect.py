@@ -23,17 +23,13 @@ from napari_phebie.run.resolution import resolution_of
 class InspectFold(Fold):
     def __init__(self, bench: Workbench, charts: Charts) -> None:
         self._bench, self._charts, session = bench, charts, bench.session
-        self._overlays, self._profile = (
-            PositionOverlays(bench.result_view, session),
-            Profile(bench.result_view),
-        )
+        self._overlays = PositionOverlays(bench.result_view, session)
+        self._profile = Profile(bench.result_view)
         self._focus_view = FocusView(bench.canvas)
         self._charted: Resolution | None = None
         self.form = Form(session.look, names_in(Look, "Look"), self._change_look, bench.warn)
-        self.misfits = CheckBox(
-            text="Colour positions by misfit",
-            tooltip="Yellow fits worst. Click a position to see its frame.",
-        )
+        hint = "Yellow fits worst. Click a position to see its frame."
+        self.misfits = CheckBox(text="Colour positions by misfit", tooltip=hint)
         self.profile = Button(
             "Line profile", "Drag a line across the object or the probe.", self._profile.start
         )
@@ -43,12 +39,8 @@ class InspectFold(Fold):
         self.resolution = Button(
             "Resolution", "Reconstruct two halves of the scan, and correlate them.", self._measure
         )
-        super().__init__(
-            "Inspect",
-            self.form,
-            self.misfits.native,
-            row(self.profile, self.focus, self.resolution),
-        )
+        buttons = row(self.profile, self.focus, self.resolution)
+        super().__init__("Inspect", self.form, self.misfits.native, buttons)
         self.profile_plots = [Plot(bench.viewer, ""), Plot(bench.viewer, "")]
         self._profile_page = charts.new_page(row(*self.profile_plots))
         self.ring_plot = charts.new_page(Plot(bench.viewer, ""))
@@ -76,9 +68,8 @@ class InspectFold(Fold):
         self._bench.canvas.show(self._bench.result_view)
 
     def _plot_profile(self, distance: Array, amplitude: Array, phase: Array, unit: str) -> None:
-        for plot, name, values in zip(
-            self.profile_plots, ("Amplitude", "Phase (rad)"), (amplitude, phase), strict=True
-        ):
+        curves = {"Amplitude": amplitude, "Phase (rad)": phase}
+        for plot, (name, values) in zip(self.profile_plots, curves.items(), strict=True):
             plot.label_axes(f"Distance ({unit})", name)
             plot.show_curves([Curve("", distance, values)])
         if not self._bench.session.live or self._charts.tabs.indexOf(self._profile_page) < 0:
@@ -98,10 +89,8 @@ class InspectFold(Fold):
         session = self._bench.session
         scan, entry = session.scan, session.runs.selected
         if scan and entry:
-            self._bench.start_solving(
-                partial(resolution_of, entry.result, scan, session.settings),
-                partial(self._take_rings, entry),
-            )
+            work = partial(resolution_of, entry.result, scan, session.settings)
+            self._bench.start_solving(work, partial(self._take_rings, entry))
 
     def _take_rings(self, entry: KeptRun, rings: Resolution) -> None:
         session = self._bench.session
@@ -118,7 +107,7 @@ class InspectFold(Fold):
         self.misfits.enabled = not no_result
         self.profile.disable_because(no_result)
         self.focus.disable_because(
-            bench.why_busy or no_result or (why_no_focus(result) if result else "")
+            bench.why_busy or (why_no_focus(result) if result else no_result)
         )
         self.resolution.disable_because(bench.why_busy or bench.why_not_this_scans)
         if (rings := result.resolution if result else None) is not self._charted:
@@ -131,10 +120,6 @@ class InspectFold(Fold):
             return
         frequency, unit = rings.frequency_axis
         self.ring_plot.label_axes(f"Spatial frequency ({unit})", "Correlation")
-        self.ring_plot.show_curves(
-            [
-                Curve("FRC", frequency, rings.correlation),
-                Curve("Half-bit", frequency, rings.threshold, dashed=True),
-            ]
-        )
+        half_bit = Curve("Half-bit", frequency, rings.threshold, dashed=True)
+        self.ring_plot.show_curves([Curve("FRC", frequency, rings.correlation), half_bit])
         self._charts.bring_up(self.ring_plot, "FRC")

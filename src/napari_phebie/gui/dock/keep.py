@@ -15,23 +15,12 @@ from napari_phebie.report.replay import as_command, as_python
 class KeepFold(Fold):
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
-        self.export = menu_button(
-            "Export",
-            {
-                f"{name} ({ending})…": partial(self._export, ending)
-                for ending, name in EXPORTS.items()
-            },
-        )
-        self.command = Button(
-            "Copy as command",
-            "Copy the commands that make this result again.",
-            partial(self._copy, as_command),
-        )
-        self.python = Button(
-            "Copy as Python",
-            "Copy a script that makes this result again.",
-            partial(self._copy, as_python),
-        )
+        forms = {f"{name} ({end})…": partial(self._export, end) for end, name in EXPORTS.items()}
+        self.export = menu_button("Export", forms)
+        hint = "Copy the commands that make this result again."
+        self.command = Button("Copy as command", hint, partial(self._copy, as_command))
+        hint = "Copy a script that makes this result again."
+        self.python = Button("Copy as Python", hint, partial(self._copy, as_python))
         super().__init__("Export", self.export, row(self.command, self.python))
         bench.changed.connect(self._update)
         bench.session.result_changed.connect(self._update)
@@ -45,9 +34,8 @@ class KeepFold(Fold):
     def _export(self, ending: str) -> None:
         session = self._bench.session
         result, look = session.result, session.look
-        if result and (
-            path := ask_to_save(self, EXPORTS[ending], session.suggested_path(f"_result{ending}"))
-        ):
+        suggestion = session.suggested_path(f"_result{ending}")
+        if result and (path := ask_to_save(self, EXPORTS[ending], suggestion)):
             self._bench.start_task(
                 lambda _: export(result, path, look),
                 lambda paths: session.say(f"Saved {', '.join(one.name for one in paths)}."),

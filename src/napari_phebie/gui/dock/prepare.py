@@ -6,7 +6,6 @@ from napari_phebie.gui.widgets.controls import Button, Fold, ask_to_save, row
 from napari_phebie.gui.widgets.forms import names_in
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.initialise.orientation import Ranked, describe_ranking, rank_orientations
-from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.model.settings import Settings
 
 _TOOLS = {
@@ -25,16 +24,10 @@ class PrepareFold(Fold):
             tool: Button(text, hint, partial(self._start_tool, tool))
             for tool, (text, hint) in _TOOLS.items()
         }
-        self.orient = Button(
-            "Find orientation",
-            "Rank the detector's flips and transposes, and apply the best.",
-            self._orient,
-        )
-        self.turn = Button(
-            "Turn 180°",
-            "Flip both ways, which reverses the sign of the specimen's phase.",
-            self._turn,
-        )
+        hint = Settings.describe()["find_orientation"].explanation
+        self.orient = Button("Find orientation", hint, self._orient)
+        hint = "Flip both ways, which reverses the sign of the specimen's phase."
+        self.turn = Button("Turn 180°", hint, self._turn)
         self.reset = Button(
             "Reset", "Undo all preparation, and bring back positions left out.", self._reset
         )
@@ -42,14 +35,8 @@ class PrepareFold(Fold):
             "Save as CXI…", "Save the prepared scan. The original is never changed.", self._save
         )
         tools = list(self.tools.values())
-        super().__init__(
-            "Prepare frames",
-            row(*tools[:2]),
-            row(*tools[2:]),
-            row(self.orient, self.turn),
-            self.form,
-            row(self.reset, self.save),
-        )
+        rows = (row(*tools[:2]), row(*tools[2:]), row(self.orient, self.turn))
+        super().__init__("Prepare frames", *rows, self.form, row(self.reset, self.save))
 
     def show_applicable(self, locked: str) -> None:
         bench = self._bench
@@ -78,9 +65,8 @@ class PrepareFold(Fold):
 
     def _turn(self) -> None:
         settings = self._bench.session.settings
-        self._bench.session.change(
-            flip_rows=not settings.flip_rows, flip_columns=not settings.flip_columns
-        )
+        rows, columns = settings.flip_rows, settings.flip_columns
+        self._bench.session.change(flip_rows=not rows, flip_columns=not columns)
 
     def _reset(self) -> None:
         names = Settings.names(lambda setting: setting.section == "Prepare")
@@ -88,11 +74,6 @@ class PrepareFold(Fold):
 
     def _save(self) -> None:
         session, scan = self._bench.session, self._bench.session.scan
-        if scan and (
-            path := ask_to_save(
-                self, "Save the prepared scan", session.suggested_path("_prepared.cxi")
-            )
-        ):
-            self._bench.start_task(
-                partial(write_scan, scan, path), lambda _: session.say(f"Saved {path.name}.")
-            )
+        suggestion = session.suggested_path("_prepared.cxi")
+        if scan and (path := ask_to_save(self, "Save the prepared scan", suggestion)):
+            self._bench.save_scan(scan, path)

@@ -14,31 +14,18 @@ class PositionsFold(Fold):
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
         self.form = bench.form(names_in(Settings, "Positions"))
-        self.pick = Button(
-            "Pick arrays…",
-            "Choose the frames and the motors from the file's tree.",
-            self.pick_arrays,
-        )
-        self.preset = Button(
-            "Save as preset…",
-            "Remember how this beamline's files are read, for its next scan.",
-            self._save_preset,
-        )
-        self.select = Button(
-            "Select positions",
-            "Drag a box around positions to leave out.",
-            bench.scan_view.select_positions,
-        )
+        hint = "Choose the frames and the motors from the file's tree."
+        self.pick = Button("Pick arrays…", hint, self.pick_arrays)
+        hint = "Remember how this beamline's files are read, for its next scan."
+        self.preset = Button("Save as preset…", hint, self._save_preset)
+        hint = "Drag a box around positions to leave out."
+        self.select = Button("Select positions", hint, bench.scan_view.select_positions)
         self.leave_out = Button(
             "Leave out", "Drop the selected positions and their frames.", self._leave_out
         )
         self.picker: DatasetPicker | None = None
-        super().__init__(
-            "Positions and arrays",
-            row(self.pick, self.preset),
-            self.form,
-            row(self.select, self.leave_out),
-        )
+        above, below = row(self.pick, self.preset), row(self.select, self.leave_out)
+        super().__init__("Positions and arrays", above, self.form, below)
 
     def show_applicable(self, locked: str) -> None:
         bench = self._bench
@@ -56,12 +43,9 @@ class PositionsFold(Fold):
             return
         with open_tree(path) as tree:
             entries = list(tree.entries())
-        chosen = Choice(**session.settings.pick(Choice._fields))
-        choice = (
-            chosen
-            if chosen.frames_dataset and chosen.x_dataset
-            else likely_choice(entries, chosen.frames_dataset)
-        )
+        choice = Choice(**session.settings.pick(Choice._fields))
+        if not (choice.frames_dataset and choice.x_dataset):
+            choice = likely_choice(entries, choice.frames_dataset)
         self.picker = DatasetPicker(
             self, path.name, entries, choice, lambda picked: session.change(**picked._asdict())
         )

@@ -21,11 +21,8 @@ class ResultsSection(Section):
         self._judge = bench.new_job(interrupts=False)
         self._judged = 0.0
         self.verdict, self.errors = Text(), Text()
-        self.inspect, self.runs, self.keep = (
-            InspectFold(bench, charts),
-            RunsFold(bench),
-            KeepFold(bench),
-        )
+        self.inspect = InspectFold(bench, charts)
+        self.runs, self.keep = RunsFold(bench), KeepFold(bench)
         self.add(self.errors, self.verdict, self.inspect, self.runs, self.keep)
         bench.session.result_changed.connect(self._describe)
         self._describe()
@@ -42,9 +39,7 @@ class ResultsSection(Section):
             self.errors.show_text("")
         elif not session.live or monotonic() - self._judged > _JUDGE_EVERY_S:
             self._judged = monotonic()
-            self._judge.start(
-                lambda _: errors_from_truth(result.estimate, truth), self._show_errors
-            )
+            self._judge.start(lambda _: errors_from_truth(result, truth), self._show_errors)
 
     def _show_errors(self, errors: Errors) -> None:
         self.errors.show_text(

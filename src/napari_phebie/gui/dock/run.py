@@ -13,10 +13,8 @@ class RunSection(Section):
     def __init__(self, bench: Workbench) -> None:
         super().__init__("3  Run")
         self._bench = bench
-        self.forms = {
-            name: bench.form(names_in(Settings, name))
-            for name in ("Run", "Start", "Beam", "Algorithm", "Computer")
-        }
+        sections = ("Run", "Start", "Beam", "Algorithm", "Computer")
+        self.forms = {name: bench.form(names_in(Settings, name)) for name in sections}
         folds = [Fold(name, form) for name, form in self.forms.items() if name != "Run"]
         self.advanced = Fold("Advanced", *folds)
         self.memory = Text()
@@ -27,9 +25,8 @@ class RunSection(Section):
     def _update(self) -> None:
         session = self._bench.session
         if self._bench.runner.phase == "idle":
-            self.memory.show_text(
-                with_labels(describe_memory(session.scan, session.settings)) if session.scan else ""
-            )
+            need = describe_memory(session.scan, session.settings) if session.scan else ""
+            self.memory.show_text(with_labels(need))
         reasons = unused_settings(session.settings)
         for form in self.forms.values():
             running = dict.fromkeys(

@@ -15,23 +15,15 @@ class RunsFold(Fold):
         self._bench, self._runs = bench, bench.session.runs
         self.list = QListWidget()
         self.list.setFixedHeight(96)
-        self.list.setToolTip(
-            tooltip(
-                "Click a run to show it; Continue then carries on from it. Tick it to overlay "
-                "its curve."
-            )
-        )
-        self.rename = Button(
-            "Rename",
-            "Give the selected run a name.",
-            lambda: self.list.editItem(self.list.currentItem()),
-        )
+        hint = "Click a run to show it; Continue then carries on from it."
+        self.list.setToolTip(tooltip(f"{hint} Tick it to overlay its curve."))
+        hint = "Give the selected run a name."
+        self.rename = Button("Rename", hint, lambda: self.list.editItem(self.list.currentItem()))
         self.delete = Button("Delete", "Forget the selected run. A saved file stays.", self._delete)
         self.slider, self._iteration = QSlider(Qt.Orientation.Horizontal), QLabel()
         self.slider.setToolTip(tooltip("Look back at earlier iterations of the selected run."))
-        super().__init__(
-            "Runs", self.list, row(self.rename, self.delete), row(self.slider, self._iteration)
-        )
+        looking_back = row(self.slider, self._iteration)
+        super().__init__("Runs", self.list, row(self.rename, self.delete), looking_back)
         self.list.currentRowChanged.connect(self._choose)
         self.list.itemChanged.connect(self._edit)
         self.slider.valueChanged.connect(self._scrub)
@@ -48,15 +40,12 @@ class RunsFold(Fold):
         for index, entry in enumerate(entries):
             item = self.list.item(index) or QListWidgetItem(self.list)
             item.setText(entry.name)
-            item.setFlags(
-                item.flags() | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsUserCheckable
-            )
+            flags = Qt.ItemFlag
+            item.setFlags(item.flags() | flags.ItemIsEditable | flags.ItemIsUserCheckable)
             item.setCheckState(Qt.CheckState.Checked if entry.overlaid else Qt.CheckState.Unchecked)
             scan = entry.result.scan_path.name if entry.result.scan_path else "A simulated scan"
-            item.setToolTip(
-                tooltip(f"{scan}. {entry.result.outcome}")
-                + tooltip(describe_changes(entry.result.settings))
-            )
+            changes = describe_changes(entry.result.settings)
+            item.setToolTip(tooltip(f"{scan}. {entry.result.outcome}") + tooltip(changes))
         self.list.blockSignals(False)
         self._highlight()
         last = len(self._earlier(selected))
@@ -88,10 +77,8 @@ class RunsFold(Fold):
 
     def _edit(self, item: QListWidgetItem) -> None:
         entry = self._runs.entries[self.list.row(item)]
-        entry.name, entry.overlaid = (
-            item.text().strip() or entry.name,
-            item.checkState() == Qt.CheckState.Checked,
-        )
+        entry.name = item.text().strip() or entry.name
+        entry.overlaid = item.checkState() == Qt.CheckState.Checked
         self._runs.changed.emit()
         if self._bench.session.snapshot is not None:  # The slider is back at the end.
             self._bench.session.look_back(None)
@@ -102,16 +89,13 @@ class RunsFold(Fold):
             self._bench.session.show(None)
 
     def _earlier(self, entry: KeptRun | None) -> list[int]:
-        return (
-            [done for done in entry.snapshots.by_iteration if done < entry.result.iterations]
-            if entry
-            else []
-        )
+        if entry is None:
+            return []
+        return [done for done in entry.snapshots.by_iteration if done < entry.result.iterations]
 
     def _scrub(self, index: int) -> None:
         if entry := self._runs.selected:
             iteration = [*self._earlier(entry), entry.result.iterations][index]
             self._iteration.setText(f"Iteration {iteration}")
-            self._bench.session.look_back(
-                None if index == self.slider.maximum() else entry.snapshots.by_iteration[iteration]
-            )
+            last = index == self.slider.maximum()
+            self._bench.session.look_back(None if last else entry.snapshots.by_iteration[iteration])

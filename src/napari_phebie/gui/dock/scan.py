@@ -39,11 +39,8 @@ class ScanSection(Section):
         super().__init__("1  Scan")
         self._bench, loader = bench, bench.loader
         self._described: tuple[Scan | None, object] = (None, None)
-        self.open = Button(
-            "Open…",
-            "Open a scan, or a saved result. Dropping a file on the window works too.",
-            self._open,
-        )
+        hint = "Open a scan, or a saved result. Dropping a file on the window works too."
+        self.open = Button("Open…", hint, self._open)
         self.sample = Button(
             "Sample", "Open a small simulated scan.", lambda: loader.open(sample_path())
         )
@@ -51,11 +48,9 @@ class ScanSection(Section):
             "Open a folder of images or results…": self._open_folder,
             "Load settings…": self._load_settings,
             "Save settings…": self._save_settings,
-            **{
-                f"{name}…": partial(self._open_panel, name)
-                for name in ("Simulate", "Compare", "Batch")
-            },
         }
+        for name in ("Simulate", "Compare", "Batch"):
+            others[f"{name}…"] = partial(self._open_panel, name)
         self.more = menu_button("More", others)
         self.locate = Button(
             "Locate scan…", "Point to the scan that this result came from.", self._locate
@@ -71,14 +66,8 @@ class ScanSection(Section):
             self.positions.form: self.positions,
             self.prepare.form: self.prepare,
         }
-        self.add(
-            row(self.open, self.sample, self.more),
-            self.summary,
-            self.locate,
-            self.recover,
-            self._waiting,
-            *self._folds.values(),
-        )
+        self.add(row(self.open, self.sample, self.more), self.summary, self.locate, self.recover)
+        self.add(self._waiting, *self._folds.values())
         bench.changed.connect(self._update)
         bench.first_guess.changed.connect(self._update)
         bench.recovery.changed.connect(self._update)
@@ -90,9 +79,8 @@ class ScanSection(Section):
             self._bench.loader.open(path)
 
     def _open_folder(self) -> None:
-        if path := ask_for_folder(
-            self, "Open a folder of images or of results", self._bench.session.folder
-        ):
+        title = "Open a folder of images or of results"
+        if path := ask_for_folder(self, title, self._bench.session.folder):
             self._bench.loader.open(path)
 
     def _open_panel(self, name: str) -> None:
@@ -102,9 +90,8 @@ class ScanSection(Section):
 
     def _load_settings(self) -> None:
         session = self._bench.session
-        path = ask_to_open(
-            self, "Load settings", session.folder, "Settings or results (*.toml *.cxi)"
-        )
+        kinds = "Settings or results (*.toml *.cxi)"
+        path = ask_to_open(self, "Load settings", session.folder, kinds)
         if path and self._bench.attempt(
             lambda: session.adopt(read_settings(path, session.settings))
         ):
@@ -112,19 +99,15 @@ class ScanSection(Section):
 
     def _save_settings(self) -> None:
         session = self._bench.session
-        path = ask_to_save(
-            self, "Save settings, supports and masks", session.folder / "settings.toml"
-        )
+        suggestion = session.folder / "settings.toml"
+        path = ask_to_save(self, "Save settings, supports and masks", suggestion)
         if path and self._bench.attempt(lambda: write_settings(session.settings, path)):
             session.say(f"Saved {path.name}.")
 
     def _locate(self) -> None:
         entry = self._bench.loader.orphan
-        if entry and (
-            path := ask_to_open(
-                self, f"Where is the scan of {entry.name}?", self._bench.session.folder
-            )
-        ):
+        folder = self._bench.session.folder
+        if entry and (path := ask_to_open(self, f"Where is the scan of {entry.name}?", folder)):
             self._bench.loader.show_run(entry, path)
 
     def _ask(self) -> None:
@@ -152,11 +135,8 @@ class ScanSection(Section):
         if scan is not None and loader.path is None:
             locked = "A simulated scan has no file to read again. Save it as CXI, and open that."
         for form in self._folds:
-            form.explain_disabled(
-                dict.fromkeys(form.widgets, locked)
-                if locked
-                else unused_settings(bench.session.settings)
-            )
+            unused = unused_settings(bench.session.settings)
+            form.explain_disabled(dict.fromkeys(form.widgets, locked) if locked else unused)
             form.highlight(loader.needs)
         self.positions.show_applicable(locked)
         self.prepare.show_applicable(locked)
@@ -165,14 +145,8 @@ class ScanSection(Section):
         guess = self._bench.first_guess.found
         if (scan, guess) != self._described:
             self._described = (scan, guess)
-            overlapping = (
-                [f"Overlap about {overlap(guess.probe, scan.step_px):.0%}"]
-                if scan and guess
-                else []
-            )
-            lines = (
-                [scan.name, *describe_scan(scan), *overlapping, *map(with_labels, scan.notes)]
-                if scan
-                else []
-            )
+            lines = [scan.name, *describe_scan(scan)] if scan else []
+            if scan and guess:
+                lines.append(f"Overlap about {overlap(guess.probe, scan.step_px):.0%}")
+            lines += map(with_labels, scan.notes if scan else ())
             self.summary.show_text("\n".join(lines))

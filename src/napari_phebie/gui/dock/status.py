@@ -8,9 +8,7 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.text import with_names_spelled
 
 _STRIPES = {"info": "#35c0ed", "warning": "#e3b617", "error": "#e0555b"}
-_LABELS = {
-    name: f"“{field.label.removeprefix('or ')}”" for name, field in Settings.describe().items()
-}
+_LABELS = {name: f"“{one.label.removeprefix('or ')}”" for name, one in Settings.describe().items()}
 
 
 def with_labels(message: str) -> str:

@@ -27,29 +27,21 @@ class SupportsSection(Section):
             "Drag a shape around the whole specimen. Several shapes unite.",
             lambda: self._draw("object_support"),
         )
-        self.tool = ComboBox(
-            choices=("ellipse", "rectangle", "polygon"),
-            tooltip=(
-                "Drag for an ellipse or a rectangle. For a polygon, click its corners and "
-                "double-click to end."
-            ),
-        )
+        hint = "For a polygon, click its corners and double-click to end."
+        hint = f"Drag for an ellipse or a rectangle. {hint}"
+        self.tool = ComboBox(choices=("ellipse", "rectangle", "polygon"), tooltip=hint)
         self.holes = CheckBox(
             text="Cut holes", tooltip="Shapes drawn while this is on are taken out of the support."
         )
         self.clear = Button("Clear", "Remove both supports.", self._clear)
-        self.suggest = Button(
-            "Suggest probe support",
-            "Draw an ellipse around the present probe, for you to adjust.",
-            self._suggest,
-        )
+        hint = "Draw an ellipse around the present probe, for you to adjust."
+        self.suggest = Button("Suggest probe support", hint, self._suggest)
         for widget in (self.tool, self.holes):
             widget.changed.connect(self._change_tool)
 
         bounds = Settings.describe()["object_bounds"]
-        self.bounded = CheckBox(
-            text=f"Bound the {bounds.label.lower()}", tooltip=bounds.explanation
-        )
+        self._about_bounds = bounds.explanation
+        self.bounded = CheckBox(text=f"Bound the {bounds.label.lower()}")
         self.bounds = QLabeledDoubleRangeSlider(Qt.Orientation.Horizontal)
         self.bounds.setRange(0, 1.5)
         self.bounds.setValue((0, 1))
@@ -57,12 +49,9 @@ class SupportsSection(Section):
         self.bounds.setToolTip(tooltip(bounds.explanation))
         self.bounded.changed.connect(self._set_bounds)
         self.bounds.valueChanged.connect(self._set_bounds)
-        self._form = bench.form(
-            name for name in names_in(Settings, "Constraints") if name != bounds.name
-        )
-        self.fold = Fold(
-            "More constraints", self.suggest, self._form, self.bounded.native, self.bounds
-        )
+        self._form = bench.form(n for n in names_in(Settings, "Constraints") if n != bounds.name)
+        parts = (self.suggest, self._form, self.bounded.native, self.bounds)
+        self.fold = Fold("More constraints", *parts)
         self.tools = row(self.tool.native, self.holes.native, self.clear)
         self.add(row(self.draw_probe, self.draw_object), self.tools, self.fold)
         bench.first_guess.changed.connect(self._update)
@@ -92,10 +81,8 @@ class SupportsSection(Section):
     def _change_tool(self) -> None:
         for field in SUPPORTS:
             drawing = self._bench.result_view.drawings[field]
-            if (
-                drawing.layer is not None
-                and drawing.layer is self._bench.viewer.layers.selection.active
-            ):
+            active = self._bench.viewer.layers.selection.active
+            if active is not None and drawing.layer is active:
                 drawing.start(self.tool.value, self.holes.value)
 
     def _clear(self) -> None:
@@ -107,9 +94,8 @@ class SupportsSection(Section):
     def _set_bounds(self) -> None:
         if not self._showing:
             low, high = (round(value, 3) for value in self.bounds.value())
-            self._bench.session.change(
-                object_bounds=(low, max(high, 0.01)) if self.bounded.value else None
-            )
+            bounds = (low, max(high, 0.01)) if self.bounded.value else None
+            self._bench.session.change(object_bounds=bounds)
 
     def _update(self) -> None:
         settings, no_scan = self._bench.session.settings, self._bench.why_no_scan
@@ -118,7 +104,7 @@ class SupportsSection(Section):
         unknown = self._probe() is None and not self._bench.session.live
         self.suggest.disable_because(no_scan or ("The probe is not known yet." if unknown else ""))
         self.clear.disable_because(
-            "" if settings.probe_support or settings.object_support else "Nothing is drawn."
+            "" if any(settings.pick(SUPPORTS).values()) else "Nothing is drawn."
         )
         self._form.explain_disabled(unused_settings(settings))
         self._showing = True
@@ -128,9 +114,6 @@ class SupportsSection(Section):
             self.bounds.setValue(settings.object_bounds)
         self._showing = False
         self.bounded.enabled = settings.object_kind != "phase"
-        self.bounded.tooltip = (
-            Settings.describe()["object_bounds"].explanation
-            if self.bounded.enabled
-            else "A phase object has amplitude 1."
-        )
+        why_not = "A phase object has amplitude 1."
+        self.bounded.tooltip = self._about_bounds if self.bounded.enabled else why_not
         self.bounds.setEnabled(self.bounded.value and self.bounded.enabled)

@@ -30,9 +30,8 @@ class Snapshots:
         self.by_iteration = self.by_iteration | {iteration: estimate}
         while len(self.by_iteration) > _MOST_SNAPSHOTS_A_RUN or self.nbytes > SNAPSHOT_BYTES / 2:
             self._stride *= 2
-            self.by_iteration = dict(
-                list(self.by_iteration.items())[::2][: len(self.by_iteration) - 1]
-            )
+            thinned = list(self.by_iteration.items())[::2]
+            self.by_iteration = dict(thinned[: len(self.by_iteration) - 1])
 
 
 @dataclass(eq=False)
@@ -54,9 +53,8 @@ class RunList:
 
     def keep(self, result: Result, snapshots: Snapshots | None = None, name: str = "") -> KeptRun:
         self._made += 1
-        entry = KeptRun(
-            name or f"{self._made}: {result.settings.solver}", result, snapshots or Snapshots()
-        )
+        name = name or f"{self._made}: {result.settings.solver}"
+        entry = KeptRun(name, result, snapshots or Snapshots())
         self.entries.append(entry)
         # Half of the cap is left for the next run. Results themselves are never dropped.
         for old in self.entries:

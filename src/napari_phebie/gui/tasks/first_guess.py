@@ -42,11 +42,8 @@ class FirstGuess:
         """For a run with `settings`, if it still applies. A search under way is given up."""
         self._job.cancel()
         from_files = settings.probe_from or settings.object_from  # They may have changed since.
-        if (
-            self._found
-            and self._found[0].agrees_with(settings, Effect.SCAN | Effect.START)
-            and not (from_files or settings.find_orientation)
-        ):
+        alike = self._found and self._found[0].agrees_with(settings, Effect.SCAN | Effect.START)
+        if self._found and alike and not (from_files or settings.find_orientation):
             return self._found[1]
         return None
 

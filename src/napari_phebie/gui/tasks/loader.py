@@ -73,9 +73,8 @@ class Loader(QObject):
         def work(progress: Progress) -> partial[None]:
             if is_result(path):
                 result = load_result(path)
-                return partial(
-                    self._take_result, result, _scan_of(result, path.parent, None, progress), path
-                )
+                its_scan = _scan_of(result, path.parent, None, progress)
+                return partial(self._take_result, result, its_scan, path)
             if path.is_dir() and (results := results_in(path)):
                 return partial(self._take_series, load_series(results, look, progress))
             carried = settings if untouched else settings_for_next(path, settings, scan)
@@ -98,20 +97,13 @@ class Loader(QObject):
     def show_run(self, entry: KeptRun, scan_path: Path | None = None) -> None:
         """Put a kept run on show, with its settings and its scan."""
         scan, result = self._session.scan, entry.result
-        if (
-            scan
-            and result.is_of(scan)
-            and result.scan_path == scan.path
-            and _loads_alike(scan.settings, result.settings)
-        ):
+        same_file = scan and result.scan_path == scan.path
+        if scan and same_file and result.is_of(scan) and scan.settings == result.settings.loading:
             self._show(entry, scan)
         else:
             folder = entry.saved_as.parent if entry.saved_as else None
-            self._start(
-                lambda progress: partial(
-                    self._show, entry, _scan_of(result, folder, scan_path, progress)
-                )
-            )
+            find_scan = partial(_scan_of, result, folder, scan_path)
+            self._start(lambda progress: partial(self._show, entry, find_scan(progress)))
 
     def adopt(self, scan: Scan) -> None:
         """A scan that was made, not read."""
@@ -120,11 +112,7 @@ class Loader(QObject):
     def catch_up(self) -> None:
         """Load again if the open scan lags behind the forms, as after Stop or a failure."""
         scan = self._session.scan
-        lags = (
-            scan
-            and scan.path == self.path
-            and not _loads_alike(self._session.settings, scan.settings)
-        )
+        lags = scan and scan.path == self.path and scan.settings != self._session.settings.loading
         if lags and not self.busy:
             self._reload()
 
@@ -188,7 +176,7 @@ class Loader(QObject):
         if self._session.scan is None and self.orphan is None:
             return True
         path, settings = self._drawn_for
-        return path is not None and path == scan.path and _loads_alike(settings, scan.settings)
+        return path is not None and path == scan.path and scan.settings == settings.loading
 
     def _ask(self, path: Path, settings: Settings, error: NeedsSettingsError) -> None:
         if path != self.path:
@@ -242,7 +230,7 @@ class Loader(QObject):
         if (
             self.path
             and not self._opening
-            and not _loads_alike(self._session.settings, self._tried)
+            and self._session.settings.loading != self._tried.loading
         ):
             self._settle.start()
             self.changed.emit()
@@ -263,10 +251,6 @@ class Loader(QObject):
     def _forget_deleted_orphan(self) -> None:
         if self.orphan not in self._session.runs.entries:
             self.orphan = None
-
-
-def _loads_alike(first: LoadingSettings, second: LoadingSettings) -> bool:
-    return first.loading == second.loading
 
 
 def _scan_of(

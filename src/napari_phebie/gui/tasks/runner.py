@@ -145,9 +145,8 @@ class Runner(QObject):
         self._task, self._shown, self._first = _Task(run), None, len(run.history)
         hold_blas(self)
         self._steps = self._task.watch()
-        self._worker = create_worker(
-            _Named(_yield_from, self._steps), _start_thread=False, _ignore_errors=True
-        )
+        watching = _Named(_yield_from, self._steps)
+        self._worker = create_worker(watching, _start_thread=False, _ignore_errors=True)
         self._worker.finished.connect(self._finish)
         self._selected_before = session.runs.selected
         session.runs.select(None)
@@ -202,19 +201,15 @@ class Runner(QObject):
             return
         self._shown, self._published = state, (now, spent)
         self._session.show(run.glimpse(), live=True)
-        self.progressed.emit(
-            self._status(run), (state.iterations - self._first) / (run.until - self._first)
-        )
+        done = (state.iterations - self._first) / (run.until - self._first)
+        self.progressed.emit(self._status(run), done)
 
     def _status(self, run: Run) -> str:
         recent = run.history[max(self._first, len(run.history) - 10) :]
         if len(recent) < 2:
             return "First iterations"
-        left = (
-            (recent[-1].seconds - recent[0].seconds)
-            / (len(recent) - 1)
-            * (run.until - len(run.history))
-        )
+        pace = (recent[-1].seconds - recent[0].seconds) / (len(recent) - 1)
+        left = pace * (run.until - len(run.history))
         bound = "at most " if run.settings.solver == "auto" or run.settings.tolerance else ""
         clock = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
         return f"Iteration {len(run.history)}, misfit {recent[-1].misfit:.3g}, {bound}{clock} left"
@@ -233,10 +228,8 @@ class Runner(QObject):
             if (result := task.result) is not None:
                 session.runs.keep(result, task.snapshots)
                 session.show(result)
-                session.say(
-                    f"{result.outcome} Save it, or Continue.",
-                    "warning" if result.doubtful else "info",
-                )
+                advice = f"{result.outcome} Save it, or Continue."
+                session.say(advice, "warning" if result.doubtful else "info")
             else:
                 session.runs.select(self._selected_before)
                 session.show(self._selected_before.result if self._selected_before else None)

@@ -42,31 +42,21 @@ class BatchPanel(Panel):
             "Applies the main dock's settings, masks and supports to a series of scans. Give a "
             "probe to start each from it."
         )
-        choices = [
-            row(self.scans, self.scan_folder),
-            self.output,
-            self._chosen,
-            self.bench.form(["probe_from", "scheduler"]),
-        ]
-        self.lay_out(
-            [about, *choices, self.watching.native, self.overwrite.native, self.table],
-            [self.start, self.show_stack],
-        )
+        choices = [row(self.scans, self.scan_folder), self.output, self._chosen]
+        choices += [self.bench.form(["probe_from", "scheduler"]), self.watching.native]
+        parts = [about, *choices, self.overwrite.native, self.table]
+        self.lay_out(parts, [self.start, self.show_stack])
         self.bench.task.progressed.connect(self._show_rows)
 
     def update_controls(self) -> None:
         super().update_controls()
         self._show_rows()
         self.watching.enabled = len(self._inputs) == 1 and self._inputs[0].is_dir()
-        unchosen = (
-            ""
-            if self._inputs and self._folder
-            else "Choose the scans, and a folder for the results."
-        )
+        chosen = self._inputs and self._folder
+        unchosen = "" if chosen else "Choose the scans, and a folder for the results."
         self.start.disable_because(self.bench.why_busy or unchosen)
-        self.show_stack.disable_because(
-            "" if self._batch and self._batch.results else "There are no results yet."
-        )
+        has_results = self._batch and self._batch.results
+        self.show_stack.disable_because("" if has_results else "There are no results yet.")
         scans = str(self._inputs[0]) if len(self._inputs) == 1 else f"{len(self._inputs)} files"
         lines = [f"Scans: {scans}", f"Results: {self._folder or 'not chosen'}"]
         if positions := self.bench.session.settings.positions_file:
@@ -74,9 +64,8 @@ class BatchPanel(Panel):
         self._chosen.show_text("\n".join(lines))
 
     def _choose_scans(self) -> None:
-        names, _ = QFileDialog.getOpenFileNames(
-            self, "Choose the scans", str(self.bench.session.folder)
-        )
+        folder = str(self.bench.session.folder)
+        names, _ = QFileDialog.getOpenFileNames(self, "Choose the scans", folder)
         self._inputs = [Path(name) for name in names] or self._inputs
         self.update_controls()
 
@@ -86,10 +75,8 @@ class BatchPanel(Panel):
         self.update_controls()
 
     def _choose_output(self) -> None:
-        self._folder = (
-            ask_for_folder(self, "Choose a folder for the results", self.bench.session.folder)
-            or self._folder
-        )
+        folder = ask_for_folder(self, "Choose a folder for the results", self.bench.session.folder)
+        self._folder = folder or self._folder
         self.update_controls()
 
     def _start(self) -> None:
@@ -99,20 +86,15 @@ class BatchPanel(Panel):
         assert self._folder is not None
         self.bench.commit_forms()
         # Frames left out are one scan's own affair.
-        self._batch = batch = Batch(
-            self._folder,
-            self.bench.session.settings.replace(exclude_frames=()),
-            self.overwrite.value,
-        )
+        settings = self.bench.session.settings.replace(exclude_frames=())
+        self._batch = batch = Batch(self._folder, settings, self.overwrite.value)
         inputs, watching = self._inputs, self.watching.enabled and self.watching.value
 
         def work(progress: Progress) -> None:
-            for _ in (
-                watch(inputs, batch, SETTLE_S, progress)
-                if watching
-                else batch.process(scans_in(inputs), progress)
-            ):
-                pass
+            if watching:
+                list(watch(inputs, batch, SETTLE_S, progress))
+            else:
+                list(batch.process(scans_in(inputs), progress))
 
         def done(_: None) -> None:
             failed = f" {batch.failures} failed; the table says why." if batch.failures else ""
@@ -128,9 +110,8 @@ class BatchPanel(Panel):
         rows = list(self._batch.rows.values()) if self._batch else []
         if rows != self._shown:
             self._shown = rows
-            self.table.show_rows(
-                [{key: one[key] for key in ("scan", "status", "misfit", "message")} for one in rows]
-            )
+            columns = ("scan", "status", "misfit", "message")
+            self.table.show_rows([{key: one[key] for key in columns} for one in rows])
 
     def _show_stack(self) -> None:
         if self._batch:

@@ -13,12 +13,7 @@ from napari_phebie.model.progress import Progress
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
-from napari_phebie.report.pictures import (
-    OBJECT_AMPLITUDE,
-    OBJECT_PHASE,
-    PROBE_AMPLITUDE,
-    pictures_of,
-)
+from napari_phebie.report.pictures import COMPARED, pictures_of
 from napari_phebie.run.compare import PAPER_SOLVERS, compare, comparison_table
 from napari_phebie.solvers.gauge import with_brightest_at_one
 
@@ -33,10 +28,7 @@ class ComparePanel(Panel):
         self._rows: list[Row] = []
         self._view = GalleryView(self.bench.canvas, "Compare")
         viewer = self.bench.viewer
-        self.plots = {
-            "step": Plot(viewer, "Iteration", log=True),
-            "r_factor": Plot(viewer, "Iteration", log=True),
-        }
+        self.plots = {name: Plot(viewer, "Iteration", log=True) for name in ("step", "r_factor")}
         self.plots["step"].label_axes("Iteration", "Step norm")
         self.plots["step"].addLegend().hide()  # It would cover curves; the next plot has one.
         self.plots["r_factor"].label_axes("Iteration", "R-factor")
@@ -50,14 +42,8 @@ class ComparePanel(Panel):
             "Each solver runs on the open scan, from the same start, with the main dock's "
             "supports and settings."
         )
-        parts = [
-            about,
-            row(*boxes[:3]),
-            row(*boxes[3:]),
-            self.bench.form(["iterations"]),
-            *self.plots.values(),
-            self.table,
-        ]
+        choices = [row(*boxes[:3]), row(*boxes[3:]), self.bench.form(["iterations"])]
+        parts = [about, *choices, *self.plots.values(), self.table]
         self.lay_out(parts, [self.compare, self.export])
 
     def update_controls(self) -> None:
@@ -83,14 +69,12 @@ class ComparePanel(Panel):
         session = self.bench.session
         self._rows = rows
         # One column a solver suits a narrow dock.
-        self.table.show_rows(
-            [{"": key, **{one["solver"]: one[key] for one in rows}} for key in list(rows[0])[1:]]
-        )
+        keys = list(rows[0])[1:]
+        self.table.show_rows([{"": k, **{one["solver"]: one[k] for one in rows}} for k in keys])
         for quantity, plot in self.plots.items():
             curves = [history_curve(name, result, quantity) for name, result in results.items()]
-            plot.show_curves(
-                [one._replace(y=one.y**0.5) for one in curves] if quantity == "step" else curves
-            )
+            exponent = 0.5 if quantity == "step" else 1
+            plot.show_curves([one._replace(y=one.y**exponent) for one in curves])
         for result in results.values():
             session.runs.keep(result)
         if session.scan is scan:
@@ -99,13 +83,9 @@ class ComparePanel(Panel):
             session.runs.select(None)
         look = session.look.replace(crop_to_lit=True, level_phase="lit field")
         # Solvers split the scale between probe and object differently, and rows share a contrast.
-        columns = {
-            name: pictures_of(with_brightest_at_one(result.estimate), look).by_name
-            for name, result in results.items()
-        }
-        self._view.show_columns(
-            columns, (OBJECT_PHASE, OBJECT_AMPLITUDE, PROBE_AMPLITUDE), result.pixel_m
-        )
+        scaled = {name: with_brightest_at_one(one.estimate) for name, one in results.items()}
+        columns = {name: pictures_of(one, look).by_name for name, one in scaled.items()}
+        self._view.show_columns(columns, COMPARED, result.pixel_m)
         session.say("Compared. Each result is also in the main dock's list of runs.")
 
     def _export(self) -> None:

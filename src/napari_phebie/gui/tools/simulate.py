@@ -1,5 +1,6 @@
 """The Simulate widget."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from napari_phebie.gui.canvas.canvas import OWNER
 from napari_phebie.gui.tools.base import Panel
 from napari_phebie.gui.widgets.controls import Button, Text, ask_to_save
 from napari_phebie.gui.widgets.forms import Form
-from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.scan import Scan
 from napari_phebie.simulation.experiment import simulate
@@ -23,25 +23,18 @@ class SimulatePanel(Panel):
         super().__init__(napari_viewer)
         self.settings = SimulationSettings()
         self._made: Scan | None = None
-        self.form = Form(
-            self.settings, SimulationSettings.model_fields, self._change, self.bench.warn
-        )
+        self.form = Form(self.settings, self.settings.describe(), self._change, self.bench.warn)
         explanation = (
             "An image layer, in place of the built-in specimen. Its range is mapped to the {} "
             "below."
         )
-        self.amplitude = ComboBox(
-            label="Amplitude from", choices=self._images, tooltip=explanation.format("absorption")
-        )
-        self.phase = ComboBox(
-            label="Phase from", choices=self._images, tooltip=explanation.format("phase shift")
-        )
+        source = partial(ComboBox, choices=self._images)
+        self.amplitude = source(label="Amplitude from", tooltip=explanation.format("absorption"))
+        self.phase = source(label="Phase from", tooltip=explanation.format("phase shift"))
         self._sources = Container(widgets=[self.amplitude, self.phase])
         self._sources.margins = (0, 0, 0, 0)
-        for event in (
-            self.bench.viewer.layers.events.inserted,
-            self.bench.viewer.layers.events.removed,
-        ):
+        events = self.bench.viewer.layers.events
+        for event in (events.inserted, events.removed):
             event.connect(self._list_images)
         self.simulate = Button("Simulate", "Make the scan and open it.", self._simulate)
         self.save = Button(
@@ -56,11 +49,8 @@ class SimulatePanel(Panel):
         self.save.disable_because(self.bench.why_busy or ("" if self._made else "Simulate first."))
 
     def _images(self, _widget: Any = None) -> list[tuple[str, Any]]:
-        layers = [
-            one
-            for one in self.bench.viewer.layers
-            if isinstance(one, Image) and OWNER not in one.metadata
-        ]
+        images = (one for one in self.bench.viewer.layers if isinstance(one, Image))
+        layers = [one for one in images if OWNER not in one.metadata]
         return [("none", None), *((layer.name, layer) for layer in layers)]
 
     def _list_images(self, _event: Any) -> None:
@@ -74,12 +64,8 @@ class SimulatePanel(Panel):
         if self.bench.attempt(self.form.commit):
             settings = self.settings
             amplitude, phase = (self._plane_of(box.value) for box in (self.amplitude, self.phase))
-            self.bench.start_task(
-                lambda progress: simulate(
-                    settings, amplitude=amplitude, phase=phase, progress=progress
-                ),
-                self._open,
-            )
+            make = partial(simulate, settings, amplitude=amplitude, phase=phase)
+            self.bench.start_task(lambda progress: make(progress=progress), self._open)
 
     def _plane_of(self, layer: Any) -> Array | None:
         """The slice on show, in grey."""
@@ -87,14 +73,8 @@ class SimulatePanel(Panel):
             return None
         data = layer.data[-1] if layer.multiscale else layer.data
         place = layer.world_to_data(self.bench.viewer.dims.point)[: layer.ndim - 2]
-        plane = np.asarray(
-            data[
-                tuple(
-                    int(np.clip(round(at), 0, n - 1))
-                    for at, n in zip(place, data.shape, strict=False)
-                )
-            ]
-        )
+        last = np.subtract(data.shape[: len(place)], 1)
+        plane = np.asarray(data[tuple(np.clip(np.rint(place), 0, last).astype(int).tolist())])
         return plane[..., :3].mean(axis=-1) if layer.rgb else plane
 
     def _open(self, scan: Scan) -> None:
@@ -107,10 +87,6 @@ class SimulatePanel(Panel):
 
     def _save(self) -> None:
         scan, session = self._made, self.bench.session
-        if scan and (
-            path := ask_to_save(self, "Save the simulated scan", session.folder / "simulated.cxi")
-        ):
-            self.bench.start_task(
-                lambda progress: write_scan(scan, path, progress),
-                lambda _: session.say(f"Saved {path.name}."),
-            )
+        suggestion = session.folder / "simulated.cxi"
+        if scan and (path := ask_to_save(self, "Save the simulated scan", suggestion)):
+            self.bench.save_scan(scan, path)

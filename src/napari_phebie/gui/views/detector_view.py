@@ -29,14 +29,7 @@ class DetectorView(View):
         self._drawn: Scan | None = None
         warn = partial(session.say, level="warning")
         self._crop = Drawing(self, "Crop", "#35c0ed", (RECORDED,), self._take_crop, warn)
-        self._masked = Drawing(
-            self,
-            "Drawn mask",
-            "#4de3a0",
-            (RECORDED,),
-            lambda shapes: session.change(mask_shapes=shapes),
-            warn,
-        )
+        self._masked = Drawing(self, "Drawn mask", "#4de3a0", (RECORDED,), self._take_mask, warn)
         session.scan_changed.connect(self.refresh)
 
     def draw(self) -> None:
@@ -53,24 +46,18 @@ class DetectorView(View):
         ):
             picture, corner = _logarithmic(values), np.array([0, left])
             self.image(name, picture, corner, scale)
-            panels.append(
-                Panel(
-                    name, picture, corner, np.array(values.shape) * scale, f"{name} (mean counts)"
-                )
-            )
+            shown = np.array(values.shape) * scale
+            panels.append(Panel(name, picture, corner, shown, f"{name} (mean counts)"))
         draw_labels(self, panels, size.max())
         self._syncing = True
         self._show_centre(detector.centre, size.max())
         if PAINTED in self.layers or settings.mask_runs:
             self._show_paint(mask_from_runs(settings.mask_runs, detector.preview.shape))
         self._syncing = False
-        (top, left), (bottom, right) = (
-            np.array(detector.corner) - 0.5,
-            np.add(detector.corner, detector.size) - 0.5,
-        )
-        box = Shape(
-            kind="rectangle", vertices=((top, left), (top, right), (bottom, right), (bottom, left))
-        )
+        top, left = np.array(detector.corner) - 0.5
+        bottom, right = np.add((top, left), detector.size)
+        corners = ((top, left), (top, right), (bottom, right), (bottom, left))
+        box = Shape(kind="rectangle", vertices=corners)
         self._crop.show((box,) if detector.size != detector.preview.shape else ())
         self._masked.show(settings.mask_shapes)
         self.fit_if_changed((*size, *scan.frame_size))
@@ -79,9 +66,10 @@ class DetectorView(View):
         """One of "centre", "crop", "paint" and "draw"."""
         self.canvas.show(self)
         if tool in ("crop", "draw"):
-            (self._crop if tool == "crop" else self._masked).start(
-                "rectangle" if tool == "crop" else "ellipse"
+            drawing, kind = (
+                (self._crop, "rectangle") if tool == "crop" else (self._masked, "ellipse")
             )
+            drawing.start(kind)
             return
         if tool == "paint" and PAINTED not in self.layers:
             self._show_paint(np.zeros(self.layers[RECORDED].data.shape, bool))
@@ -124,9 +112,8 @@ class DetectorView(View):
     def _take_centre(self, event: Any) -> None:
         points = self.layers[CENTRE].data
         if not self._syncing and not str(event.action).endswith("ing"):
-            self._session.change(
-                centre=tuple(points[-1].round(1).tolist()) if len(points) else None
-            )
+            centre = tuple(points[-1].round(1).tolist()) if len(points) else None
+            self._session.change(centre=centre)
 
     def _take_paint(self, _event: Any) -> None:
         if not self._syncing and PAINTED in self.layers and self._drawn is self._session.scan:
@@ -135,15 +122,16 @@ class DetectorView(View):
                 self._painted = mask
                 self._session.change(mask_runs=runs_from_mask(mask))
 
+    def _take_mask(self, shapes: tuple[Shape, ...]) -> None:
+        self._session.change(mask_shapes=shapes)
+
     def _take_crop(self, shapes: tuple[Shape, ...]) -> None:
         if not shapes:
             self._session.change(crop=None, centre=None)
             return
         vertices, binning = np.array(shapes[-1].vertices), self._session.settings.binning
-        low, high = (
-            np.clip(np.rint(edge + 0.5), 0, self.layers[RECORDED].data.shape)
-            for edge in (vertices.min(0), vertices.max(0))
-        )
+        edges = np.rint(np.array([vertices.min(0), vertices.max(0)]) + 0.5)
+        low, high = np.clip(edges, 0, self.layers[RECORDED].data.shape)
         size = np.maximum(high - low, 1).astype(int)
         centre = low + size // binning // 2 * binning + (binning - 1) / 2
         self._session.change(crop=tuple(size.tolist()), centre=tuple(centre.tolist()))
@@ -153,9 +141,5 @@ def _logarithmic(mean: Real) -> Picture:
     """Unmeasured pixels stay NaN, and so transparent."""
     brightest = float(np.fmax(mean, 0).max()) or 1.0
     floor = min(0.1, 1e-4 * brightest)
-    return Picture(
-        np.log10(mean + floor),
-        (np.log10(floor), np.log10(brightest + floor)),
-        "log",
-        "inferno",
-    )
+    limits = (np.log10(floor), np.log10(brightest + floor))
+    return Picture(np.log10(mean + floor), limits, "log", "inferno")

@@ -31,13 +31,8 @@ class GalleryView(View):
         self._width = round(1.05 * sizes[..., 1].max())
         for name, height in zip(rows, sizes[..., 0].max(axis=1).tolist(), strict=True):
             pictures = [one[name] for one in columns.values()]
-            planes = [
-                picture.values[0] if picture.values.ndim == 3 else picture.values
-                for picture in pictures
-            ]
-            strip = np.hstack(
-                [resized(plane, (height, self._width), fill=np.nan) for plane in planes]
-            )
+            size = (height, self._width)
+            strip = np.hstack([resized(one.first_plane, size, fill=np.nan) for one in pictures])
             low, high = np.median([picture.limits for picture in pictures], axis=0).tolist()
             self._rows[name] = pictures[0]._replace(values=strip, limits=(low, high), corner=(0, 0))
         self.canvas.show(self)
@@ -49,8 +44,6 @@ class GalleryView(View):
             self.image(name, picture, (top, 0))
             panels.append(Panel(name, picture, (top, 0), picture.values.shape))
             top += len(picture.values) + 0.2 * self._width
-        headings = [
-            ((-0.16 * self._width, index * self._width), name)
-            for index, name in enumerate(self._columns)
-        ]
+        above = -0.16 * self._width
+        headings = [((above, i * self._width), name) for i, name in enumerate(self._columns)]
         draw_labels(self, panels, 1.6 * self._width, headings)

@@ -30,9 +30,8 @@ class PositionOverlays:
             view.drop(MISFITS, CORRECTIONS)
             return
         middle = np.array(size_of(result.probe)) // 2 + view.corner_of(names.OBJECT_AMPLITUDE)
-        spacing = float(
-            np.sqrt(np.prod(np.ptp(result.positions, axis=0) + 1) / len(result.positions))
-        )
+        area = np.prod(np.ptp(result.positions, axis=0) + 1)
+        spacing = float(np.sqrt(area / len(result.positions)))
         if self.show_misfits:
             self._misfits(result.positions + middle, result.frame_misfits, 0.6 * spacing + 0.5)
         else:
@@ -49,25 +48,19 @@ class PositionOverlays:
         view = self._view
         if MISFITS not in view.layers or len(view.layers[MISFITS].data) != len(spots):
             view.drop(MISFITS)
-            view.add(
-                MISFITS, Points(spots, size=size, border_width=0, **view.placement()), select=False
-            ).editable = False
+            points = Points(spots, size=size, border_width=0, **view.placement())
+            view.add(MISFITS, points, select=False).editable = False
         layer = view.layers[MISFITS]
         layer.data, layer.face_color, layer.features = spots, colours, {"misfit": misfits}
 
     def _corrections(self, spots: Array, moves: Array, spacing: float) -> None:
         view, arrows = self._view, np.stack([spots, moves], axis=1)
         if CORRECTIONS not in view.layers:
-            view.add(
-                CORRECTIONS,
-                Vectors(arrows, edge_color="#ff5c8a", opacity=1, **view.placement()),
-                select=False,
-            )
+            vectors = Vectors(arrows, edge_color="#ff5c8a", opacity=1, **view.placement())
+            view.add(CORRECTIONS, vectors, select=False)
         # Corrections are mostly too small to see, so they are drawn longer, and the name says so.
         typical = float(np.sqrt(np.mean(moves**2) * 2))
-        stretch = max(
-            (factor for factor in (2, 5, 10, 20, 50) if factor * typical < 0.8 * spacing), default=1
-        )
+        stretch = max((f for f in (2, 5, 10, 20, 50) if f * typical < 0.8 * spacing), default=1)
         layer = view.layers[CORRECTIONS]
         layer.data, layer.name = arrows, f"{CORRECTIONS} ×{stretch}"
         if layer.length != stretch:
@@ -89,16 +82,8 @@ class Profile:
         view = self._view
         view.canvas.show(view)
         if PROFILE not in view.layers:
-            layer = view.add(
-                PROFILE,
-                Shapes(
-                    ndim=2,
-                    edge_color="#e69f00",
-                    edge_width=view.span / 200 + 0.5,
-                    opacity=1,
-                    **view.placement(),
-                ),
-            )
+            look = {"edge_color": "#e69f00", "edge_width": view.span / 200 + 0.5, "opacity": 1}
+            layer = view.add(PROFILE, Shapes(ndim=2, **look, **view.placement()))
             layer.events.data.connect(self._measure)
         view.viewer.layers.selection.active = view.layers[PROFILE]
         view.layers[PROFILE].mode = "add_line"
@@ -107,19 +92,10 @@ class Profile:
         view, layer = self._view, self._view.layers.get(PROFILE)
         if layer is None or not layer.nshapes or str(getattr(event, "action", "")).endswith("ing"):
             return
-        ends = (
-            np.array([layer.data_to_world(point) for point in layer.data[-1][[0, -1]]]) / view.scale
-        )
-        nearest = min(
-            view.panels,
-            key=lambda panel: np.linalg.norm(panel.corner + panel.size / 2 - ends.mean(axis=0)),
-        )
-        on_probe = nearest.name in (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
-        pair = (
-            (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
-            if on_probe
-            else (names.OBJECT_AMPLITUDE, names.OBJECT_PHASE)
-        )
+        ends = np.array([layer.data_to_world(end) for end in layer.data[-1][[0, -1]]]) / view.scale
+        middle = ends.mean(axis=0)
+        nearest = min(view.panels, key=lambda p: np.linalg.norm(p.corner + p.size / 2 - middle))
+        pair = names.OF_PROBE if nearest.name in names.OF_PROBE else names.OF_OBJECT[:2]
         amplitude, phase = (view.plane_on_show(name) for name in pair)
         start, end = ends - nearest.corner
         along = [
@@ -127,10 +103,8 @@ class Profile:
             for values in (amplitude, np.cos(phase), np.sin(phase))
         ]
         # Interpolating across a wrap would invent values: go by the circle, then pick the turn.
-        wrapped, nearby = (
-            np.arctan2(along[2], along[1]),
-            profile_line(phase, start, end, order=0, mode="nearest"),
-        )
+        wrapped = np.arctan2(along[2], along[1])
+        nearby = profile_line(phase, start, end, order=0, mode="nearest")
         turned = wrapped + 2 * np.pi * np.rint((nearby - wrapped) / (2 * np.pi))
         distance = np.linspace(0, np.linalg.norm((end - start) * view.scale), len(turned))
         self.measured.emit(distance, along[0], turned, "µm" if view.unit == "um" else "pixels")

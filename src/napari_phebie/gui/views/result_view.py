@@ -22,10 +22,7 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import Shape
 from napari_phebie.physics.priors import Priors
 from napari_phebie.report import pictures as names
-from napari_phebie.report.pictures import RESULT, Pictures, pictures_of
-
-_OBJECT = (names.OBJECT_AMPLITUDE, names.OBJECT_PHASE, names.COMPLEX, names.ILLUMINATION)
-_PROBE = (names.PROBE_AMPLITUDE, names.PROBE_PHASE)
+from napari_phebie.report.pictures import OF_OBJECT, OF_PROBE, RESULT, Pictures, pictures_of
 
 
 class ResultView(View):
@@ -47,9 +44,9 @@ class ResultView(View):
         self.pictures: Pictures | None = None
         self._warn = warn = partial(session.say, level="warning")
         self.drawings = {
-            "probe_support": self._support("probe_support", "#4de3a0", _PROBE),
-            "object_support": self._support("object_support", "#ffc845", _OBJECT),
-            "patch": Drawing(self, "Empty space", "#35c0ed", _OBJECT, self._edit_patch, warn),
+            "probe_support": self._support("probe_support", "#4de3a0", OF_PROBE),
+            "object_support": self._support("object_support", "#ffc845", OF_OBJECT),
+            "patch": Drawing(self, "Empty space", "#35c0ed", OF_OBJECT, self._edit_patch, warn),
         }
         session.result_changed.connect(self.refresh)
         session.look_changed.connect(self.refresh)
@@ -81,9 +78,8 @@ class ResultView(View):
         self.drawings[field].start(tool, hole)
         assert self.pictures is not None
         # Beside a large object, the probe is too small to draw on.
-        self._zoomed_in = (
-            field == "probe_support" and max(size_of(self.pictures.probe)) < self.span / 3
-        )
+        small = max(size_of(self.pictures.probe)) < self.span / 3
+        self._zoomed_in = field == "probe_support" and small
         if self._zoomed_in:
             self.viewer.fit_to_view(layers=[self.layers[names.PROBE_AMPLITUDE]], margin=0.3)
         else:
@@ -93,14 +89,12 @@ class ResultView(View):
         for drawing in self.drawings.values():
             if drawing.name == name:
                 drawing.discard()
-        if name not in (*_OBJECT, *_PROBE, LABELS):
+        if name not in (*OF_OBJECT, *OF_PROBE, LABELS):
             self.drop(name)
 
     def corner_of(self, name: str) -> Any:
         """Where the first pixel of a picture's whole array lies, in pixels of this view."""
-        return next(
-            panel.corner - panel.picture.corner for panel in self.panels if panel.name == name
-        )
+        return next(one.corner - one.picture.corner for one in self.panels if one.name == name)
 
     def _paint(self, pictures: Pictures) -> None:
         session, source = self._session, self._session.result or self._session.scan
@@ -110,21 +104,16 @@ class ResultView(View):
         self.pictures = pictures
         if pictures.warning:
             session.say(pictures.warning, "warning")
-        self.drop(*(name for name in _OBJECT if name not in pictures.by_name))
-        object_size, probe_size = (
-            np.array(size_of(pictures.object)),
-            np.array(size_of(pictures.probe)),
-        )
+        self.drop(*(name for name in OF_OBJECT if name not in pictures.by_name))
+        object_size, probe_size = np.array([size_of(pictures.object), size_of(pictures.probe)])
         self.span = max(*object_size, *probe_size)
-        columns = sum(
-            name in pictures.by_name for name in _OBJECT
-        )  # More need wider gaps for text.
-        pitch = (
-            np.array([object_size[0], max(object_size[1], probe_size[1])])
-            + np.array([0.065, 0.13]) * columns * self.span
-        )
+        columns = sum(name in pictures.by_name for name in OF_OBJECT)
+        gaps = (
+            np.array([0.065, 0.13]) * columns * self.span
+        )  # More columns need wider ones for text.
+        pitch = np.array([object_size[0], max(object_size[1], probe_size[1])]) + gaps
         self.panels = []
-        for row, group, size in ((0, _OBJECT, object_size), (1, _PROBE, probe_size)):
+        for row, group, size in ((0, OF_OBJECT, object_size), (1, OF_PROBE, probe_size)):
             for column, name in enumerate(name for name in group if name in pictures.by_name):
                 picture, corner = pictures.by_name[name], pitch * (row, column)
                 new = name not in self.layers
@@ -159,10 +148,8 @@ class ResultView(View):
     def _show_shapes(self) -> None:
         if not (self.on_show and self.pictures and names.OBJECT_AMPLITUDE in self.layers):
             return
-        settings, cropped_by = (
-            self._session.settings,
-            self.pictures.by_name[names.OBJECT_AMPLITUDE].corner,
-        )
+        settings = self._session.settings
+        cropped_by = self.pictures.by_name[names.OBJECT_AMPLITUDE].corner
         self.drawings["probe_support"].show(settings.probe_support)
         self.drawings["object_support"].show(settings.object_support, cropped_by)
         self.drawings["patch"].show(self._session.look.patch, cropped_by)
@@ -184,18 +171,14 @@ class ResultView(View):
         except PhebieError as error:
             session.say(str(error), "warning")
         else:
-            session.say(
-                "The supports apply from the next iteration."
-                if session.live
-                else "Supports set. Press Run, or Continue."
-                if session.result
-                else "Supports set. Press Run."
-            )
+            idle = f"Supports set. Press Run{', or Continue' if session.result else ''}."
+            session.say("The supports apply from the next iteration." if session.live else idle)
 
     def clicked(self, event: Any) -> Iterator[None]:
         scan, result = self._session.scan, self._session.result
         if self.panels and scan and result and self._session.result_fits_scan:
-            corners = [self.corner_of(panel.name) for panel in self.panels if panel.name in _OBJECT]
-            yield from show_clicked_frame(
-                self, self._session, event, beam_positions(result.positions, scan), corners
-            )
+            corners = [
+                self.corner_of(panel.name) for panel in self.panels if panel.name in OF_OBJECT
+            ]
+            spots = beam_positions(result.positions, scan)
+            yield from show_clicked_frame(self, self._session, event, spots, corners)

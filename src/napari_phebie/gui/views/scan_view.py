@@ -11,7 +11,7 @@ from napari_phebie.gui.canvas.canvas import Canvas
 from napari_phebie.gui.canvas.labels import Panel, draw_labels
 from napari_phebie.gui.canvas.view import View
 from napari_phebie.gui.state.session import Session
-from napari_phebie.model.arrays import Real
+from napari_phebie.model.arrays import Real, bounding_box
 from napari_phebie.model.scan import Scan
 from napari_phebie.report.pictures import Picture, limits_of
 
@@ -38,11 +38,8 @@ class ScanView(View):
         self.use_pixel(scan.pixel_m)
         self.release_contrast()
         maps = scan_maps(scan)
-        rows, columns = (
-            np.flatnonzero(np.isfinite(maps.transmission).any(axis=axis)) for axis in (1, 0)
-        )
-        box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        origin = np.array([rows[0], columns[0]]) * maps.stride
+        box = bounding_box(np.isfinite(maps.transmission))
+        origin = np.array([side.start for side in box]) * maps.stride
         size = np.array(maps.transmission[box].shape) * maps.stride
         pitch = size + np.array([0.14, 0.4]) * size.max()
         self._panels = []
@@ -81,19 +78,13 @@ class ScanView(View):
         if points is None or scan is None:
             return []
         numbers = points.features["frame"].to_numpy()
-        return np.setdiff1d(
-            scan.frame_numbers, np.delete(numbers, list(points.selected_data))
-        ).tolist()
+        wanted = np.delete(numbers, list(points.selected_data))
+        return np.setdiff1d(scan.frame_numbers, wanted).tolist()
 
     def _mark_frame(self) -> None:
         points, scan = self.layers.get(POSITIONS), self._drawn
-        if (
-            self.on_show
-            and points is not None
-            and scan is self._session.scan
-            and scan
-            and len(points.data)
-        ):
+        up_to_date = self.on_show and scan is self._session.scan
+        if up_to_date and scan and points is not None and len(points.data):
             current = points.features["frame"].to_numpy() == scan.frame_numbers[self._session.frame]
             points.face_color = np.where(current[:, None], (1, 0.6, 0.1, 1), (0.2, 0.75, 0.93, 1))
 
@@ -111,8 +102,6 @@ def show_clicked_frame(
     while event.type == "mouse_move":
         yield
     if np.linalg.norm(event.pos - pressed) < 4 and session.scan is not None:
-        distances = np.min(
-            [np.linalg.norm(spots + corner - place, axis=1) for corner in corners], axis=0
-        )
+        distances = np.min([np.linalg.norm(spots + c - place, axis=1) for c in corners], axis=0)
         if distances.min() < 2 * session.scan.step_px + 2:
             session.show_frame(int(distances.argmin()))

@@ -107,9 +107,8 @@ def scrolling(*parts: QWidget) -> QScrollArea:
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    area.setMinimumWidth(
-        content.minimumSizeHint().width() + area.verticalScrollBar().sizeHint().width() + 16
-    )
+    bar = area.verticalScrollBar().sizeHint().width()
+    area.setMinimumWidth(content.minimumSizeHint().width() + bar + 16)
     return area
 
 
@@ -153,9 +152,8 @@ def ask_to_open(
 
 
 def ask_to_save(parent: QWidget, title: str, suggestion: Path) -> Path | None:
-    name, _ = QFileDialog.getSaveFileName(
-        parent, title, str(suggestion), f"*{suggestion.suffix};;All files (*)"
-    )
+    filters = f"*{suggestion.suffix};;All files (*)"
+    name, _ = QFileDialog.getSaveFileName(parent, title, str(suggestion), filters)
     if not name:
         return None
     # An ending is added only where that cannot replace a file the dialog never asked about.

@@ -25,11 +25,7 @@ class DatasetPicker(QDialog):
         super().__init__(parent)
         self.setWindowTitle(title)
         self.choice = choice
-        self._entries = {
-            entry.name: entry
-            for entry in entries
-            if could_be_frames(entry) or could_be_motor(entry)
-        }
+        self._entries = {e.name: e for e in entries if could_be_frames(e) or could_be_motor(e)}
         self.tree = QTreeWidget()
         self.tree.setHeaderLabels(["Array", "Shape", "Used as"])
         self.tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
@@ -38,23 +34,18 @@ class DatasetPicker(QDialog):
             item = self._item_for(name)
             item.setText(1, " × ".join(map(str, entry.shape)))
             item.setData(0, Qt.ItemDataRole.UserRole, name)
-        self.use = {
-            field: Button(
-                f"Use as {role}",
-                f"Take the selected array for the {role}.",
-                partial(self._use, field),
-            )
-            for field, role in _ROLES.items()
-        }
+        self.use = {}
+        for field, role in _ROLES.items():
+            hint = f"Take the selected array for the {role}."
+            self.use[field] = Button(f"Use as {role}", hint, partial(self._use, field))
         self.load = Button("Load", "Read the scan from these arrays.", self.accept)
         self.load.setDefault(True)
         about = Text(
             "The likely arrays are marked. For a table that holds both motors, choose it as X "
             "and as Y."
         )
-        stack(
-            self, about, self.tree, row(*self.use.values(), self.load)
-        ).layout().setContentsMargins(8, 8, 8, 8)
+        stack(self, about, self.tree, row(*self.use.values(), self.load))
+        self.layout().setContentsMargins(8, 8, 8, 8)
         self.tree.currentItemChanged.connect(self._update)
         self.accepted.connect(lambda: load(self.choice))
         self.resize(620, 420)
@@ -67,9 +58,8 @@ class DatasetPicker(QDialog):
     def _item_for(self, name: str) -> QTreeWidgetItem:
         if name not in self.items:
             group, _, leaf = name.rpartition("/")
-            self.items[name] = QTreeWidgetItem(
-                self._item_for(group) if group else self.tree, [leaf]
-            )
+            parent = self._item_for(group) if group else self.tree
+            self.items[name] = QTreeWidgetItem(parent, [leaf])
         return self.items[name]
 
     def _selected(self) -> Entry | None:
@@ -79,21 +69,17 @@ class DatasetPicker(QDialog):
     def _use(self, field: str) -> None:
         if entry := self._selected():
             choice = self.choice._replace(**{field: entry.name})
-            self.choice = (
-                choice._replace(y_dataset=None) if choice.x_dataset == choice.y_dataset else choice
-            )
+            one_table = choice.x_dataset == choice.y_dataset
+            self.choice = choice._replace(y_dataset=None) if one_table else choice
             self._update()
 
     def _update(self) -> None:
-        roles = {
-            name: role for name, role in zip(self.choice, _ROLES.values(), strict=True) if name
-        }
+        roles = dict(zip(self.choice, _ROLES.values(), strict=True))
         for name in self._entries:
             self.items[name].setText(2, roles.get(name, ""))
         entry = self._selected()
         for field, button in self.use.items():
-            fits = entry is not None and (
-                could_be_frames if field == "frames_dataset" else could_be_motor
-            )(entry)
+            could_be = could_be_frames if field == "frames_dataset" else could_be_motor
+            fits = entry is not None and could_be(entry)
             button.disable_because("" if fits else "Select an array of the right shape.")
         self.load.disable_because("" if self.choice.frames_dataset else "Choose the frames first.")

@@ -69,9 +69,8 @@ class Plot(pg.PlotWidget):
             for index, curve in enumerate(curves):
                 style = Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
                 pen = pg.mkPen(COLOURS[index % len(COLOURS)], width=1, style=style)
-                self._lines.append(
-                    self.plot(name=html.escape(curve.name) or None, pen=pen, connect="finite")
-                )
+                name = html.escape(curve.name) or None
+                self._lines.append(self.plot(name=name, pen=pen, connect="finite"))
             self.enableAutoRange()
         for line, curve in zip(self._lines, curves, strict=True):
             line.setData(curve.x, curve.y)

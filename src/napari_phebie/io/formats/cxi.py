@@ -51,9 +51,8 @@ def read(tree: Tree) -> Found | None:
         "validity": tree.frames(VALIDITY) if VALIDITY in tree else None,
         "bad_pixels": _bad_pixels(tree.optional(f"{DETECTOR}/mask", f"{DETECTOR}/pixel_mask")),
     }
-    return Found(
-        "NeXus ptychography" if nexus else "CXI", [frames], partial(_positions, tree), facts
-    )
+    kind = "NeXus ptychography" if nexus else "CXI"
+    return Found(kind, [frames], partial(_positions, tree), facts)
 
 
 def read_geometry(tree: Hdf5Tree, nexus: bool = False) -> Geometry:
@@ -148,18 +147,14 @@ def _mean_image(images: Array | None) -> Real | None:
 
 
 def _of_class(tree: Hdf5Tree, nexus_class: str) -> list[str]:
-    return [
-        name
-        for name in tree.children(f"{ENTRY}/instrument_1")
-        if tree.attribute(name, "NX_class") == nexus_class
-    ]
+    members = tree.children(f"{ENTRY}/instrument_1")
+    return [name for name in members if tree.attribute(name, "NX_class") == nexus_class]
 
 
 def _monitor(tree: Hdf5Tree) -> Real | None:
     classed = [f"{group}/data" for group in _of_class(tree, "NXmonitor")]
-    values = tree.optional(
-        f"{ENTRY}/data_1/monitor", f"{ENTRY}/instrument_1/monitor/data", *classed
-    )
+    usual = (f"{ENTRY}/data_1/monitor", f"{ENTRY}/instrument_1/monitor/data")
+    values = tree.optional(*usual, *classed)
     return None if values is None else values.astype(float).ravel()
 
 

@@ -20,11 +20,8 @@ def read(tree: Tree) -> Found | None:
     frames = sorted(name for name in members if re.search(r"/data_\d{6}$", name))
     if not frames:
         return None
-    wavelength = tree.quantity(
-        "m",
-        "angstrom",
-        *(f"/entry/{part}/beam/incident_wavelength" for part in ("instrument", "sample")),
-    )
+    beams = (f"/entry/{part}/beam/incident_wavelength" for part in ("instrument", "sample"))
+    wavelength = tree.quantity("m", "angstrom", *beams)
     energy = tree.quantity("eV", "eV", f"{_SPECIFIC}/photon_energy")
     height, width = (tree.quantity("m", "m", f"{_DETECTOR}/{axis}_pixel_size") for axis in "yx")
     mask = tree.optional(f"{_SPECIFIC}/pixel_mask", f"{_DETECTOR}/pixel_mask")

@@ -40,12 +40,8 @@ def read(tree: Tree) -> Found | None:
     elif positions.unit is None and abs(positions.values).max() < 0.1:
         tree.notes.append("Took the positions to be in metres.")
         positions = Positions(positions.values, 1.0)
-    return Found(
-        "fold_slice",
-        ["dp"],
-        lambda: positions,
-        {"geometry": Geometry(wavelength if wavelength and wavelength < 1e-5 else None)},
-    )
+    geometry = Geometry(wavelength if wavelength and wavelength < 1e-5 else None)
+    return Found("fold_slice", ["dp"], lambda: positions, {"geometry": geometry})
 
 
 def _unpaired(path: Path) -> None:

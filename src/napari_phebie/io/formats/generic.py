@@ -49,11 +49,8 @@ def likely_choice(entries: list[Entry], frames_name: str | None = None) -> Choic
     x, y = (name_of_axis(readings, axis) for axis in "xy")
     if x and y:
         return Choice(frames.name, x, y)
-    tables = (
-        one.name
-        for one in motors
-        if _TABLE.search(one.name) and set(one.sides) & counts and set(one.sides) & {2, 3}
-    )
+    fitting = (one for one in motors if set(one.sides) & counts and set(one.sides) & {2, 3})
+    tables = (one.name for one in fitting if _TABLE.search(one.name))
     return Choice(frames.name, next(tables, None))
 
 
@@ -87,9 +84,8 @@ def read(tree: Tree, frames_name: str | None = None) -> Found:
             "does."
         )
     if frames_name is None and tree.kind == "HDF5":
-        motors = "".join(
-            f", {name} = {value}" for name, value in list(likely._asdict().items())[1:] if value
-        )
+        found = list(likely._asdict().items())[1:]
+        motors = "".join(f", {name} = {value}" for name, value in found if value)
         raise NeedsSettingsError(
             f"{tree.path.name} is in no layout known here. Say where its frames and motors are; "
             f"likely frames_dataset = {frames}{motors}.",
@@ -99,36 +95,24 @@ def read(tree: Tree, frames_name: str | None = None) -> Found:
         tree.notes.append(f"Took {frames} for the frames.")
 
     def positions() -> Positions | None:
-        return (
-            positions_from(tree, likely.x_dataset, likely.y_dataset) if likely.x_dataset else None
-        )
+        x_name, y_name = likely.x_dataset, likely.y_dataset
+        return positions_from(tree, x_name, y_name) if x_name else None
 
-    return Found(
-        tree.kind,
-        [frames],
-        positions,
-        {"geometry": _stated_geometry(tree, entries), "probe": tree.probe("probe")},
-        frames_first=False,
-    )
+    facts = {"geometry": _stated_geometry(tree, entries), "probe": tree.probe("probe")}
+    return Found(tree.kind, [frames], positions, facts, frames_first=False)
 
 
 def _stated_geometry(tree: Tree, entries: list[Entry]) -> Geometry:
     """Only values that have a standard name, carry their unit, and have no rival are taken."""
 
     def stated(target: str, *leaves: str) -> float | None:
-        names = [
-            one.name
-            for one in entries
-            if one.name.rsplit("/")[-1] in leaves and not re.search("source|ring|machine", one.name)
-        ]
+        named = (one.name for one in entries if one.name.rsplit("/")[-1] in leaves)
+        names = [name for name in named if not re.search("source|ring|machine", name)]
         values = {tree.quantity(target, None, name) for name in names} - {None}
         return values.pop() if len(values) == 1 else None
 
     energy = stated("eV", "energy", "incident_energy", "photon_energy")
-    height, width = (
-        stated("m", "y_pixel_size", "pixel_size"),
-        stated("m", "x_pixel_size", "pixel_size"),
-    )
+    height, width = (stated("m", f"{axis}_pixel_size", "pixel_size") for axis in "yx")
     return Geometry(
         units.wavelength_m(energy, stated("m", "wavelength", "incident_wavelength")),
         stated("m", "distance", "detector_distance"),

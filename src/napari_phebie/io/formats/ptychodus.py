@@ -25,13 +25,8 @@ def read(tree: Tree) -> Found | None:
         return None
     bad = tree.optional("bad_pixels")
     facts = {"bad_pixels": None if bad is None else bad != 0, "indexes": tree.optional("indexes")}
-    return Found(
-        "Ptychodus",
-        ["patterns"],
-        lambda: None,
-        facts,
-        finish=with_product if is_product(tree) else None,
-    )
+    finish = with_product if is_product(tree) else None
+    return Found("Ptychodus", ["patterns"], lambda: None, facts, finish=finish)
 
 
 def is_product(tree: Tree) -> bool:
@@ -44,26 +39,17 @@ def with_product(recording: Recording, product: Tree) -> Recording:
     theirs = product.optional("probe_position_indexes")
     if theirs is not None and recording.indexes is not None:
         places = dict(zip(theirs.tolist(), values, strict=True))
-        values = np.array(
-            [places.get(index, (np.nan, np.nan)) for index in recording.indexes.tolist()]
-        )
-        recording = replace(
-            recording, unplaced=tuple(np.flatnonzero(np.isnan(values[:, 0])).tolist())
-        )
+        values = np.array([places.get(i, (np.nan, np.nan)) for i in recording.indexes.tolist()])
+        unplaced = np.flatnonzero(np.isnan(values[:, 0]))
+        recording = replace(recording, unplaced=tuple(unplaced.tolist()))
     wavelength = units.wavelength_m(product.quantity("eV", "eV", "probe_energy_eV"))
     distance = product.quantity("m", "m", "detector_object_distance_m")
-    height, width = (
-        product.quantity("m", "m", f"object_pixel_{side}_m") for side in ("height", "width")
-    )
+    names = ("object_pixel_height_m", "object_pixel_width_m")
+    height, width = (product.quantity("m", "m", name) for name in names)
     probe, pixel = product.probe("probe"), None
-    if (
-        wavelength and distance and height and width
-    ):  # It stores the object's pixel, not the detector's.
+    # It stores the object's pixel, not the detector's.
+    if wavelength and distance and height and width:
         rows, columns = size_of(recording.frames if probe is None else probe)
         pixel = (wavelength * distance / (rows * height), wavelength * distance / (columns * width))
-    return replace(
-        recording,
-        positions=Positions(values, 1.0),
-        geometry=Geometry(wavelength, distance, pixel),
-        probe=probe,
-    )
+    geometry = Geometry(wavelength, distance, pixel)
+    return replace(recording, positions=Positions(values, 1.0), geometry=geometry, probe=probe)

@@ -1,5 +1,7 @@
 """PtychoPINN's `.npz`, with positions in pixels."""
 
+from functools import partial
+
 import numpy as np
 
 from napari_phebie.io.formats.base import Found
@@ -18,10 +20,6 @@ def read(tree: Tree) -> Found | None:
         f"The values look like {'amplitudes' if amplitudes else 'counts'}; frame_values overrules "
         "that."
     )
-    return Found(
-        "PtychoPINN",
-        [frames],
-        lambda: tree.motors("xcoords", "ycoords", "px"),
-        {"amplitudes": amplitudes, "probe": tree.probe("probeGuess")},
-        frames_first=False,
-    )
+    facts = {"amplitudes": amplitudes, "probe": tree.probe("probeGuess")}
+    positions = partial(tree.motors, "xcoords", "ycoords", "px")
+    return Found("PtychoPINN", [frames], positions, facts, frames_first=False)

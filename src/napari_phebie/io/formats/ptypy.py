@@ -19,16 +19,14 @@ def read(tree: Tree) -> Found | None:
             f"{tree.path.name} is a ptypy result and holds no frames. Open the .ptyd, and give "
             "this as probe_from."
         )
-    numbers = sorted(
-        int(last) for name in tree.children("/chunks") if (last := name.rsplit("/")[-1]).isdigit()
-    )
+    leaves = (name.rsplit("/")[-1] for name in tree.children("/chunks"))
+    numbers = sorted(int(leaf) for leaf in leaves if leaf.isdigit())
     if not numbers:
         return None
     chunks = [f"/chunks/{number}" for number in numbers]
     pixel = tree.optional("/meta/psize")
-    height, width = np.broadcast_to(
-        pixel if pixel is not None and pixel.dtype.kind == "f" else 0, 2
-    ).tolist()
+    stated = pixel if pixel is not None and pixel.dtype.kind == "f" else 0
+    height, width = np.broadcast_to(stated, 2).tolist()
     propagation = tree.text("/meta/propagation") or tree.text("/info/propagation")
     geometry = Geometry(
         units.wavelength_m(tree.quantity("eV", "keV", "/meta/energy")),
@@ -40,10 +38,8 @@ def read(tree: Tree) -> Found | None:
     def positions() -> Positions | None:
         if not all(f"{chunk}/positions" in tree for chunk in chunks):
             return None
-        return Positions(
-            np.concatenate([tree.array(f"{chunk}/positions").reshape(-1, 2) for chunk in chunks]),
-            1.0,
-        )
+        parts = [tree.array(f"{chunk}/positions").reshape(-1, 2) for chunk in chunks]
+        return Positions(np.concatenate(parts), 1.0)
 
     def pixels() -> dict[str, object]:
         weights = [f"{chunk}/weights" for chunk in chunks]
@@ -52,10 +48,5 @@ def read(tree: Tree) -> Found | None:
         shared = tree.optional("/meta/weight2d", "/info/weight2d")
         return {"bad_pixels": shared <= 0} if shared is not None and shared.ndim == 2 else {}
 
-    return Found(
-        "ptypy .ptyd",
-        [f"{chunk}/data" for chunk in chunks],
-        positions,
-        {"geometry": geometry},
-        pixels,
-    )
+    frames = [f"{chunk}/data" for chunk in chunks]
+    return Found("ptypy .ptyd", frames, positions, {"geometry": geometry}, pixels)

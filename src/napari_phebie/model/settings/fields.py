@@ -150,9 +150,7 @@ class Options(Validated, use_attribute_docstrings=True):
     def with_absolute_paths(self, folder: Path = Path()) -> Self:
         """Relative paths are taken from `folder`, so that they mean the same from anywhere."""
         paths = {name: value for name, value in self if isinstance(value, Path)}
-        return self.replace(
-            **{name: (folder / path.expanduser()).absolute() for name, path in paths.items()}
-        )
+        return self.replace(**{n: (folder / p.expanduser()).absolute() for n, p in paths.items()})
 
 
 def _describe(name: str, field: FieldInfo) -> Description:

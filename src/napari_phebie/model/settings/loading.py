@@ -30,13 +30,10 @@ _POSITIONS = Section("Positions", Effect.SCAN, "motors", unset="from the file")
 _PREPARE = Section("Prepare", Effect.SCAN, "detector")
 
 _NO_FOCUS = Condition(
-    lambda settings: not settings.focus_distance_mm,
-    "A distance from the focus implies the near field.",
+    lambda given: not given.focus_distance_mm, "A distance from the focus implies the near field."
 )
-_FROM_FILE = Condition(
-    lambda settings: settings.positions_file, "Choose a file of positions first."
-)
-_ON_RASTER = Condition(lambda settings: settings.raster, "Give a raster's rows and columns first.")
+_FROM_FILE = Condition(lambda given: given.positions_file, "Choose a file of positions first.")
+_ON_RASTER = Condition(lambda given: given.raster, "Give a raster's rows and columns first.")
 
 
 class LoadingSettings(Options):

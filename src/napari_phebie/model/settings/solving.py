@@ -19,21 +19,18 @@ _COMPUTER = Section("Computer", Effect.MACHINE)
 
 
 def _used_by(*solvers: str) -> Condition:
-    return Condition(
-        lambda settings: settings.solver in solvers, f"Used only by {', '.join(solvers)}."
-    )
+    return Condition(lambda given: given.solver in solvers, f"Used only by {', '.join(solvers)}.")
+
+
+def _probe_is(*kinds: str, otherwise: str) -> Condition:
+    return Condition(lambda given: given.start_probe in ("auto", *kinds), otherwise)
 
 
 _PIXEL_WISE = _used_by("auto", "phebie-2", *_DOUGLAS_RACHFORD)
-_IN_SUPPORT = Condition(lambda settings: settings.object_support, "Draw an object support first.")
-_ROUND_PROBE = Condition(
-    lambda settings: settings.start_probe in ("auto", "disc", "gaussian"),
-    "Used only for a disc or a Gaussian.",
-)
-_MEAN_FRAME = Condition(
-    lambda settings: settings.start_probe in ("auto", "mean-frame"),
-    "Used only for a mean-frame probe.",
-)
+_IN_SUPPORT = Condition(lambda given: given.object_support, "Draw an object support first.")
+_ROUND_PROBE = _probe_is("disc", "gaussian", otherwise="Used only for a disc or a Gaussian.")
+_MEAN_FRAME = _probe_is("mean-frame", otherwise="Used only for a mean-frame probe.")
+_FITTING = Demand("fit intensities", PHEBIE, lambda value: value == "fit")
 
 
 class SolvingSettings(Options):
@@ -93,10 +90,7 @@ class SolvingSettings(Options):
     subpixel: bool = _BEAM(True, "Sub-pixel positions", needs=_used_by(*PHEBIE, *_DOUGLAS_RACHFORD))
     """Use positions as they are, not rounded to whole pixels."""
     intensities: Literal["constant", "monitor", "fit"] = _BEAM(
-        "constant",
-        "Beam intensity",
-        effect=Effect.START,
-        demand=Demand("fit intensities", PHEBIE, lambda value: value == "fit"),
+        "constant", "Beam intensity", effect=Effect.START, demand=_FITTING
     )
     """Whether the beam's intensity is constant, follows the file's monitor, or is fitted frame by
     frame."""

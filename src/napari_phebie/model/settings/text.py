@@ -37,11 +37,8 @@ def describe_changes(options: Options) -> str:
     described, parts = options.describe(), []
     for name in options.changed():
         value = getattr(options, name)
-        parts.append(
-            f"{name}: {len(value)} items"
-            if described[name].drawn_on
-            else f"{name} = {to_text(value)}"
-        )
+        drawn = described[name].drawn_on
+        parts.append(f"{name}: {len(value)} items" if drawn else f"{name} = {to_text(value)}")
     return "; ".join(parts)
 
 
@@ -63,6 +60,5 @@ def as_argument(options: Options, name: str) -> str:
 def with_names_spelled(message: str, spellings: dict[str, str]) -> str:
     """A message with settings named as a front names them. Parts of paths are left alone."""
     names = "|".join(name for name in spellings if "_" in name)
-    return re.sub(
-        rf"(?<![\w/.\\-])({names})(?![\w/\\]|\.\w)", lambda match: spellings[match[1]], message
-    )
+    pattern = rf"(?<![\w/.\\-])({names})(?![\w/\\]|\.\w)"
+    return re.sub(pattern, lambda match: spellings[match[1]], message)

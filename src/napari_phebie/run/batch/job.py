@@ -103,11 +103,10 @@ class Batch:
     def _write_summary(self) -> None:
         """It may be open in a spreadsheet, which must not end the batch."""
         results = {row["result"] for row in self.rows.values()} - {""}
-        others = [
-            old
-            for old in self._earlier_rows
-            if Path(old.get("path", "")) not in self.rows and old.get("result") not in results
-        ]
+        of_others = (
+            old for old in self._earlier_rows if Path(old.get("path", "")) not in self.rows
+        )
+        others = [old for old in of_others if old.get("result") not in results]
         try:
             write_table([*others, *self.rows.values()], self._summary)
             self.summary_trouble = ""

@@ -9,10 +9,7 @@ FAILED = "failed"
 
 
 def result_row(path: Path, output: Path, result: Result, status: str) -> Row:
-    last = {
-        name: float(result.history[name][-1]) if result.iterations else ""
-        for name in ("misfit", "r_factor", "seconds")
-    }
+    last = {name: result.last_record.get(name, "") for name in ("misfit", "r_factor", "seconds")}
     return {
         "scan": path.name,
         "status": FAILED if result.ending == "diverged" else status,

@@ -23,8 +23,5 @@ def is_scan(data_file: Path) -> bool:
 
 def scans_in(paths: Sequence[Path]) -> list[Path]:
     """A folder stands for the scan files in it, or if there are none, for a scan of images."""
-    return [
-        scan
-        for path in paths
-        for scan in (path.is_dir() and list(filter(is_scan, data_files(path)))) or [path]
-    ]
+    within = (list(filter(is_scan, data_files(path))) if path.is_dir() else [] for path in paths)
+    return [scan for path, scans in zip(paths, within, strict=True) for scan in scans or [path]]

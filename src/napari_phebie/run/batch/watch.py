@@ -65,9 +65,8 @@ class _Watcher:
     def _is_due(self, path: Path, neighbours: _Stamps) -> bool:
         if path in self._batch.pending or (own := self._own_stamps(path)) is None:
             return False
-        may_be_mended = self._batch.has_failed(path) and not (
-            neighbours.items() <= self._neighbours_then.get(path, {}).items()
-        )
+        news = not neighbours.items() <= self._neighbours_then.get(path, {}).items()
+        may_be_mended = self._batch.has_failed(path) and news
         if own == self._tried.get(path) and not may_be_mended:
             return False
         wanted = is_scan(path)
