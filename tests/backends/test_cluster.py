@@ -16,7 +16,7 @@ from napari_phebie import (
 )
 from napari_phebie.io.settings_files import read_settings
 from napari_phebie.run.batch import queues
-from napari_phebie.run.batch.job import Batch
+from napari_phebie.run.batch.job import BatchJob
 from napari_phebie.run.reconstruction import Run
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -73,7 +73,7 @@ def test_a_result_does_not_bring_back_its_cluster(cluster, tmp_path):
 
 
 def test_scans_that_land_are_sent_while_others_are_under_way(cluster, scan_file, tmp_path):
-    batch = Batch(tmp_path / "out", QUICK.replace(scheduler=cluster.scheduler.address))
+    batch = BatchJob(tmp_path / "out", QUICK.replace(scheduler=cluster.scheduler.address))
     gate = Event("gate", client=cluster)
     cluster.wait_for_workers(2)
     holding = [
@@ -93,7 +93,7 @@ def test_scans_that_land_are_sent_while_others_are_under_way(cluster, scan_file,
 
 def test_a_batch_loses_no_scan_with_a_worker(cluster, scan_file, tmp_path):
     scans = [shutil.copy(scan_file, tmp_path / f"angle_{number}.cxi") for number in range(6)]
-    batch = Batch(
+    batch = BatchJob(
         tmp_path / "out", QUICK.replace(iterations=40, scheduler=cluster.scheduler.address)
     )
     rows = batch.process(scans)
@@ -117,7 +117,7 @@ def test_a_scan_that_kills_its_workers_takes_no_other_with_it(
     monkeypatch.setattr(queues, "carry_out", carry_out)
     monkeypatch.setattr(cluster.cluster.scheduler, "allowed_failures", 0)  # Usually 3.
     cluster.wait_for_workers(2)
-    batch = Batch(tmp_path / "out", QUICK.replace(scheduler=cluster.scheduler.address))
+    batch = BatchJob(tmp_path / "out", QUICK.replace(scheduler=cluster.scheduler.address))
     list(batch.process(scans))
     assert [row["status"] for row in batch.rows.values()] == ["failed"] + ["done"] * 5
     assert "died again" in batch.rows[scans[0]]["message"]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, QThreadPool
 
-from napari_phebie import load_result
+from napari_phebie import Shape, load_result
 from napari_phebie.model.shapes import rasterise
+from napari_phebie.run import planning
 from napari_phebie.run.checkpoints import Checkpoint
 from napari_phebie.solvers.phebie import Phebie2
 
@@ -138,12 +139,23 @@ def test_a_solver_error_keeps_the_result_and_frees_the_buttons(user, scan_file, 
     assert not user.footer.stop.isEnabled()
 
 
-def test_a_run_that_turns_the_detector(user, scan_file):
+def test_a_run_that_turns_the_detector(user, scan_file, monkeypatch):
     user.open(scan_file)
     upright = user.session.scan
     user.session.change(flip_rows=True)
     user.wait()
-    result = user.run(find_orientation=True)
+    searching, honest = threading.Event(), planning.rank_orientations
+    monkeypatch.setattr(planning, "rank_orientations", lambda *a: searching.wait(60) and honest(*a))
+    user.session.change(solver="phebie-2", iterations=3, find_orientation=True)
+    user.click(user.footer.run)
+    assert not user.dock.scan.prepare.form.widgets["binning"].enabled
+    for centre in ((24, 24), (900, 900)):
+        user.session.change(probe_support=[Shape.ellipse(centre, (22, 22))])
+    assert "keeps its last supports" in user.message
+    searching.set()
+    user.wait()
+    result = user.session.result
+    assert result.settings.probe_support == (Shape.ellipse((24, 24), (22, 22)),)
     np.testing.assert_array_equal(user.session.scan.frames, upright.frames)
     assert user.session.settings.flip_rows is result.settings.flip_rows is False
     assert result.notes[0].startswith("Orientation: as stored")

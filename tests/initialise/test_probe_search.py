@@ -12,6 +12,7 @@ from napari_phebie.backends.memory import plan_memory
 from napari_phebie.initialise import excerpts
 from napari_phebie.initialise.orientation import rank_orientations
 from napari_phebie.initialise.probe_search import ProbeSearch
+from napari_phebie.initialise.start import starting_estimate
 
 
 def flickering(scan):
@@ -30,6 +31,13 @@ def test_a_beam_that_varies_fourfold(source, limit, defocus_um):
         > 0.9 * ProbeSearch(steady, Settings()).best().score
     )
     assert rms_errors(reconstruct(scan, settings), scan).object < limit
+
+
+@pytest.mark.parametrize("start", [{}, {"probe_diameter_px": 20}], ids=str)
+def test_a_starting_probe_is_as_bright_as_the_mean_beam(start):
+    scan = flickering(simulated(absorption=0))
+    probe = starting_estimate(scan, Settings(intensities="monitor", **start)).estimate.probe
+    assert (abs(probe) ** 2).sum() == pytest.approx(1e7 * scan.monitor.mean(), rel=0.01)
 
 
 def test_the_orientation_is_ranked_with_the_monitor():

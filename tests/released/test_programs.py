@@ -89,6 +89,7 @@ def test_the_papers_solvers_repeat_their_histories(name):
             lambda: Settings(probe_support=[{"kind": "star", "vertices": ()}]),
             "^probe_support.0.kind",
         ),
+        (lambda: Settings(mask_file=False), "^mask_file: Input is not a valid path"),
         (lambda: SimulationSettings(frames=1), "^frames: "),
         (lambda: Shape(kind="polygon", vertices=((0, 0),)), "^a polygon needs"),
     ],

@@ -46,6 +46,16 @@ def test_a_result_of_version_1():
     np.testing.assert_allclose(continued.history["misfit"], unbroken.history["misfit"], rtol=1e-3)
 
 
+def test_while_the_format_is_1_every_array_keeps_its_name(tmp_path):
+    result = load_result(VERSION_1 / "result.cxi")
+    scan = load_scan(VERSION_1 / "scan.cxi", result.settings)
+    reconstruct(scan, result.settings).save(tmp_path / "new.cxi")
+    with h5py.File(VERSION_1 / "result.cxi") as old, h5py.File(tmp_path / "new.cxi") as new:
+        assert new["phebie_result_version"][()] == 1
+        assert old.visit(lambda name: None if name in new else name) is None
+        assert "entry_1/process_1/solver_memory/gains" in old
+
+
 def test_the_verdict_of_version_1_keeps_its_words_and_its_doubt(tmp_path):
     path = shutil.copy(VERSION_1 / "result.cxi", tmp_path)
     for lines, doubtful in (

@@ -8,6 +8,7 @@ import pytest
 from support.scans import QUICK, distance, simulated
 
 from napari_phebie import PhebieError, Scan, Settings, load_result, load_scan, reconstruct
+from napari_phebie.analysis.beam import distortion
 from napari_phebie.solvers import SOLVERS
 
 PINHOLE = {"probe": "pinhole", "defocus_um": 200}
@@ -51,6 +52,26 @@ def test_refinement_switched_on_late_still_relocates_strays(tmp_path):
     )
     errors = later.positions - true.positions
     assert abs(errors - np.median(errors, axis=0)).max() < 0.75
+
+
+def test_another_change_does_not_hold_refinement_back_again():
+    true = simulated(**PINHOLE)
+    scan, settings = (
+        Scan.from_arrays(true.frames, true.positions * 1.04),
+        Settings(refine_positions=True),
+    )
+    earlier = reconstruct(scan, settings.replace(iterations=35))
+    later = reconstruct(scan, settings.replace(iterations=25, seed=1), start=earlier)
+    assert distortion(earlier.positions, later.positions).scale < 0.997
+
+
+def test_a_warm_up_asked_for_at_continue_is_made():
+    earlier = reconstruct(simulated(), QUICK)
+    held = reconstruct(simulated(), QUICK.replace(warmup=3, iterations=3), start=earlier)
+    np.testing.assert_array_equal(held.probe, earlier.probe)
+    for settings in (held.settings, QUICK):
+        freed = reconstruct(simulated(), settings.replace(iterations=1), start=held)
+        assert distance(freed.probe, held.probe) > 1e-3
 
 
 def test_refinement_switched_on_late_is_not_called_converged_while_it_settles():

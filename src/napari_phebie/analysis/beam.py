@@ -77,8 +77,7 @@ def distortion(before: Real, after: Real) -> Distortion:
     factor = np.vdot(old, new) / np.vdot(old, old)
     # Random errors of the stage have some scale by chance, and noise biases the refinement.
     variance = np.sum(abs(new - factor * old) ** 2) / (2 * max(len(old) - 2, 1))
-    error = np.hypot(np.sqrt(variance / len(old)), _REFINEMENT_BIAS_PX) / np.sqrt(
-        np.mean(abs(old) ** 2)
-    )
+    by_chance = np.sqrt(variance / len(old))
+    error = np.hypot(by_chance, _REFINEMENT_BIAS_PX) / np.sqrt(np.mean(abs(old) ** 2))
     rms_px = np.sqrt(np.mean(abs(new - old) ** 2))
     return Distortion(*map(float, (rms_px, abs(factor), np.angle(factor, deg=True), error)))

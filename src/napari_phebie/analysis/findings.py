@@ -85,7 +85,8 @@ def _beam(result: Result, scan: Scan, model: ForwardModel) -> Iterator[Finding]:
 def _positions(result: Result, model: ForwardModel, trusted: bool) -> Iterator[Finding]:
     """Under a doubtful fit they wander, so they then say nothing of the geometry."""
     if not result.settings.refine_positions:
-        if not (result.positions % 1).any() and (result.initial_positions % 1).any():
+        moved = not np.array_equal(result.positions, result.initial_positions)
+        if moved and not (result.positions % 1).any():
             yield Finding("positions", "note", "Positions were rounded to whole pixels.")
         return
     rms_px, scale, rotation_deg, error = distortion(result.initial_positions, result.positions)

@@ -39,11 +39,11 @@ def batch(
 ) -> None:
     """Reconstruct a series of scans with one set of settings."""
     from napari_phebie.run.batch import watch as watching
-    from napari_phebie.run.batch.job import SUMMARY, Batch
+    from napari_phebie.run.batch.job import SUMMARY, BatchJob
     from napari_phebie.run.batch.scan_files import scans_in
 
     settle = watching.SETTLE_S if settle_s is None else settle_s
-    job = Batch(output, settings, overwrite)
+    job = BatchJob(output, settings, overwrite)
     with (
         suppress(CancelledError),
         progress_bar() as show,

@@ -61,12 +61,12 @@ def reconstruct(
 
     checkpoint = Checkpoint.beside(output)
     check_result_path(checkpoint.path, scan.sources)
-    if (run := _resumed(checkpoint, scan, settings, resume)) is None:
-        previous = load_result(earlier) if earlier else None
-        with progress_bar() as progress:
+    run = _resumed(checkpoint, scan, settings, resume)
+    with progress_bar() as progress, deferred_interrupt(lambda: bool(run and run.state)) as asked:
+        if run is None:
+            previous = load_result(earlier) if earlier else None
             run = Run(*plan_run(scan, settings, progress, previous), previous=previous)
-    with progress_bar() as progress, deferred_interrupt(lambda: bool(run.state)) as interrupted:
-        result, saved_as = run_to_file(run, output, progress, interrupted.is_set)
+        result, saved_as = run_to_file(run, output, progress, asked.is_set)
     print(with_flags("\n".join(result.notes + result.verdict)))
     print(f"{result.outcome} Saved {saved_as}")
     if result.ending == "unfinished":

@@ -25,7 +25,6 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.scan import Scan
 from napari_phebie.physics.priors import Priors
-from napari_phebie.run.planning import Plan, plan_run
 from napari_phebie.run.precompile import precompile, wait_until_compiled
 
 
@@ -124,20 +123,10 @@ class Workbench(QObject):
         return self.attempt(check)
 
     def run(self, continuing: bool = False) -> None:
-        if not self.ready_to_solve() or (scan := self.session.scan) is None:
-            return
-        settings = self.session.settings_for_scan
-        start = self.first_guess.take(settings)
-        self.result_view.show_whole()
-
-        def begin(plan: Plan) -> None:
-            if self.session.scan is scan:  # Another may have been opened meanwhile.
-                self.runner.start(plan, self.session.result if continuing else None, start)
-
-        if settings.find_orientation and not continuing:
-            self.start_solving(partial(plan_run, scan, settings), begin)
-        else:
-            begin(Plan(scan, settings.replace(find_orientation=False)))
+        if self.ready_to_solve():
+            start = self.first_guess.take(self.session.settings_for_scan)
+            self.result_view.show_whole()
+            self.runner.start(continuing, start)
 
     def recover(self) -> None:
         self.loader.show_run(self.recovery.accept())

@@ -23,7 +23,8 @@ from napari_phebie.physics.waves import from_far_field, to_far_field
 class Guesses:
     """Each guess points at the measured beam centre and is scaled to the counts."""
 
-    def __init__(self, scan: Scan) -> None:
+    def __init__(self, scan: Scan, beam_amplitudes: Real | float = 1.0) -> None:
+        self._counts = np.percentile(scan.statistics.counts / np.square(beam_amplitudes), 98)
         self._scan, self.propagator = scan, propagator_for(scan.geometry, scan.frame_size)
         self._measured = ~np.isnan(scan.statistics.mean_frame)
         self._mean = _filled(scan.statistics.mean_frame)
@@ -109,10 +110,10 @@ class Guesses:
         return self.scaled(probe * self.propagator.tilt(off) if abs(off).max() > 1 else probe)
 
     def scaled(self, probe: Array) -> Complex:
-        """As bright as the brightest frames, which see the most empty space."""
+        """As bright as the frames that let the most of their beam through: those of empty space."""
         predicted = intensity(self.propagator.forward(probe))[self._measured].sum()
-        counts = np.percentile(self._scan.statistics.counts, 98)
-        return np.ascontiguousarray(probe * np.sqrt(counts / max(predicted, 1e-300)), np.complex64)
+        factor = np.sqrt(self._counts / max(predicted, 1e-300))
+        return np.ascontiguousarray(probe * factor, np.complex64)
 
     def _aimed(self, profile: Real) -> Complex:
         tilt = self.propagator.tilt(self.beam_offset)

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.parallax import spread_from_parallax
-from napari_phebie.initialise.trials import Rig, Trial
+from napari_phebie.initialise.trials import Rig, Trial, starting_amplitudes
 from napari_phebie.machine.resources import thread_count
 from napari_phebie.model.arrays import Complex, Size
 from napari_phebie.model.geometry import format_length
@@ -39,7 +39,8 @@ class ProbeSearch:
 
     def __init__(self, scan: Scan, settings: SolvingSettings, progress: Progress = silent) -> None:
         self._scan, self._threads, self._progress = scan, thread_count(settings), progress
-        self._rig = Rig(scan, settings, _rig_size(scan))
+        self._for_whole_scan = Guesses(scan, starting_amplitudes(scan, settings))
+        self._rig = Rig(scan, settings, _rig_size(scan, self._for_whole_scan))
         self._guesses = Guesses(self._rig.scan)
         self._side = min(self._rig.scan.frame_size)
         self._zoom = min(scan.frame_size) / self._side
@@ -49,7 +50,7 @@ class ProbeSearch:
         families = {"mean-frame": self._defocused, "disc": self._discs, "gaussian": self._gaussians}
         winner = self._play_off() if family == "auto" else max(families[family](), key=_score)
         probe = resampled(winner.probe, self._scan.frame_size)
-        return winner._replace(probe=Guesses(self._scan).scaled(probe))
+        return winner._replace(probe=self._for_whole_scan.scaled(probe))
 
     def _play_off(self) -> Candidate:
         finalists = []
@@ -135,9 +136,8 @@ def _score(candidate: Candidate) -> float:
     return candidate.score
 
 
-def _rig_size(scan: Scan) -> Size:
+def _rig_size(scan: Scan, guesses: Guesses) -> Size:
     """Large frames are cut down for speed, as far as the direct beam allows."""
-    guesses = Guesses(scan)
     reach = 2.6 * guesses.beam_radius + 2 * abs(guesses.beam_offset / scan.frame_size).max()
     for divisor in (8, 4, 2):
         height, width = (length // divisor for length in scan.frame_size)

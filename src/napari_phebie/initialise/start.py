@@ -41,7 +41,8 @@ def starting_estimate(scan: Scan, settings: SolvingSettings, progress: Progress 
 def _starting_probe(
     scan: Scan, settings: SolvingSettings, progress: Progress
 ) -> tuple[Complex, str]:
-    guesses, kind, diameter = Guesses(scan), settings.start_probe, settings.probe_diameter_px
+    guesses = Guesses(scan, starting_amplitudes(scan, settings))
+    kind, diameter = settings.start_probe, settings.probe_diameter_px
     spread = settings.defocus_px
     if settings.defocus_um is not None:
         spread = guesses.spread_px(settings.defocus_um * 1e-6)

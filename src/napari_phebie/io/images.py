@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -123,8 +122,15 @@ def read_images(path: Path) -> Recording:
     frames = ImageFrames(files)
     kind = f"{image_kind(files[0])} {'folder' if path.is_dir() else 'file'}"
     geometry, cutoff = _from_pilatus_header(frames.header)
-    recording = Recording(path, kind, frames, geometry=geometry, saturation=cutoff)
-    return replace(recording, sources=tuple(files), notes=tuple(notes))
+    return Recording(
+        path,
+        kind,
+        frames,
+        geometry=geometry,
+        saturation=cutoff,
+        sources=tuple(files),
+        notes=tuple(notes),
+    )
 
 
 def _series(folder: Path) -> tuple[list[Path], list[str]]:

@@ -29,14 +29,11 @@ from napari_phebie.model.shapes import rasterise
 FORMAT_VERSION = 1
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
+_STORED_AS = {"beam_amplitudes": "gains"}
 _ARRAYS = {
-    name: f"{_PROCESS}/{name}"
+    name: f"{_PROCESS}/{_STORED_AS.get(name, name)}"
     for name in (*BLOCKS, "initial_positions", "frame_numbers", "frame_misfits")
-} | {
-    "object": f"{ENTRY}/image_1/data",
-    "probe": f"{ENTRY}/image_2/data",
-    "beam_amplitudes": f"{_PROCESS}/gains",
-}
+} | {"object": f"{ENTRY}/image_1/data", "probe": f"{ENTRY}/image_2/data"}
 _Origin = tuple[tuple[Path, ...], tuple[Stamp, ...]]
 
 
@@ -70,7 +67,8 @@ def write_result(result: Result, path: Path) -> None:
             if shapes:
                 support = rasterise(shapes, size_of(values))
                 file[f"{ENTRY}/{image}/support"] = support.astype(np.uint8)
-        groups = {"history": result.history, "solver_memory": result.solver_memory}
+        memory = {_STORED_AS.get(name, name): one for name, one in result.solver_memory.items()}
+        groups = {"history": result.history, "solver_memory": memory}
         groups["resolution"] = vars(result.resolution) if result.resolution else {}
         for group, arrays in groups.items():
             file.create_group(f"{_PROCESS}/{group}", track_order=True).update(arrays)
@@ -117,9 +115,9 @@ def _origin(run: dict[str, Any]) -> _Origin:
 def _read(tree: Hdf5Tree) -> Result:
     if _VERSION not in tree:
         raise _not_a_result(tree.path)
-    if (found := int(tree.array(_VERSION))) > FORMAT_VERSION:
+    if (number := int(tree.array(_VERSION))) > FORMAT_VERSION:
         raise PhebieError(
-            f"{tree.path.name} is in result format {found}, and this napari-phebie reads up to "
+            f"{tree.path.name} is in result format {number}, and this napari-phebie reads up to "
             f"{FORMAT_VERSION}. Upgrade napari-phebie."
         )
 
@@ -132,11 +130,12 @@ def _read(tree: Hdf5Tree) -> Result:
     run = document("run")
     sources, stamps = _origin(run)
     rings: dict[str, Any] = arrays("resolution")
-    memory = arrays("solver_memory")
-    if "gains" in memory:  # As release 0.1.0 named them.
-        memory["beam_amplitudes"] = memory.pop("gains")
+    known_as = {stored: name for name, stored in _STORED_AS.items()}
+    memory = {known_as.get(name, name): one for name, one in arrays("solver_memory").items()}
+    # A block that came after the file keeps its default.
+    found = {name: tree.array(place) for name, place in _ARRAYS.items() if place in tree}
     return Result(
-        **{name: tree.array(place) for name, place in _ARRAYS.items()},
+        **found,
         history=arrays("history"),
         detector_mask=tree.array(f"{DETECTOR}/mask") != 0,
         geometry=read_geometry(tree),
@@ -157,8 +156,12 @@ def _findings(run: dict[str, Any]) -> tuple[Finding, ...]:
     """Release 0.1.0 stored only sentences, and marked those that cast doubt."""
     if "findings" in run:
         return tuple(Finding(**one) for one in run["findings"])
-    marked = ((line.startswith(WARNING), line.removeprefix(WARNING)) for line in run["verdict"])
-    return tuple(Finding("unrecorded", "warning" if w else "note", text) for w, text in marked)
+
+    def finding(line: str) -> Finding:
+        text = line.removeprefix(WARNING)
+        return Finding("unrecorded", "note" if text == line else "warning", text)
+
+    return tuple(map(finding, run["verdict"]))
 
 
 def _not_a_result(path: Path) -> PhebieError:

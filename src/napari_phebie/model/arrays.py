@@ -56,6 +56,12 @@ def power(waves: Array) -> float:
     return float(intensity(waves).sum(dtype=float))
 
 
+def squared_distance(first: Complex, second: Complex) -> float:
+    """Row by row, with one temporary: it is taken at every iteration."""
+    difference = np.subtract(first, second, dtype=np.complex64, order="C").view(np.float32)
+    return float(np.einsum("...k,...k", difference, difference).sum(dtype=float))
+
+
 def bounding_box(mask: Mask) -> tuple[slice, slice]:
     rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
     return np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]

@@ -1,8 +1,10 @@
 """Errors whose text is meant for the user: each names a cause and a remedy."""
 
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic_core.core_schema import ErrorType
 
 
 class PhebieError(ValueError):
@@ -49,5 +51,12 @@ class Validated(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            problems: Any = error.errors()
+            problems = list(map(_as_raised, error.errors()))
             raise InvalidValueError.from_exception_data(error.title, problems) from None
+
+
+def _as_raised(problem: ErrorDetails) -> Any:
+    """pydantic can remake only its core's own kinds of error from their names."""
+    if problem["type"] in get_args(ErrorType):
+        return problem
+    return {**problem, "type": PydanticCustomError(problem["type"], problem["msg"])}

@@ -12,7 +12,8 @@ _WELL_LIT = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Named blocks. Inertia, saving and Dask treat them alike, so a new one is a new field.
+    """Named blocks. Inertia, saving and Dask treat them alike, so a new one is a new field,
+    with a default array for the results that were saved before it.
 
     Solvers make a new estimate each step and never write into an old one,
     so other threads may keep and read it.

@@ -26,9 +26,9 @@ class Resolution:
         if not len(lasting):
             return float(self.frequency[-1])
         pair = [lasting[0], lasting[0] - 1]
-        if margin[pair[1]] < 0:
-            return float(self.frequency[pair[1]])
-        return float(np.interp(0, margin[pair], self.frequency[pair]))
+        if margin[pair[1]] >= 0:
+            return float(np.interp(0, margin[pair], self.frequency[pair]))
+        return float(self.frequency[pair[1]])
 
     @property
     def frequency_axis(self) -> tuple[Real, str]:

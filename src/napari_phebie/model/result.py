@@ -19,7 +19,7 @@ from napari_phebie.model.settings import Effect, Settings
 Ending = Literal["unfinished", "finished", "converged", "diverged"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Estimate):
     """The outcome of `reconstruct`: `object`, `probe`, `positions`, `history` and more."""
 

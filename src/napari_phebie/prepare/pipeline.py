@@ -129,7 +129,8 @@ def _without_blanks(scan: Scan) -> Scan:
         scan = replace(scan, notes=(*scan.notes, note))
     if not len(blank):
         return scan
-    numbers = ", ".join(map(str, scan.frame_numbers[blank][:10])) + ", …" * (len(blank) > 10)
+    numbers = ", ".join(map(str, scan.frame_numbers[blank][:10]))
+    numbers += ", …" if len(blank) > 10 else ""
     note = f"Dropped {len(blank)} blank frames with their positions (counted from 0: {numbers})."
     rest = scan.subset(np.setdiff1d(np.arange(len(scan)), blank))
     return replace(rest, notes=(*scan.notes, note))

@@ -1,5 +1,6 @@
 """Where a run begins: afresh, or from a result, as far as changed settings leave that valid."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.physics.placement import nearest_pixels
 from napari_phebie.solvers.base import Memory
 
-_BEGAN, _UNROUNDED = "began", "unrounded_positions"
+_UNROUNDED = "unrounded_positions"
 
 
 class Beginning(NamedTuple):
@@ -24,18 +25,14 @@ class Beginning(NamedTuple):
     """What an earlier run of these settings left, or else only what `lasting` keeps."""
 
     @property
-    def began(self) -> int:
-        return int(self.memory.get(_BEGAN, 0))
-
-    @property
     def lasting(self) -> Memory:
         """What is saved beside the solver's own memory."""
-        return {key: self.memory[key] for key in (_BEGAN, _UNROUNDED) if key in self.memory}
+        return {key: values for key, values in self.memory.items() if key == _UNROUNDED}
 
 
-def afresh(estimate: Estimate, settings: Settings, iteration: int = 0) -> Beginning:
+def afresh(estimate: Estimate, settings: Settings) -> Beginning:
     """With as many modes as the settings ask for, and positions that their solver can use."""
-    memory = {_BEGAN: np.array(iteration)}
+    memory = {}
     if settings.modes and settings.modes != len(estimate.probe):
         estimate = estimate.moved(probe=with_modes(estimate.probe, settings.modes))
     if settings.rounds_positions:
@@ -61,7 +58,14 @@ def continuing(previous: Result, scan: Scan, settings: Settings) -> Beginning:
     estimate = previous.estimate.moved(positions=_unrounded_positions(previous))
     if settings.intensities not in (previous.settings.intensities, "fit"):
         estimate = estimate.moved(beam_amplitudes=starting_amplitudes(scan, settings))
-    return afresh(estimate, settings, previous.iterations)
+    return afresh(estimate, settings)
+
+
+def held_since(legs: Sequence[tuple[int, Settings]], settings: Settings) -> dict[str, int]:
+    """For each setting that once was otherwise, the iteration from which it has been as now."""
+    return {
+        name: until for until, old in legs for name, now in settings if getattr(old, name) != now
+    }
 
 
 def would_stop_at_once(previous: Result, settings: Settings) -> bool:

@@ -20,15 +20,10 @@ from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.model.settings.applicability import check_combination
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
-from napari_phebie.run.continuation import (
-    Beginning,
-    afresh,
-    changes_solver,
-    continuing,
-    would_stop_at_once,
-)
+from napari_phebie.run import continuation
 from napari_phebie.run.planning import check_run, plan_run
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.loop import State, iterate
@@ -82,6 +77,7 @@ class Run:
 
     def edit(self, settings: Settings) -> None:
         """Adopt the priors of `settings` from the next iteration on, or raise."""
+        check_combination(self.settings.taking(Effect.PRIORS, settings))
         Priors.of(settings, self.scan)
         self._edits.append(settings)
 
@@ -93,8 +89,9 @@ class Run:
         self._priors = Priors.of(self.settings, scan)
         progress("Starting", 1)
         with closing(self._backend(len(beginning.estimate.probe))) as backend:
-            facts = scan.statistics, scan.positions, beginning.began
-            problem = Problem(backend, self._priors, self.settings, *facts)
+            priors, settings = self._priors, self.settings
+            since = continuation.held_since(self._legs, settings)
+            problem = Problem(backend, priors, settings, scan.statistics, scan.positions, since)
             solver = SOLVERS[self.settings.solver](problem)
             solver.recall(beginning.memory)
             u = problem.point_at(beginning.estimate, len(history))
@@ -104,19 +101,19 @@ class Run:
                 self.state = replace(state, memory=state.memory | beginning.lasting)
                 yield self.state
 
-    def _begin(self, progress: Progress) -> tuple[Beginning, int]:
+    def _begin(self, progress: Progress) -> tuple[continuation.Beginning, int]:
         """With the history's stage."""
         previous, settings = self._previous, self.settings
         if previous is None:
             self.start = self.start or starting_estimate(self.scan, settings, progress)
             self.notes += self.start.notes
-            return afresh(self.start.estimate, settings), 0
-        beginning = continuing(previous, self.scan, settings)
+            return continuation.afresh(self.start.estimate, settings), 0
+        beginning = continuation.continuing(previous, self.scan, settings)
         stage = self.history[-1].stage if self.history else 0
-        if changes_solver(previous, settings):
+        if continuation.changes_solver(previous, settings):
             self._legs.append((previous.iterations, previous.settings))
             return beginning, stage + 1
-        if would_stop_at_once(previous, settings):
+        if continuation.would_stop_at_once(previous, settings):
             settings = settings.replace(tolerance=0.0)
         # Any new priors come in as if they had been drawn in mid-run.
         self._edits.extend(() if self._edits else [settings])

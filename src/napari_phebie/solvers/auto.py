@@ -28,7 +28,7 @@ class SweepingFirst(Wrapper):
         if self.stage == 0 and self._sweeps_left and (new := self._sweep(u)):
             return new
         self.stage = 1
-        if self.problem.age(u) == _TRY_ROUNDING_AT and not self.settings.refine_positions:
+        if self.problem.age(u, "solver") == _TRY_ROUNDING_AT and not self.settings.refine_positions:
             u = self._on_whole_pixels_if_better(u)
         return self.inner.step(u)
 
@@ -89,7 +89,7 @@ class Regauging(Extension):
         return u.extended(rescaled(u.estimate, factor))
 
     def _now_and_then(self, u: Point) -> Estimate:
-        problem, age = self.problem, self.problem.age(u)
+        problem, age = self.problem, self.problem.age(u, "solver")
         if problem.may_shift and age % _CENTRE_EVERY == 0:
             return recentred(u.estimate)
         due = problem.may_rescale and age in _UNGRID_AT

@@ -24,7 +24,7 @@ class Solver(ABC):
     @property
     def fully_at_work_from(self) -> int:
         """The iteration before which a flat misfit does not mean convergence."""
-        return self.settings.effective_warmup
+        return self.problem.warm_from
 
     def reset(self) -> None:  # noqa: B027
         """Forget the steps so far, since the next does not follow on from them."""

@@ -33,7 +33,7 @@ class Inertial(Extension):
         super().recall(memory)
         if "streak" in memory:
             self._streak = int(memory["streak"])
-            self._previous = Estimate(**{name: memory[name] for name in BLOCKS})
+            self._previous = Estimate(**{name: memory[name] for name in BLOCKS if name in memory})
 
 
 def extrapolated(new: Estimate, old: Estimate, weight: float) -> Estimate:

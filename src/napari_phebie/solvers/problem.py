@@ -1,6 +1,7 @@
 """What is minimised, and a point on the way."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from napari_phebie.backends.base import (
     Rule,
     Sums,
 )
-from napari_phebie.model.arrays import Array, Real, power
+from napari_phebie.model.arrays import Array, Real, squared_distance
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
@@ -46,7 +47,8 @@ class Point:
     def step_from(self, before: "Point") -> float:
         """||u - u_before||²"""
         new, old = self.estimate, before.estimate
-        return self.sums.total(STEP) + power(new.probe - old.probe) + power(new.object - old.object)
+        of_probe, of_waves = squared_distance(new.probe, old.probe), self.sums.total(STEP)
+        return of_probe + squared_distance(new.object, old.object) + of_waves
 
 
 @dataclass(eq=False)
@@ -58,8 +60,8 @@ class Problem:
     settings: SolvingSettings
     statistics: Statistics
     recorded_positions: Real
-    began: int = 0
-    """The iteration at which these settings took over. Schedules count from it."""
+    since: Mapping[str, int] = field(default_factory=dict)
+    """For each setting that was changed on the way, the iteration from which it has held."""
 
     def point_at(self, estimate: Estimate, iteration: int) -> Point:
         """The nearest feasible point, with fresh exit waves."""
@@ -69,11 +71,18 @@ class Problem:
     def update_exit_waves(self, u: Point, rule: Rule = PROJECT) -> Point:
         return replace(u, sums=self.backend.update_exit_waves(u.estimate, rule))
 
-    def age(self, u: Point) -> int:
-        return u.iteration - self.began
+    def age(self, u: Point, setting: str) -> int:
+        """Schedules count from when the setting that asks for them was given."""
+        return u.iteration - self.since.get(setting, 0)
+
+    @property
+    def warm_from(self) -> int:
+        """The usual warm-up is only for the very start."""
+        given_at = 0 if self.settings.warmup is None else self.since.get("warmup", 0)
+        return given_at + self.settings.effective_warmup
 
     def is_warm(self, u: Point) -> bool:
-        return u.iteration >= self.settings.effective_warmup
+        return u.iteration >= self.warm_from
 
     def frees_probe(self, u: Point) -> bool:
         return self.is_warm(u) and not self.settings.fix_probe

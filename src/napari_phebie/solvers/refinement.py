@@ -8,6 +8,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.extensions import Extension
 from napari_phebie.solvers.problem import Point
 
+_SETTING = "refine_positions"
 _DAMPING = 0.5
 _HOLD_SHAPE_FOR = 30
 _LONGEST_MOVE_PX = 0.5
@@ -20,7 +21,7 @@ class Refining(Extension):
 
     def extend(self, start: Point, u: Point) -> Point:
         problem, settings, estimate = self.problem, self.settings, u.estimate
-        due = settings.refine_positions and problem.age(u) in _RELOCATE_AT
+        due = settings.refine_positions and problem.age(u, _SETTING) in _RELOCATE_AT
         if due and not np.array_equal(relocated := self._strays_relocated(u), estimate.positions):
             return u.extended(estimate.moved(positions=relocated), jumped=True)
         if settings.refine_positions and problem.is_warm(u):
@@ -31,8 +32,8 @@ class Refining(Extension):
 
     @property
     def fully_at_work_from(self) -> int:
-        free_from = (self.problem.began + _HOLD_SHAPE_FOR) * self.settings.refine_positions
-        return max(super().fully_at_work_from, free_from)
+        free_from = self.problem.since.get(_SETTING, 0) + _HOLD_SHAPE_FOR
+        return max(super().fully_at_work_from, free_from if self.settings.refine_positions else 0)
 
     def _moves(self, u: Point) -> Real:
         """A damped Gauss-Newton step. Frames that see no detail hardly move."""
@@ -40,7 +41,7 @@ class Refining(Extension):
         curvature = u.sums.table[:, [column.CURVATURE_ROW, column.CURVATURE_COLUMN]]
         moves = -_DAMPING * gradient / (curvature + 0.1 * curvature.mean() + 1e-30)
         moves = np.clip(moves, -_LONGEST_MOVE_PX, _LONGEST_MOVE_PX)
-        if self.problem.age(u) >= _HOLD_SHAPE_FOR:
+        if self.problem.age(u, _SETTING) >= _HOLD_SHAPE_FOR:
             return moves - moves.mean(axis=0)
         # Stretching a scan looks much like defocusing its probe, so the probe gets to settle first.
         return _without_trend(moves, u.estimate.positions)

@@ -16,5 +16,5 @@ def projected_step(
     prox: Callable[[Array, Array], Array],
 ) -> Array:
     """Lowers the objective if alpha > 1, whatever the closed set. `prox` is given the length."""
-    length = 1 / (alpha * np.maximum(lipschitz, eta))
+    length = (1 / alpha) / np.clip(lipschitz, eta, np.inf)
     return prox(value - length * gradient, length)

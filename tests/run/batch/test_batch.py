@@ -21,7 +21,7 @@ from napari_phebie import (
 from napari_phebie.model.errors import CancelledError
 from napari_phebie.model.look import Look
 from napari_phebie.report.series import load_series, results_in
-from napari_phebie.run.batch.job import Batch
+from napari_phebie.run.batch.job import BatchJob
 from napari_phebie.run.batch.watch import watch
 from napari_phebie.run.checkpoints import Checkpoint
 
@@ -67,10 +67,10 @@ def test_a_scan_keeps_its_result_when_a_namesake_comes_or_it_moves(scan_file, tm
         path.parent.mkdir()
         shutil.copy(scan_file, path)
     output = tmp_path / "out"
-    assert statuses(Batch(output, QUICK), first) == ["done"]
-    assert statuses(Batch(output, QUICK), first, second) == ["skipped", "done"]
+    assert statuses(BatchJob(output, QUICK), first) == ["done"]
+    assert statuses(BatchJob(output, QUICK), first, second) == ["skipped", "done"]
     moved = first.parent.rename(tmp_path / "moved") / first.name
-    assert statuses(Batch(output, QUICK), moved, second) == ["skipped", "skipped"]
+    assert statuses(BatchJob(output, QUICK), moved, second) == ["skipped", "skipped"]
     assert (
         len(results_in(output)) == len((output / "summary.csv").read_text().splitlines()) - 1 == 2
     )
@@ -81,7 +81,7 @@ def test_a_scan_that_changes_during_its_run_is_done_again(scan_file, tmp_path):
         if "Iteration 2" in activity:
             save_scan(simulated(frames=121), scan_file)
 
-    batch = Batch(tmp_path / "out", QUICK)
+    batch = BatchJob(tmp_path / "out", QUICK)
     list(batch.process([scan_file], while_running))
     assert statuses(batch, scan_file) == ["done"]
     assert len(load_result(batch.results[0]).positions) == 121
@@ -89,9 +89,9 @@ def test_a_scan_that_changes_during_its_run_is_done_again(scan_file, tmp_path):
 
 
 def test_a_trial_batch_is_continued(scan_file, tmp_path):
-    statuses(trial := Batch(tmp_path, QUICK.replace(iterations=2)), scan_file)
+    statuses(trial := BatchJob(tmp_path, QUICK.replace(iterations=2)), scan_file)
     seconds = load_result(trial.results[0]).history["seconds"]
-    assert statuses(Batch(tmp_path, QUICK), scan_file) == ["done"]
+    assert statuses(BatchJob(tmp_path, QUICK), scan_file) == ["done"]
     result = load_result(trial.results[0])
     np.testing.assert_array_equal(result.history["seconds"][:2], seconds)
     assert_same(result, reconstruct(load_scan(scan_file), QUICK))
@@ -135,7 +135,7 @@ def test_watching_takes_a_scan_once_it_is_complete(scan_file, tmp_path):
     seen = []
     with pytest.raises(CancelledError):
         seen.extend(
-            row["status"] for row in watch([landing], Batch(landing, QUICK), 0.2, between_polls)
+            row["status"] for row in watch([landing], BatchJob(landing, QUICK), 0.2, between_polls)
         )
     assert seen == ["failed", "done"]
     assert load_result(landing / "late_result.cxi").iterations == 6
@@ -143,7 +143,7 @@ def test_watching_takes_a_scan_once_it_is_complete(scan_file, tmp_path):
 
 def test_watching_waits_for_linked_files(tmp_path):
     master, choices = writers.eiger(tmp_path)
-    batch, polls = Batch(tmp_path / "out", Settings(iterations=1, defocus_px=9, **choices)), []
+    batch, polls = BatchJob(tmp_path / "out", Settings(iterations=1, defocus_px=9, **choices)), []
 
     def between_polls(activity, _fraction):
         if activity.startswith("Watching"):
@@ -163,7 +163,7 @@ def test_watching_retries_when_data_lands_though_a_log_keeps_changing(tmp_path):
     master, choices = writers.eiger(tmp_path)
     data = tmp_path / "scan_data_000002.h5"
     late, polls = data.rename(tmp_path / "late"), iter(range(40))
-    batch = Batch(tmp_path / "out", Settings(iterations=1, defocus_px=9, **choices))
+    batch = BatchJob(tmp_path / "out", Settings(iterations=1, defocus_px=9, **choices))
 
     def write_log(activity, _fraction):
         if activity.startswith("Watching"):
@@ -186,5 +186,5 @@ def test_watching_opens_no_file_that_is_still_changing(scan_file, tmp_path, monk
             raise CancelledError
 
     with pytest.raises(CancelledError):
-        list(watch([tmp_path], Batch(tmp_path / "out", QUICK), 0.2, between_polls))
+        list(watch([tmp_path], BatchJob(tmp_path / "out", QUICK), 0.2, between_polls))
     assert not opened

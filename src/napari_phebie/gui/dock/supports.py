@@ -27,8 +27,10 @@ class SupportsSection(Section):
             "Drag a shape around the whole specimen. Several shapes unite.",
             lambda: self._draw("object_support"),
         )
-        hint = "For a polygon, click its corners and double-click to end."
-        hint = f"Drag for an ellipse or a rectangle. {hint}"
+        hint = (
+            "Drag for an ellipse or a rectangle. For a polygon, click its corners and "
+            "double-click to end."
+        )
         self.tool = ComboBox(choices=("ellipse", "rectangle", "polygon"), tooltip=hint)
         self.holes = CheckBox(
             text="Cut holes", tooltip="Shapes drawn while this is on are taken out of the support."

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from functools import partial
@@ -18,9 +19,11 @@ from napari_phebie.gui.tasks.jobs import explain
 from napari_phebie.initialise.start import Start
 from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.physics.priors import Priors
 from napari_phebie.run.checkpoints import Checkpoint
-from napari_phebie.run.planning import Plan
+from napari_phebie.run.planning import plan_run
 from napari_phebie.run.precompile import wait_until_compiled
 from napari_phebie.run.reconstruction import Run
 
@@ -34,9 +37,14 @@ _PAINTING_SHARE = 0.17
 class _Task:
     """The worker's side. Plain flags replace the worker's own pause and quit, which can be lost."""
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.checkpoint = Checkpoint.for_scan(run.scan.path)
+    def __init__(
+        self, scan: Scan, settings: Settings, previous: Result | None, start: Start | None
+    ) -> None:
+        self._plan = partial(plan_run, scan, settings, previous=previous)
+        self._make_run = partial(Run, previous=previous, start=start)
+        self.run: Run | None = None
+        self.edits: deque[Settings] = deque(maxlen=1)
+        self.checkpoint = Checkpoint.for_scan(scan.path)
         self.snapshots = Snapshots()
         self.paused = self.stopping = False
         self.preparing = ("Starting", 0.0)
@@ -46,7 +54,7 @@ class _Task:
 
     def watch(self) -> Generator[None, None, None]:
         """For napari's worker, whose pooled thread must not keep the solver's low priority."""
-        solver = threading.Thread(target=self._work, name="phebie-run")
+        solver = threading.Thread(target=self._work, name="phebie-run", daemon=False)
         solver.start()
         try:
             while solver.is_alive():
@@ -60,15 +68,18 @@ class _Task:
         lower_priority()
         try:
             wait_until_compiled(self._report)
-            with frozen_heap(), closing(self.run.states(self._report)) as states:
+            self.run = run = self._make_run(*self._plan(self._report))
+            with frozen_heap(), closing(run.states(self._report)) as states:
                 for state in states:
                     self.snapshots.offer(state.iterations, state.estimate)
                     if self.checkpoint:
-                        self.checkpoint.save_if_due(self.run)
+                        self.checkpoint.save_if_due(run)
                     while self.paused and not self._must_stop:
                         time.sleep(0.02)
                     if self._must_stop:
                         break
+                    if self.edits:
+                        run.edit(self.edits.pop())
         except CancelledError:
             return
         except Exception as error:  # noqa: BLE001  (It is handed to the GUI thread.)
@@ -82,7 +93,9 @@ class _Task:
         """
         run = self.run
         with self._wrapping_up:
-            if self.result or not run.state or not (run.history or run.state.ending == "diverged"):
+            if self.result or run is None or run.state is None:
+                return
+            if not (run.history or run.state.ending == "diverged"):
                 return
             self.result = run.result()
             if self.checkpoint and run.settings.checkpoint_seconds:
@@ -122,6 +135,7 @@ class Runner(QObject):
         self._task: _Task | None = None
         self._shown: object = None
         self._selected_before: KeptRun | None = None
+        self._finds_orientation = False
         self._published = (0.0, 0.0)
         self._timer = QTimer(self)
         self._timer.setInterval(_TICK_MS)
@@ -135,14 +149,14 @@ class Runner(QObject):
             return "idle"
         return "stopping" if task.stopping else "paused" if task.paused else "running"
 
-    def start(self, plan: Plan, previous: Result | None, first_guess: Start | None) -> None:
+    def start(self, continuing: bool, first_guess: Start | None) -> None:
         session = self._session
-        if self._task is not None:
+        if session.scan is None or self._task is not None:
             return
-        # Supports may have been drawn while the plan was made.
-        settings = plan.settings.taking(Effect.PRIORS, session.settings)
-        run = Run(plan.scan, settings, plan.notes, previous=previous, start=first_guess)
-        self._task, self._shown, self._first = _Task(run), None, len(run.history)
+        previous = session.result if continuing else None
+        self._task = _Task(session.scan, session.settings_for_scan, previous, first_guess)
+        self._shown, self._first = None, previous.iterations if previous else 0
+        self._finds_orientation = session.settings.find_orientation and not continuing
         hold_blas(self)
         self._steps = self._task.watch()
         watching = _Named(_yield_from, self._steps)
@@ -151,11 +165,6 @@ class Runner(QObject):
         self._selected_before = session.runs.selected
         session.runs.select(None)
         session.show(previous, live=True)
-        if plan.scan is not session.scan:  # It was turned.
-            session.set_scan(plan.scan)
-            session.change(**plan.scan.settings.pick(Effect.SCAN))
-        if previous is None:
-            session.change(find_orientation=False)
         session.say("Running. Supports can be drawn or moved while it runs.")
         self._worker.start()
         self._timer.start()
@@ -180,9 +189,11 @@ class Runner(QObject):
             task.wrap_up()
 
     def _pass_on_constraints(self, old: Settings, new: Settings) -> None:
-        if self._task and not self._task.stopping and not old.agrees_with(new, Effect.PRIORS):
+        task, scan = self._task, self._session.scan
+        if task and scan and not task.stopping and not old.agrees_with(new, Effect.PRIORS):
             try:
-                self._task.run.edit(new)
+                Priors.of(new, scan)
+                task.edits.append(new)
             except PhebieError as error:
                 self._session.say(f"{error} The run keeps its last supports.", "warning")
 
@@ -190,8 +201,8 @@ class Runner(QObject):
         task = self._task
         if task is None or task.stopping:
             return
-        run, state = task.run, task.run.state
-        if state is None:
+        run = task.run
+        if run is None or (state := run.state) is None:
             self.progressed.emit(*task.preparing)
             return
         # What this thread has spent since the last picture is what that picture cost.
@@ -200,9 +211,20 @@ class Runner(QObject):
         if state is self._shown or not (due or task.paused or now - self._published[0] > 2):
             return
         self._shown, self._published = state, (now, spent)
+        self._follow_scan(run)
         self._session.show(run.glimpse(), live=True)
         done = (state.iterations - self._first) / (run.until - self._first)
         self.progressed.emit(self._status(run), done)
+
+    def _follow_scan(self, run: Run) -> None:
+        """A run that searched for the orientation goes on with a scan of its own."""
+        session = self._session
+        if run.scan is not session.scan:
+            session.set_scan(run.scan)
+            session.change(**run.settings.pick(Effect.SCAN))
+        if self._finds_orientation:
+            self._finds_orientation = False
+            session.change(find_orientation=False)
 
     def _status(self, run: Run) -> str:
         recent = run.history[max(self._first, len(run.history) - 10) :]
@@ -220,12 +242,14 @@ class Runner(QObject):
             return
         self._timer.stop()
         release_blas(self)
-        session, run = self._session, task.run
+        session = self._session
         try:
             # napari may have quit the worker in mid-run, and keeps it, with all that it refers to.
             self._steps.close()
             task.wrap_up()
-            if (result := task.result) is not None:
+            run, result = task.run, task.result
+            if run and result:
+                self._follow_scan(run)
                 session.runs.keep(result, task.snapshots)
                 session.show(result)
                 advice = f"{result.outcome} Save it, or Continue."
@@ -234,7 +258,8 @@ class Runner(QObject):
                 session.runs.select(self._selected_before)
                 session.show(self._selected_before.result if self._selected_before else None)
                 session.say("Stopped before the first iteration.")
-            self.ended.emit(run)
+            if run:
+                self.ended.emit(run)
             if task.error:
                 session.say(explain(task.error), "error")
         finally:

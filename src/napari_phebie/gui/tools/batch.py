@@ -10,7 +10,7 @@ from napari_phebie.gui.tools.base import Panel, Table
 from napari_phebie.gui.widgets.controls import Button, Text, ask_for_folder, row
 from napari_phebie.io.tables import Row
 from napari_phebie.model.progress import Progress
-from napari_phebie.run.batch.job import SUMMARY, Batch
+from napari_phebie.run.batch.job import SUMMARY, BatchJob
 from napari_phebie.run.batch.scan_files import scans_in
 from napari_phebie.run.batch.watch import SETTLE_S, watch
 
@@ -20,7 +20,7 @@ class BatchPanel(Panel):
         super().__init__(napari_viewer)
         self._inputs: list[Path] = []
         self._folder: Path | None = None
-        self._batch: Batch | None = None
+        self._batch: BatchJob | None = None
         self._shown: list[Row] = []
         self.scans = Button("Choose scans…", "Pick the scans' files.", self._choose_scans)
         self.scan_folder = Button(
@@ -87,14 +87,16 @@ class BatchPanel(Panel):
         self.bench.commit_forms()
         # Frames left out are one scan's own affair.
         settings = self.bench.session.settings.replace(exclude_frames=())
-        self._batch = batch = Batch(self._folder, settings, self.overwrite.value)
+        self._batch = batch = BatchJob(self._folder, settings, self.overwrite.value)
         inputs, watching = self._inputs, self.watching.enabled and self.watching.value
 
         def work(progress: Progress) -> None:
             if watching:
-                list(watch(inputs, batch, SETTLE_S, progress))
+                rows = watch(inputs, batch, SETTLE_S, progress)
             else:
-                list(batch.process(scans_in(inputs), progress))
+                rows = batch.process(scans_in(inputs), progress)
+            for _ in rows:
+                pass
 
         def done(_: None) -> None:
             failed = f" {batch.failures} failed; the table says why." if batch.failures else ""

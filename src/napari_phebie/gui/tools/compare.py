@@ -1,5 +1,6 @@
 """The Compare widget."""
 
+import numpy as np
 from magicgui.widgets import CheckBox
 from napari import Viewer
 
@@ -73,8 +74,9 @@ class ComparePanel(Panel):
         self.table.show_rows([{"": k, **{one["solver"]: one[k] for one in rows}} for k in keys])
         for quantity, plot in self.plots.items():
             curves = [history_curve(name, result, quantity) for name, result in results.items()]
-            exponent = 0.5 if quantity == "step" else 1
-            plot.show_curves([one._replace(y=one.y**exponent) for one in curves])
+            if quantity == "step":
+                curves = [one._replace(y=np.sqrt(one.y)) for one in curves]
+            plot.show_curves(curves)
         for result in results.values():
             session.runs.keep(result)
         if session.scan is scan:

@@ -108,9 +108,7 @@ class ResultView(View):
         object_size, probe_size = np.array([size_of(pictures.object), size_of(pictures.probe)])
         self.span = max(*object_size, *probe_size)
         columns = sum(name in pictures.by_name for name in OF_OBJECT)
-        gaps = (
-            np.array([0.065, 0.13]) * columns * self.span
-        )  # More columns need wider ones for text.
+        gaps = np.array([0.065, 0.13]) * columns * self.span  # They hold the labels.
         pitch = np.array([object_size[0], max(object_size[1], probe_size[1])]) + gaps
         self.panels = []
         for row, group, size in ((0, OF_OBJECT, object_size), (1, OF_PROBE, probe_size)):

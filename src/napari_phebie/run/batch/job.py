@@ -20,7 +20,7 @@ SUMMARY = "summary.csv"
 _OTHER_SETTINGS = "Done earlier with other settings. Overwrite it, or use another folder."
 
 
-class Batch:
+class BatchJob:
     """Results go to one folder, beside a summary that is rewritten after every scan."""
 
     def __init__(self, folder: Path, settings: Settings, overwrite: bool = False) -> None:

@@ -23,5 +23,8 @@ def is_scan(data_file: Path) -> bool:
 
 def scans_in(paths: Sequence[Path]) -> list[Path]:
     """A folder stands for the scan files in it, or if there are none, for a scan of images."""
-    within = (list(filter(is_scan, data_files(path))) if path.is_dir() else [] for path in paths)
-    return [scan for path, scans in zip(paths, within, strict=True) for scan in scans or [path]]
+    scans = []
+    for path in paths:
+        within = list(filter(is_scan, data_files(path))) if path.is_dir() else []
+        scans += within or [path]
+    return scans

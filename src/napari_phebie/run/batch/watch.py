@@ -10,7 +10,7 @@ from napari_phebie.io.tables import Row
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Stamp
-from napari_phebie.run.batch.job import Batch
+from napari_phebie.run.batch.job import BatchJob
 from napari_phebie.run.batch.scan_files import data_files, is_scan
 
 SETTLE_S = 5.0
@@ -20,7 +20,7 @@ _Stamps = dict[Path, Stamp]
 
 
 def watch(
-    folders: Sequence[Path], batch: Batch, settle_s: float, progress: Progress = silent
+    folders: Sequence[Path], batch: BatchJob, settle_s: float, progress: Progress = silent
 ) -> Iterator[Row]:
     """Process each scan once it and its linked files have not changed for `settle_s`.
 
@@ -47,7 +47,7 @@ def watch(
 class _Watcher:
     """Opens a file only once it has settled: a reader's lock could make its writer fail."""
 
-    def __init__(self, batch: Batch, settle_s: float) -> None:
+    def __init__(self, batch: BatchJob, settle_s: float) -> None:
         self._batch, self._settle_s = batch, settle_s
         self._unchanged_since: dict[Path, tuple[Stamp, float]] = {}
         self._linked: dict[Path, list[Path]] = {}
