@@ -78,3 +78,31 @@ def test_frames_go_to_disk_to_make_room_for_a_large_object(tmp_path, monkeypatch
     working = memory.plan_memory(scan, roomy).needed_bytes - 3 * scan.frames.nbytes
     tight = roomy.replace(memory_gb=(working + scan.frames.nbytes / 2) / 1e9)
     assert memory.plan_memory(load_scan(scan.path, tight), tight).frames_on_disk
+
+
+@pytest.mark.parametrize(
+    ("experiment", "choices"),
+    [
+        ({"frame_size": 128, "aperture": 0.9, "step_px": 9, "defocus_um": 230}, {}),
+        ({"frame_size": 256, "aperture": 0.55, "step_px": 18, "defocus_um": 120}, {}),
+        ({"frame_size": 256, "step_px": 18}, {"modes": 3, "defocus_px": 60, "iterations": 1}),
+        ({"path": "raster", "frames": 400, "step_px": 30}, {"defocus_px": 40, "iterations": 16}),
+    ],
+    ids=["search in a wide beam", "search in large frames", "modes", "raster"],
+)
+def test_auto_stays_within_the_memory_that_was_announced(experiment, choices, tmp_path):
+    made = simulated.__wrapped__(**{"frames": 81} | experiment)
+    save_scan(made, tmp_path / "scan.cxi")
+    reconstruct(simulated(), Settings(iterations=3))  # Compiled code is not what is being weighed.
+    settings = Settings(threads=2, iterations=3).replace(**choices)
+    frames_and_waves = (0.5 + 2 * (settings.modes or 1)) * made.frames.nbytes
+    cap = memory.plan_memory(made, settings).needed_bytes - frames_and_waves
+    settings = settings.replace(memory_gb=cap / 1e9)
+    scan = load_scan(tmp_path / "scan.cxi", settings)
+    plan = memory.plan_memory(scan, settings)
+    tracemalloc.start()
+    reconstruct(scan, settings)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert plan.frames_on_disk
+    assert peak < plan.needed_bytes

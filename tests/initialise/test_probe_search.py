@@ -1,14 +1,12 @@
-"""The search must work in any beam, and in the memory that was announced."""
+"""The search must work in a beam that varies, and on frames that it does not hold."""
 
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.scans import simulated
 
-from napari_phebie import Settings, load_scan, reconstruct, rms_errors, save_scan
-from napari_phebie.backends.memory import plan_memory
+from napari_phebie import Settings, reconstruct, rms_errors
 from napari_phebie.initialise import excerpts
 from napari_phebie.initialise.orientation import rank_orientations
 from napari_phebie.initialise.probe_search import ProbeSearch
@@ -50,22 +48,3 @@ def test_frames_made_on_demand_give_the_same_probe(monkeypatch):
     held = ProbeSearch(simulated(), Settings()).best()
     monkeypatch.setattr(excerpts, "_MOST_PIXELS_HELD", 0)
     np.testing.assert_array_equal(ProbeSearch(simulated(), Settings()).best().probe, held.probe)
-
-
-@pytest.mark.parametrize(("size", "aperture"), [(128, 0.9), (256, 0.55)])
-def test_a_whole_run_stays_within_the_memory_that_was_announced(size, aperture, tmp_path):
-    made = simulated(
-        frame_size=size, frames=81, step_px=size / 14, aperture=aperture, defocus_um=30_000 / size
-    )
-    save_scan(made, tmp_path / "scan.cxi")
-    reconstruct(simulated(), Settings(iterations=3))  # Compiled code is not what is being weighed.
-    roomy = plan_memory(made, Settings(threads=2)).needed_bytes
-    settings = Settings(threads=2, iterations=3, memory_gb=(roomy - 2.5 * made.frames.nbytes) / 1e9)
-    scan = load_scan(tmp_path / "scan.cxi", settings)
-    plan = plan_memory(scan, settings)
-    tracemalloc.start()
-    reconstruct(scan, settings)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert plan.frames_on_disk
-    assert peak < plan.needed_bytes

@@ -36,30 +36,34 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
     )
 
     def waves(size: tuple[int, ...], origin: Array) -> tuple[Array, Array]:
+        """In single precision, since their products are as large as the object."""
         rows, columns = (np.arange(n) + start for n, start in zip(size, origin, strict=True))
-        return np.exp(1j * np.outer(rows, down)), np.exp(1j * np.outer(across, columns))
+        angles = np.outer(rows, down), np.outer(across, columns)
+        left, right = (np.exp(1j * angle).astype(np.complex64) for angle in angles)
+        return left, right
 
     left, right = waves(obj.shape, np.zeros(2))
-    differences = (np.exp(1j * down)[:, None] - 1, np.exp(1j * across)[None, :] - 1)
+    differences = (left[1, :, None] - 1, right[None, :, 1] - 1)
     curvature = abs(differences[0]) ** 2 + abs(differences[1]) ** 2
-    ratios = [np.roll(obj, -1, axis) * obj.conj() for axis in (0, 1)]
+    ratios = (np.roll(obj, -1, axis) * obj.conj() for axis in (0, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = [np.nan_to_num(np.log(r / abs(obj) ** 2), posinf=0, neginf=0) for r in ratios]
-    pattern = np.zeros(curvature.shape, complex)
-    for _ in range(_ROUNDS):
-        residuals = [
-            s - left @ (pattern * d) @ right for s, d in zip(slopes, differences, strict=True)
-        ]
+
+    def improvement(pattern: Array) -> Array:
+        pairs = zip(slopes, differences, strict=True)
+        residuals = [slope - left @ (pattern * d) @ right for slope, d in pairs]
         steepness = np.hypot(abs(residuals[0]), abs(residuals[1]))
         weight = lit / (steepness + 0.3 * np.median(steepness[lit]) + 1e-9)
         descent = sum(
-            d.conj() * (left.conj().T @ (weight * r) @ right.conj().T)
+            d.conj() * (left.conj().T @ np.multiply(weight, r, out=r) @ right.conj().T)
             for r, d in zip(residuals, differences, strict=True)
         )
-        pattern += descent / (weight.sum() * np.where(curvature > 0, curvature, np.inf))
+        return descent / (weight.sum() * np.where(curvature > 0, curvature, np.inf))
+
+    pattern = np.zeros(curvature.shape, np.complex64)
+    for _ in range(_ROUNDS):
+        pattern += improvement(pattern)
 
     on_left, on_right = waves(estimate.probe.shape[1:], estimate.positions[0])
-    return estimate.moved(
-        probe=(estimate.probe * np.exp(on_left @ pattern @ on_right)).astype(np.complex64),
-        object=(obj * np.exp(-left @ pattern @ right)).astype(np.complex64),
-    )
+    probe = estimate.probe * np.exp(on_left @ pattern @ on_right)
+    return estimate.moved(probe=probe, object=obj * np.exp(-left @ pattern @ right))

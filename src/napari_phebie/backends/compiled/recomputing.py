@@ -1,4 +1,4 @@
-"""Passes that keep no exit waves, for scans larger than memory."""
+"""The backend that keeps no exit waves, for scans larger than memory."""
 
 from collections.abc import Iterator
 
@@ -40,7 +40,7 @@ class RecomputingBackend(ThreadedBackend):
         optics, source = self._optics, self._made_from
         spectrum = optics.spectrum_of((source or estimate).probe)
         unwanted = (np.zeros_like(spectrum), np.zeros(self.size, np.float32))
-        for part in chunks(len(piece.frames), self.size, _CHUNK_PIXELS):
+        for part in chunks(len(piece.frames), self.size, _CHUNK_PIXELS // len(spectrum)):
             which = piece.frames[part]
             exit_waves = np.zeros((len(which), *spectrum.shape), np.complex64)
             stored = (self.frames[which], exit_waves, np.arange(len(which)))
