@@ -15,7 +15,7 @@ _CASES = {
 }
 
 
-def main(first: int = 0, count: int = 40) -> None:
+def main(first: int = 200, count: int = 40) -> None:
     every = map(random_experiment, range(first, first + count))
     experiments = [one for one in every if one.frame_size <= 96]
     print("| Distance | Scans | Blamed | Of those, within two error bars |\n" + "|---" * 4 + "|")

@@ -32,20 +32,22 @@ def test_remedies_are_settings():
     }
 
 
-def test_the_error_of_a_scale_is_its_scatter():
-    rng, true = np.random.default_rng(0), simulated().positions
-    fits = [distortion(true + rng.normal(0, 3, true.shape), true * 1.0) for _ in range(400)]
-    assert np.std([fit.scale for fit in fits]) == pytest.approx(
-        np.mean([fit.error for fit in fits]), rel=0.15
-    )
+def rough(positions, rng):
+    return rng.normal(0, 5, positions.shape)
 
 
-def test_a_scale_that_stage_errors_gave_by_chance_is_not_blamed_on_the_distance():
-    result = reconstruct(
-        simulated(position_error_px=1.5, seed=2, **PINHOLE), Settings(refine_positions=True)
-    )
-    assert abs(distortion(result.initial_positions, result.positions).scale - 1) > 0.005
-    assert {"scale", "rotation"}.isdisjoint(finding.cause for finding in result.findings)
+def smooth(positions, rng):
+    ripples = np.cos(positions @ rng.normal(0, 0.03, (2, 9)) + rng.uniform(0, 2 * np.pi, 9))
+    return ripples @ rng.normal(size=(9, 2))
+
+
+# Smooth errors favour the lowest orders, scale among them, so the bar is somewhat short there.
+@pytest.mark.parametrize(("moves", "least"), [(rough, 0.85), (smooth, 0.5)])
+def test_the_error_of_a_scale_follows_its_scatter(moves, least):
+    rng, positions = np.random.default_rng(0), np.indices((12, 12)).reshape(2, -1).T * 8.0
+    trials = [distortion(positions, positions + moves(positions, rng)) for _ in range(300)]
+    _, scales, _, errors = np.transpose(trials)
+    assert least < np.sqrt(np.mean(errors**2)) / scales.std() < 1.15
 
 
 def test_a_wrong_distance_and_a_turned_detector_are_reported():

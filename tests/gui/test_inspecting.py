@@ -111,8 +111,13 @@ def test_simulate_compare_and_batch(user, scan_file, tmp_path):
     assert (np.diff(np.angle(session.scan.truth.object), axis=0) >= -1e-6).all()
 
     compare = panel("Compare")
-    session.change(iterations=5)
+    session.change(iterations=5, refine_positions=True)
     user.click(compare.compare)
+    user.wait()
+    assert "cannot refine positions" in user.message
+    session.change(refine_positions=False)
+    user.click(compare.compare)
+    assert "cannot refine positions" not in user.message
     user.wait()
     assert [entry.result.settings.solver for entry in session.runs.entries] == [
         "phebie-1",

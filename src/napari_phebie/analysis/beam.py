@@ -75,9 +75,11 @@ def distortion(before: Real, after: Real) -> Distortion:
     """How far positions moved, and the scale and rotation that explain most of it."""
     old, new = ((places - places.mean(axis=0)) @ (1j, 1) for places in (before, after))
     factor = np.vdot(old, new) / np.vdot(old, old)
-    # Random errors of the stage have some scale by chance, and noise biases the refinement.
-    variance = np.sum(abs(new - factor * old) ** 2) / (2 * max(len(old) - 2, 1))
-    by_chance = np.sqrt(variance / len(old))
+    # Stage errors and a wandering fit give some scale by chance, as much as any other smooth warp.
+    mirror = old.conj()
+    warps = np.column_stack([np.ones(len(old)), old, mirror, old**2, old * mirror, mirror**2])
+    others = warps @ np.linalg.lstsq(warps, new - factor * old)[0]
+    by_chance = np.sqrt(np.mean(abs(others) ** 2) / 8)  # Its last four columns, each complex.
     error = np.hypot(by_chance, _REFINEMENT_BIAS_PX) / np.sqrt(np.mean(abs(old) ** 2))
     rms_px = np.sqrt(np.mean(abs(new - old) ** 2))
     return Distortion(*map(float, (rms_px, abs(factor), np.angle(factor, deg=True), error)))

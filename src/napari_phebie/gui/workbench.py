@@ -88,6 +88,7 @@ class Workbench(QObject):
         return True
 
     def start_task(self, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+        self.session.say("")  # An earlier complaint would seem to be about this task.
         self.task.start(work, done)
         self.changed.emit()
 
