@@ -28,6 +28,9 @@ contributions:
     - id: napari-phebie.pinhole
       title: Open the pinhole sample
       python_name: napari_phebie.gui.plugin:pinhole_sample
+    - id: napari-phebie.flawed
+      title: Open the flawed sample
+      python_name: napari_phebie.gui.plugin:flawed_sample
   widgets:
     - command: napari-phebie.dock
       display_name: Reconstruct
@@ -67,3 +70,6 @@ contributions:
     - command: napari-phebie.pinhole
       key: pinhole
       display_name: A chip behind a pinhole
+    - command: napari-phebie.flawed
+      key: flawed
+      display_name: A star with haze, blur, drift and bad frames

@@ -19,7 +19,7 @@ def main(first: int = 0, count: int = 50) -> None:
         + "|---" * 7
         + "|"
     )
-    passed = warned_in_vain = 0
+    passed = warned_in_vain = false_faults = 0
     for seed in range(first, first + count):
         case = random_experiment(seed)
         scan = simulate(case)
@@ -35,6 +35,7 @@ def main(first: int = 0, count: int = 50) -> None:
         error, best = (rms_errors(one, scan).object for one in (result, reference.result()))
         good = error < max(1.5 * best, 0.01)
         passed += good
+        false_faults += any(finding.cause in ("pixels", "frames") for finding in result.findings)
         warned_in_vain += good and result.doubtful
         about = (
             f"{case.probe} at {case.defocus_um:+.0f} µm, aberration {case.aberration_rad:g} rad, "
@@ -47,6 +48,7 @@ def main(first: int = 0, count: int = 50) -> None:
             flush=True,
         )
     print(f"\n{passed} of {count} passed; {warned_in_vain} of those carried a warning.")
+    print(f"Bad pixels or frames, of which there are none, were reported in {false_faults}.")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ and a figure is the median over the rounds of their ratio within a round.
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numba
 import numpy as np
@@ -21,7 +23,7 @@ from napari_phebie.run.reconstruction import Run
 Job = Callable[[], object]
 
 
-def iteration(scan: Scan, threads: int, solver: str = "phebie-2") -> Job:
+def iteration(scan: Scan, threads: int, solver: str = "phebie-2", **terms: Any) -> Job:
     """Each call makes one more whole iteration of a run, history included."""
     settings = Settings(
         solver=solver,
@@ -29,6 +31,7 @@ def iteration(scan: Scan, threads: int, solver: str = "phebie-2") -> Job:
         iterations=1000,
         warmup=0,
         defocus_px=0.4 * scan.frame_size[0],
+        **terms,
     )
     return partial(next, Run(scan, settings).states())
 
@@ -100,6 +103,20 @@ def across_threads() -> None:
             print(f"| {name} | {np.median(two / one):.2f} |", flush=True)
 
 
+def with_terms() -> None:
+    print("\n| Frame | Positions | Poisson and background, over plain | Every term |")
+    print("|---|---|---|---|")
+    some = {"noise": "poisson", "background": True}
+    every = some | {"detector_blur": True, "varying_probe": 3, "smoothing": 0.1}
+    for size, whole in product((64, 128, 256), (True, False)):
+        scan = typical_scan(size, whole_pixels=whole)
+        jobs = [iteration(scan, 2, **terms) for terms in ({}, some, every)]
+        in_turns(jobs, 5)  # The probe varies only after a few iterations.
+        plain, *others = in_turns(jobs, 15)
+        cells = " | ".join(f"{np.median(one / plain):.2f}" for one in others)
+        print(f"| {size} | {'whole' if whole else 'sub-pixel'} | {cells} |", flush=True)
+
+
 def with_more_frames() -> None:
     print("\n| Frame | An iteration on 5,000 frames | Over one on 500 |\n|---|---|---|")
     for size in (128, 256):
@@ -111,6 +128,7 @@ def main() -> None:
     print(f"On {hardware()}.\n")
     against_the_floor()
     across_threads()
+    with_terms()
     with_more_frames()
 
 

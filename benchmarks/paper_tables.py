@@ -15,6 +15,7 @@ _TRIALS = 5
 _SIZE, _STEP_PX, _RASTER = (64, 64), 5, 25
 _TRUE_RADIUS, _START_RADIUS, _SMALL_RADIUS = 16, 18, 13
 _PHOTONS = 2 * _SIZE[0] * _SIZE[1]  # The paper's "lambda = 2", read as the mean count of a pixel.
+_ETA = 0.5
 _COLUMNS = {
     "objective": "F",
     "step": "Step",
@@ -47,6 +48,7 @@ def table(noisy: bool, pupil_radius: float) -> None:
             iterations=302,
             warmup=2,
             gamma=1e-30,
+            eta_object=_ETA,
             start_probe="disc",
             probe_diameter_px=2 * _START_RADIUS,
             start_object="random",

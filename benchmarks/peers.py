@@ -18,6 +18,7 @@ from napari_phebie import Scan, Settings
 from napari_phebie.initialise.start import starting_estimate
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.prepare.examination import examine
 from napari_phebie.run.continuation import afresh
 from napari_phebie.run.reconstruction import Run
 
@@ -67,7 +68,8 @@ def ours(scan: Scan, settings: Settings) -> Timeline:
 
 
 def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:
-    start = afresh(starting_estimate(scan, settings).estimate, settings).estimate
+    examined = examine(scan, settings)
+    start = afresh(starting_estimate(examined, settings).estimate, examined, settings).estimate
     with tempfile.TemporaryDirectory() as folder:
         problem = Path(folder) / "problem.npz"
         np.savez(

@@ -3,9 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import xlogy
 from timing import star
 
-from napari_phebie import Settings, SimulationSettings, load_scan, reconstruct, simulate
+from napari_phebie import (
+    Scan,
+    Settings,
+    SimulationSettings,
+    load_scan,
+    measure_resolution,
+    predict,
+    reconstruct,
+    simulate,
+)
 
 _STAGES = {
     "Pinhole, clouds": {
@@ -46,6 +56,23 @@ def measured() -> None:
         print(f"| {name} | {result.iterations} | {result.history['misfit'][-1]:.4f} |", flush=True)
 
 
+def hidden_deviance(scan: Scan, settings: Settings) -> float:
+    """The mean Poisson deviance of 3% of the values, which the run does not see."""
+    frames = scan.frames[:]
+    hidden = (np.random.default_rng(0).random(frames.shape) < 0.03) & ~np.isnan(frames)
+    result = reconstruct(replace(scan, frames=np.where(hidden, np.nan, frames)), settings)
+    expected, counts = predict(result, scan)[hidden].astype(float), frames[hidden]
+    return float(2 * np.mean(expected - counts + xlogy(counts, counts / expected)))
+
+
+def the_stars_instrument() -> None:
+    print("\n| The star | Hidden-pixel deviance | FRC |\n|---|---|---|")
+    terms = Settings(noise="poisson", background=True, detector_blur=True)
+    for name, settings in (("Ideal", Settings()), ("Poisson, background and blur", terms)):
+        deviance, rings = hidden_deviance(star(), settings), measure_resolution(star(), settings)
+        print(f"| {name} | {deviance:.2f} | {rings} |", flush=True)
+
+
 def positions() -> None:
     print("\n| Positions wrong by 1.5 px RMS | RMS error left, for three seeds (px) |\n|---|---|")
     for name, choices in _STAGES.items():
@@ -67,4 +94,5 @@ def positions() -> None:
 
 if __name__ == "__main__":
     measured()
+    the_stars_instrument()
     positions()

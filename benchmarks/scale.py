@@ -14,6 +14,7 @@ from timing import THREADS, hardware, star, typical_scan
 from napari_phebie import Settings, load_result, save_scan
 from napari_phebie.backends.cluster import ClusterBackend
 from napari_phebie.initialise.start import starting_estimate
+from napari_phebie.prepare.examination import examine
 
 # A process of its own, which reports its peak resident memory in kB as it ends.
 _COMMAND = (
@@ -96,7 +97,8 @@ def growth(folder: Path) -> None:
 
 def traffic() -> None:
     scan = star()
-    estimate = starting_estimate(scan, Settings(start_probe="file")).estimate
+    settings = Settings(start_probe="file")
+    estimate = starting_estimate(examine(scan, settings), settings).estimate
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,

@@ -22,6 +22,24 @@ RECIPES = {
         phase_shift_rad=1.0,
         seed=1,
     ),
+    "flawed": SimulationSettings(
+        specimen="star",
+        frame_size=64,
+        frames=169,
+        step_px=6,
+        defocus_um=750,
+        aberration_rad=0.3,
+        focus_drift_um=120,
+        pointing_drift_px=0.1,
+        position_error_px=0.4,
+        background=0.03,
+        blur_px=0.6,
+        dead_pixels=0.004,
+        gap_px=2,
+        cosmic_rays=0.03,
+        wild_frames=2,
+        seed=5,
+    ),
 }
 
 if __name__ == "__main__":

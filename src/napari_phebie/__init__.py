@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from napari_phebie.analysis.errors import rms_errors as rms_errors
+    from napari_phebie.analysis.prediction import predict as predict
     from napari_phebie.io.results import load_result as load_result
     from napari_phebie.loading.scans import load_scan as load_scan
     from napari_phebie.loading.scans import save_scan as save_scan
@@ -35,6 +36,7 @@ _HOMES = {
     "load_scan": "loading.scans",
     "measure_resolution": "run.resolution",
     "minimise": "solvers.general",
+    "predict": "analysis.prediction",
     "reconstruct": "run.reconstruction",
     "rms_errors": "analysis.errors",
     "save_scan": "loading.scans",

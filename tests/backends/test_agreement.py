@@ -9,11 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.scans import (
     CONSTRAINTS,
+    EVERY_TERM,
     NEAR_FIELD,
     QUICK,
     distance,
     random_problem,
     simulated,
+    terms,
+    with_random_terms,
+    with_saturation,
 )
 
 from napari_phebie import Settings, Shape, reconstruct
@@ -26,7 +30,7 @@ from napari_phebie.physics.priors import Priors
 
 LIBRARIES = pytest.mark.parametrize("xp", [np, array_api_strict], ids=["numpy", "strict"])
 problems = st.builds(
-    random_problem,
+    dict,
     seed=st.integers(0, 10_000),
     size=st.sampled_from([(12, 10), (11, 13)]),
     modes=st.integers(1, 3),
@@ -40,8 +44,8 @@ rules = st.sampled_from([PROJECT, KEEP]) | st.builds(
 )
 
 
-def both(scan, regime, xp):
-    model = ForwardModel.of(scan.geometry, scan.frame_size)
+def both(scan, regime, xp, settings=None, read_variance=0.0):
+    model = ForwardModel.of(scan.geometry, scan.frame_size, settings, read_variance)
     compiled = local_backend(scan.frames, model, regime)
     assert isinstance(compiled, ThreadedBackend)
     return compiled, ArrayBackend(scan.frames, model, regime, xp)
@@ -52,9 +56,12 @@ def both(scan, regime, xp):
     problem=problems,
     rule=rules,
     regime=st.builds(Regime, st.integers(1, 3), st.booleans(), st.booleans()),
+    asked=terms,
+    read_variance=st.sampled_from([0.0, 0.7]),
 )
-def test_the_two_passes(xp, problem, rule, regime):
-    scan, first = problem
+def test_the_two_passes(xp, problem, rule, regime, asked, read_variance):
+    (scan, first), settings = random_problem(**problem), Settings(**asked)
+    scan, first = with_saturation(scan), with_random_terms(first, settings, problem["seed"])
     second = first.moved(probe=first.probe[:, ::-1].copy(), object=first.object.conj())
     second = second.moved(positions=first.positions + 0.3)
 
@@ -62,13 +69,15 @@ def test_the_two_passes(xp, problem, rule, regime):
         with closing(backend):
             backend.update_exit_waves(first)
             slope = backend.object_slope(second)
-            probe, table = backend.update_exit_waves(
-                second, rule if regime.keeps_exit_waves else PROJECT
-            )
-            return *slope, *probe, *table.T, *backend.object_slope(first)
+            sums = backend.update_exit_waves(second, rule if regime.keeps_exit_waves else PROJECT)
+            of_frames = (*sums.table.T, sums.variation_weights)
+            return *slope, *sums.images, *of_frames, *backend.object_slope(first)
 
-    for found, expected in zip(*map(sums_of, both(scan, regime, xp)), strict=True):
-        np.testing.assert_allclose(found, expected, rtol=0, atol=2e-4 * abs(expected).max())
+    backends = both(scan, regime, xp, settings, read_variance)
+    for found, expected in zip(*map(sums_of, backends), strict=True):
+        # The blur's gradient is a small difference, and so less exact.
+        tolerance = (5e-3 if settings.detector_blur else 2e-4) * abs(expected).max(initial=0)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
 @LIBRARIES
@@ -76,12 +85,15 @@ def test_the_two_passes(xp, problem, rule, regime):
     problem=problems,
     steps=st.builds(Steps, st.sampled_from([0.0, 0.5, 1.0]), weights, weights, weights),
     constraint=st.sampled_from(list(CONSTRAINTS.values())),
+    asked=terms,
 )
-def test_a_sweep(xp, problem, steps, constraint):
-    scan, start = problem
-    priors, order = Priors.of(Settings(**constraint), scan), np.array([4, 0, 8, 4, 2])
+def test_a_sweep(xp, problem, steps, constraint, asked):
+    (scan, start), settings = random_problem(**problem), Settings(**asked)
+    start = with_random_terms(start, settings)
+    priors, order = Priors.of(Settings(**constraint), scan), np.array([4, 0, 3, 6, 4, 2])
     start = priors.feasible(start)
-    found, expected = (one.sweep(start, order, steps, priors) for one in both(scan, Regime(), xp))
+    backends = both(scan, Regime(), xp, settings)
+    found, expected = (one.sweep(start, order, steps, priors) for one in backends)
     assert distance(found.probe, expected.probe) < 2e-4
     assert distance(found.object, expected.object) < 2e-4
 
@@ -99,6 +111,7 @@ def test_a_sweep(xp, problem, steps, constraint):
         {"solver": "phebie-1", "inertia": True, "gamma": 0.3, "intensities": "monitor"},
         {"block_size": 4, "subpixel": False, "object_bounds": (0.5, 1), "fix_probe": True},
         {"solver": "dm", "probe_support": [Shape.ellipse((24, 24), (22, 22))], "iterations": 4},
+        {**EVERY_TERM, "iterations": 11, "inertia": True},
         {"solver": "raar", "iterations": 4},
         {"solver": "epie", "rpie": 0.5, "iterations": 2, "warmup": 1},
     ],

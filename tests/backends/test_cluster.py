@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 from distributed import Client, Event, LocalCluster
-from support.scans import QUICK, assert_same, simulated
+from support.scans import EVERY_TERM, QUICK, assert_same, simulated
 
 from napari_phebie import (
     PhebieError,
@@ -49,6 +49,7 @@ def kill_a_worker(client):
         {},
         {"solver": "auto", "iterations": 12, "modes": 2, "refine_positions": True},
         {"solver": "dm"},
+        {**EVERY_TERM, "iterations": 11, "counts_per_photon": 2},
     ],
 )
 def test_one_scan_over_two_workers(cluster, choices):

@@ -8,6 +8,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 from support.scans import simulated
 
+from napari_phebie import save_scan
+
 pytestmark = pytest.mark.xdist_group("window")
 
 
@@ -144,3 +146,20 @@ def test_simulate_compare_and_batch(user, scan_file, tmp_path):
     user.click(batch.show_stack)
     user.wait()
     assert user.viewer.layers["Object phase"].data.shape == (2, *simulated().object_size)
+
+
+def test_the_instruments_terms_are_typed_in_and_shown(user, tmp_path):
+    save_scan(simulated(background=0.03, focus_drift_um=200, offset=50), tmp_path / "hazy.cxi")
+    user.open(tmp_path / "hazy.cxi")
+    user.type("offset", "50")
+    user.type("smoothing", "0.01")
+    result, charts = user.run(background=True, varying_probe=3, iterations=14), user.dock.charts
+    assert (result.readout.offset, result.smoothing) == (50, 0.01)
+    background, drift = charts.terms
+    charts.tabs.setCurrentWidget(background)
+    assert background.image.image.argmax() == result.background.argmax()
+    charts.tabs.setCurrentWidget(drift)
+    assert [len(line.getData()[1]) for line in drift.listDataItems()] == [100, 100]
+    assert abs(charts.frames.images[2].image.mean()) < 0.5
+    user.run(background=False, varying_probe=1)
+    assert charts.tabs.count() == 1

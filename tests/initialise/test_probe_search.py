@@ -11,6 +11,7 @@ from napari_phebie.initialise import excerpts
 from napari_phebie.initialise.orientation import rank_orientations
 from napari_phebie.initialise.probe_search import ProbeSearch
 from napari_phebie.initialise.start import starting_estimate
+from napari_phebie.prepare.examination import examine
 
 
 def flickering(scan):
@@ -34,7 +35,8 @@ def test_a_beam_that_varies_fourfold(source, limit, defocus_um):
 @pytest.mark.parametrize("start", [{}, {"probe_diameter_px": 20}], ids=str)
 def test_a_starting_probe_is_as_bright_as_the_mean_beam(start):
     scan = flickering(simulated(absorption=0))
-    probe = starting_estimate(scan, Settings(intensities="monitor", **start)).estimate.probe
+    settings = Settings(intensities="monitor", **start)
+    probe = starting_estimate(examine(scan, settings), settings).estimate.probe
     assert (abs(probe) ** 2).sum() == pytest.approx(1e7 * scan.monitor.mean(), rel=0.01)
 
 

@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 from support.paper import Paper
-from support.scans import NEAR_FIELD, distance, noise, random_problem
+from support.scans import NEAR_FIELD, distance, noise, random_problem, with_random_terms
 
+from napari_phebie import Settings
 from napari_phebie.model.geometry import Geometry
+from napari_phebie.physics.blur import Blur
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.illumination import illuminate, illuminate_adjoint
 from napari_phebie.physics.propagators import propagator_for
@@ -40,9 +43,23 @@ def test_it_predicts_what_the_paper_does(xp, seed, **choices):
 @given(seeds, sizes)
 def test_illumination(seed, size):
     rng = np.random.default_rng(seed)
-    probe, beams = noise(rng, 2, *size), noise(rng, 5, 2, *size)
-    frames = rng.uniform(-0.5, 0.5, (5, 2)), rng.uniform(0.5, 2, 5)
-    assert_adjoint(probe, illuminate(probe, *frames), beams, illuminate_adjoint(beams, *frames))
+    start = with_random_terms(random_problem(seed, size, modes=2)[1], Settings(varying_probe=3))
+    beams, shifts = noise(rng, 9, 2, *size), rng.uniform(-0.5, 0.5, (9, 2))
+    names = ("probe", "probe_variations", "variation_weights")
+    for name, adjoint in zip(names, illuminate_adjoint(beams, start, shifts), strict=True):
+        block = start.blocks[name]
+        without = illuminate(start.moved(**{name: 0 * block}), shifts)
+        assert_adjoint(block, illuminate(start, shifts) - without, beams, adjoint)
+
+
+@given(seeds, sizes, st.floats(0.2, 2))
+def test_blur_is_a_gaussian_that_conserves_counts(seed, size, width):
+    x, y = np.random.default_rng(seed).random((2, 3, *size), np.float32)
+    estimate = random_problem()[1].moved(blur_px=np.array(width))
+    blurred = Blur().apply(x, estimate)
+    assert_adjoint(x, blurred, y, Blur().adjoint(y, estimate))
+    assert blurred.sum() == pytest.approx(x.sum(), rel=1e-5)
+    assert distance(blurred, ndimage.gaussian_filter(x, (0, width, width), truncate=6)) < 2e-3
 
 
 @given(seeds, sizes)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import ndimage
-from support.scans import QUICK, assert_same, random_problem, simulated, solver_for
+from support.scans import QUICK, assert_same, never_rises, random_problem, simulated, solver_for
 
 from napari_phebie import Scan, Settings, load_scan, reconstruct, rms_errors
 from napari_phebie.io import recordings
@@ -38,11 +38,6 @@ def hazy(monkeypatch):
     monkeypatch.setattr(detector, "EFFECTS", [lambda _: Blur(), lambda _: None, lambda _: haze])
 
 
-def never_rises(result):
-    objective = result.history["objective"]
-    return (np.diff(objective) <= 1e-5 * objective[1:]).all()
-
-
 def test_detector_effects_are_undone(request):
     clean, settings = simulated(), Settings(defocus_um=1000, iterations=40)
     frames = Blur().apply(clean.frames, None) + 300
@@ -52,9 +47,6 @@ def test_detector_effects_are_undone(request):
     modelled = reconstruct(scan, settings)
     assert rms_errors(modelled, scan).object < rms_errors(ignored, scan).object / 3
     assert never_rises(modelled)
-    np.testing.assert_allclose(
-        modelled.history["objective"], modelled.history["misfit"] * frames.sum(), rtol=1e-3
-    )
 
 
 @pytest.mark.usefixtures("hazy")
@@ -84,15 +76,13 @@ def test_detector_effects_work_beyond_memory(scan_file, monkeypatch):
 
 def test_a_prior_enters_the_steps_and_the_objective(monkeypatch):
     scan, settings = simulated(), QUICK.replace(iterations=20, inertia=True)
-    free, prior = reconstruct(scan, settings), from_the_manual("NearEmpty")(1e6)
-    monkeypatch.setattr(priors, "PENALTIES", [lambda _: prior])
+    free, prior = reconstruct(scan, settings), from_the_manual("Faint")(1e6)
+    monkeypatch.setattr(priors, "PENALTIES", [lambda *_: prior])
     held = reconstruct(scan, settings)
     assert never_rises(held)
-    assert prior.cost(held.object) < 0.7 * prior.cost(free.object)
+    assert prior.cost(held) < 0.7 * prior.cost(free)
     coupling = held.history["misfit"][-1] * scan.frames.sum()
-    assert held.history["objective"][-1] == pytest.approx(
-        coupling + prior.cost(held.object), rel=1e-3
-    )
+    assert held.history["objective"][-1] == pytest.approx(coupling + prior.cost(held), rel=1e-3)
 
 
 def test_a_format(monkeypatch, tmp_path):

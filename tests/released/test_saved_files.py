@@ -12,6 +12,7 @@ from napari_phebie import Settings, Shape, load_result, load_scan, reconstruct
 from napari_phebie.io.settings_files import read_settings
 
 VERSION_1 = Path(__file__).parents[1] / "files" / "version_1"
+VERSION_2 = VERSION_1.with_name("version_2")
 SETTINGS = Settings(
     solver="phebie-2",
     iterations=4,
@@ -46,14 +47,33 @@ def test_a_result_of_version_1():
     np.testing.assert_allclose(continued.history["misfit"], unbroken.history["misfit"], rtol=1e-3)
 
 
-def test_while_the_format_is_1_every_array_keeps_its_name(tmp_path):
+def test_every_array_of_version_1_keeps_its_name(tmp_path):
     result = load_result(VERSION_1 / "result.cxi")
     scan = load_scan(VERSION_1 / "scan.cxi", result.settings)
     reconstruct(scan, result.settings).save(tmp_path / "new.cxi")
     with h5py.File(VERSION_1 / "result.cxi") as old, h5py.File(tmp_path / "new.cxi") as new:
-        assert new["phebie_result_version"][()] == 1
+        assert new["phebie_result_version"][()] == 2
         assert old.visit(lambda name: None if name in new else name) is None
         assert "entry_1/process_1/solver_memory/gains" in old
+
+
+def test_an_auto_result_of_version_1_continues_without_a_rise():
+    result = load_result(VERSION_1 / "result_of_auto.cxi")
+    later = reconstruct(load_scan(VERSION_1 / "scan.cxi"), result.settings, start=result)
+    assert (np.diff(later.history["objective"]) <= 0).all()
+    assert later.iterations == 2 * result.iterations
+
+
+def test_a_result_and_settings_of_version_2():
+    result = load_result(VERSION_2 / "result.cxi")
+    assert result.settings == read_settings(VERSION_2 / "settings.toml")
+    assert (result.settings.noise, result.settings.varying_probe) == ("poisson", 3)
+    assert (result.background.shape, result.variation_weights.shape) == ((16, 16), (25, 2))
+    assert (result.readout.offset, result.smoothing, result.left_out.sum()) == (10, 0.05, 1)
+    scan = load_scan(VERSION_2 / "scan.cxi")
+    np.testing.assert_array_equal(result.example_frame, scan.frames[result.example_row])
+    later = reconstruct(scan, result.settings.replace(iterations=1), start=result)
+    assert later.history["objective"][-1] == pytest.approx(result.history["objective"][-1], 0.1)
 
 
 def test_the_verdict_of_version_1_keeps_its_words_and_its_doubt(tmp_path):

@@ -4,17 +4,32 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.scans import CONSTRAINTS, NEAR_FIELD, random_problem, solver_for
+from support.scans import (
+    CONSTRAINTS,
+    NEAR_FIELD,
+    random_problem,
+    solver_for,
+    terms,
+    with_random_terms,
+    with_saturation,
+)
+
+from napari_phebie import Settings
 
 seeds = st.integers(0, 10_000)
 
 
 def assert_never_rises(solver, iterations=25):
-    objectives = [solver.objective]
+    """Within a stage. `auto` completes its objective in its first step."""
+    if solver.settings.solver == "auto":
+        solver.step()
+    objectives, stages = [solver.objective], [solver.stage]
     for _ in range(iterations):
         solver.step()
         objectives.append(solver.objective)
-    assert (np.diff(objectives) <= 2e-6 * np.array(objectives[:-1])).all()
+        stages.append(solver.stage)
+    falls = np.diff(objectives) <= 2e-6 * np.array(objectives[:-1])
+    assert (falls | (np.diff(stages) > 0)).all()
     assert objectives[-1] < objectives[0]
 
 
@@ -49,3 +64,21 @@ def test_beyond_the_paper(seed, constraint, geometry, **choices):
     problem = random_problem(seed, modes=2, fractional=True, geometry=geometry)
     with solver_for(*problem, **choices, **CONSTRAINTS[constraint]) as solver:
         assert_never_rises(solver, 45)
+
+
+@given(
+    seed=seeds,
+    solver=st.sampled_from(["auto", "phebie-1", "phebie-2"]),
+    constraint=st.sampled_from(list(CONSTRAINTS)),
+    geometry=st.sampled_from([None, NEAR_FIELD]),
+    asked=terms,
+    fractional=st.booleans(),
+    inertia=st.booleans(),
+    gamma=st.sampled_from([0, 0.5]),
+    refine_positions=st.booleans(),
+)
+def test_with_the_instruments_terms(seed, constraint, geometry, asked, fractional, **choices):
+    scan, start = random_problem(seed, modes=2, fractional=fractional, geometry=geometry)
+    problem = with_saturation(scan), with_random_terms(start, Settings(**asked), seed)
+    with solver_for(*problem, **choices, **asked, **CONSTRAINTS[constraint]) as solver:
+        assert_never_rises(solver, 30)

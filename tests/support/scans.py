@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from hypothesis import strategies as st
 
 from napari_phebie import Scan, Settings
 from napari_phebie.backends.base import Regime
@@ -21,6 +22,14 @@ from napari_phebie.solvers.problem import Problem
 
 QUICK = Settings(solver="phebie-2", defocus_um=1000, iterations=6)
 NEAR_FIELD = Geometry(1e-10, 1.0, (50e-6, 50e-6), near_field=True, focus_distance_m=4e-3)
+EVERY_TERM = {
+    "noise": "poisson",
+    "background": True,
+    "detector_blur": True,
+    "varying_probe": 3,
+    "smoothing": 0.05,
+}
+terms = st.fixed_dictionaries({}, optional={k: st.just(v) for k, v in EVERY_TERM.items()})
 CONSTRAINTS = {
     "none": {},
     "probe": {"probe_support": (Shape.ellipse((6, 5), (4.5, 3.5)),), "probe_max": 1.2},
@@ -44,6 +53,32 @@ def random_problem(seed=0, size=(12, 10), modes=1, fractional=False, geometry=No
     return scan, Estimate(noise(rng, modes, *size), obj, scan.positions, rng.uniform(0.8, 1.2, 9))
 
 
+def with_random_terms(estimate, settings, seed=0):
+    """Values for each term that the settings ask for, a frame left out and two pixels struck."""
+    rng, size, count = np.random.default_rng(seed), estimate.probe.shape[1:], settings.varying_probe
+    struck = np.full((9, 2), -1)
+    struck[3] = 5, 17
+    return estimate.moved(
+        probe_variations=0.3 * noise(rng, count - 1, *size),
+        variation_weights=0.5 * noise(rng, 9, count - 1),
+        background=rng.uniform(0.2, 1, size if settings.background else (0, 0)).astype("f4"),
+        blur_px=np.array(rng.choice([0.6, 1.3]) * settings.detector_blur),
+        smoothing=np.array(settings.smoothing),
+        left_out=np.arange(9) == 6,
+        struck_pixels=struck,
+    )
+
+
+def with_saturation(scan):
+    """The brightest values become lower bounds, as a backend is given them."""
+    return replace(scan, frames=np.where(scan.frames > 4, -4, scan.frames).astype("f4"))
+
+
+def never_rises(result):
+    objective, stage = result.history["objective"], result.history["stage"]
+    return ((np.diff(objective) <= 1e-5 * objective[1:]) | (np.diff(stage) > 0)).all()
+
+
 def noise(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
 
@@ -62,6 +97,10 @@ class Stepper:
     @property
     def objective(self):
         return self.problem.objective(self.u)
+
+    @property
+    def stage(self):
+        return self._solver.stage
 
     def step(self):
         """Returns the step's squared length."""

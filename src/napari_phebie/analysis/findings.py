@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_phebie.analysis.beam import diameter_px, distortion, overlap, rim_brightness
+from napari_phebie.analysis.instrument import instrument_findings
 from napari_phebie.analysis.noise import noise_levels
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.modes import mode_shares
+from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.shapes import rasterise
@@ -20,7 +22,8 @@ _LEAST_OVERLAP = 0.5
 _SIGNIFICANT = 3  # Standard errors.
 
 
-def findings_of(result: Result, scan: Scan) -> tuple[Finding, ...]:
+def findings_of(result: Result, examined: Examined) -> tuple[Finding, ...]:
+    scan = examined.scan
     if result.ending == "diverged":
         text = (
             f"{result.settings.solver} diverged, and its best state was kept. Continue with auto "
@@ -30,22 +33,26 @@ def findings_of(result: Result, scan: Scan) -> tuple[Finding, ...]:
     if not result.iterations:
         return ()
     model = ForwardModel.of(scan.geometry, scan.frame_size, result.settings)
-    level, *shortfalls = _fit(result, scan, model)
+    level, *shortfalls = _fit(result, examined, model)
     beam = list(_beam(result, scan, model))
     trusted = not any(finding.casts_doubt for finding in (*beam, *shortfalls))
-    return level, *beam, *_positions(result, model, trusted), *shortfalls
+    found = (*instrument_findings(result, examined), *_positions(result, model, trusted))
+    return level, *beam, *found, *shortfalls
 
 
-def _fit(result: Result, scan: Scan, model: ForwardModel) -> Iterator[Finding]:
+def _fit(result: Result, examined: Examined, model: ForwardModel) -> Iterator[Finding]:
     """The misfit against the noise, then whatever falls short."""
     misfit = float(result.history["misfit"][-1])
-    noise, of_mean, are_counts = noise_levels(result.estimate, scan, model)
+    noise, of_mean, are_counts = noise_levels(result, examined, model)
     if not are_counts and misfit < 0.7 * noise:  # Evidently these values are not photons.
         text = f"Misfit {misfit:.3g}. The frames are not photon counts, so their noise is unknown."
         noise = 0.0
     else:
         proviso = "" if are_counts else ", if the frames count photons"
-        text = f"Misfit {misfit:.3g} is {misfit / noise:.1f} times the photon-noise level{proviso}."
+        level = (
+            "level of photon and read noise" if result.readout.read_noise else "photon-noise level"
+        )
+        text = f"Misfit {misfit:.3g} is {misfit / noise:.1f} times the {level}{proviso}."
     yield Finding("fit", "note", text)
     signal = of_mean - noise
     unexplained = (misfit - noise) / signal if signal > 0 else np.inf
@@ -78,7 +85,7 @@ def _beam(result: Result, scan: Scan, model: ForwardModel) -> Iterator[Finding]:
         shares = ", ".join(f"{share:.1%}" for share in mode_shares(result.probe))
         yield Finding("coherence", "note", f"The modes hold {shares} of the power.")
     if result.settings.intensities == "fit":
-        spread = np.std(result.beam_amplitudes**2)
+        spread = np.std(result.beam_amplitudes[~result.left_out] ** 2)
         yield Finding("intensity", "note", f"The beam's intensity varied by {spread:.1%} RMS.")
 
 

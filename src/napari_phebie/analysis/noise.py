@@ -7,20 +7,24 @@ import numpy as np
 from scipy.special import gammaln
 
 from napari_phebie.model.arrays import Real
-from napari_phebie.model.estimate import Estimate
-from napari_phebie.model.scan import Scan
+from napari_phebie.model.readout import Examined, Readout, without_strikes
+from napari_phebie.model.result import Result
 from napari_phebie.physics.forward import ForwardModel
 
 _SAMPLE_PIXELS = 1 << 20
 
 
 @cache
-def _mean_and_variance() -> tuple[Real, Real]:
-    """Of the root of a Poisson count, for a range of expected counts."""
+def _scatter(noise: str) -> tuple[Real, Real]:
+    """Amplitudes, and the mean squared distance from each to the root of a Poisson count.
+
+    Least squares finds the mean of that root, and the Poisson likelihood the root of the mean.
+    """
     expected, counts = np.geomspace(1e-4, 60, 120), np.arange(200)[:, None]
     chances = np.exp(counts * np.log(expected) - expected - gammaln(counts + 1))
-    mean = (np.sqrt(counts) * chances).sum(axis=0)
-    return np.append(0, mean), np.append(0, expected - mean**2)
+    roots = np.sqrt(counts)
+    fitted = np.sqrt(expected) if noise == "poisson" else (roots * chances).sum(axis=0)
+    return np.append(0, fitted), np.append(0, ((roots - fitted) ** 2 * chances).sum(axis=0))
 
 
 class NoiseLevels(NamedTuple):
@@ -31,23 +35,24 @@ class NoiseLevels(NamedTuple):
     are_counts: bool
 
 
-def noise_levels(estimate: Estimate, scan: Scan, model: ForwardModel) -> NoiseLevels:
-    """From a sample of the frames.
-
-    A least-squares amplitude estimates the mean of the root of the counts, so the variance
-    is looked up by that; for bright pixels it is 1/4.
-    """
+def noise_levels(result: Result, examined: Examined, model: ForwardModel) -> NoiseLevels:
+    """From a sample of the frames."""
+    scan, readout, kept = examined.scan, examined.readout, np.flatnonzero(~result.left_out)
     count = int(np.clip(_SAMPLE_PIXELS // np.prod(scan.frame_size), 16, 64))
-    sample = np.unique(np.linspace(0, len(scan) - 1, count).astype(int))
-    amplitudes, seen = np.zeros((2, *scan.frame_size))
-    variance, counts, are_counts = 0.0, 0.0, True
-    for which, predicted in model.predictions(estimate, sample):
-        measured = scan.frames[which]
-        good = ~np.isnan(measured)
-        variance += np.interp(np.sqrt(predicted[good]), *_mean_and_variance()).sum()
-        counts += measured[good].sum(dtype=float)
-        are_counts &= not (measured[good] % 1).any()
-        amplitudes += np.nansum(np.sqrt(measured, dtype=float), axis=0)
+    sample = kept[np.unique(np.linspace(0, len(kept) - 1, count).astype(int))]
+    amplitudes, totals, seen = np.zeros((3, *scan.frame_size))
+    variance, whole = 0.0, True
+    for which, predicted in model.predictions(result.estimate, sample):
+        measured = without_strikes(examined.measured[which], result.struck_pixels[which])
+        good = measured >= 0
+        fitted = np.sqrt(predicted[good] + readout.read_variance)
+        variance += np.interp(fitted, *_scatter(result.settings.noise)).sum()
+        whole &= not (measured[good] % 1).any()
+        measured = np.where(good, measured, 0).astype(float)
+        amplitudes += np.sqrt(measured).sum(axis=0)
+        totals += measured.sum(axis=0)
         seen += good.sum(axis=0)
-    of_mean = 1 - (amplitudes**2 / np.maximum(seen, 1)).sum() / counts
-    return NoiseLevels(float(variance / counts), float(of_mean), are_counts)
+    counts = scan.statistics.counts[sample].sum()
+    of_mean = (totals - amplitudes**2 / np.maximum(seen, 1)).sum() / counts
+    calibrated = readout.counts_per_photon != Readout().counts_per_photon
+    return NoiseLevels(float(variance / counts), float(of_mean), whole or calibrated)

@@ -9,7 +9,9 @@ from napari_phebie.backends import base
 from napari_phebie.backends.base import PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
 from napari_phebie.model.arrays import SMALL_CHUNK_PIXELS, Indices, chunks
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.readout import without_strikes
 from napari_phebie.model.scan import Frames
+from napari_phebie.physics.blur import Blur
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.illumination import illuminate, illuminate_adjoint
 from napari_phebie.physics.namespace import AnyArray, beside, namespace_of, squared_modulus
@@ -42,26 +44,36 @@ class ArrayBackend(Backend):
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums:
         if rule != PROJECT and not self.regime.keeps_exit_waves:
             raise NotImplementedError("this rule depends on stored exit waves")
-        xp, estimate = self._xp, self._taken_in(estimate)
-        gradient, curvature = xp.zeros_like(estimate.probe), xp.zeros(self.size, dtype=xp.float32)
-        table = np.zeros((len(estimate.positions), base.COLUMNS))
+        total, estimate = Sums.zeros(estimate), self._taken_in(estimate)
         for lit in self._chunks(estimate):
-            v, old = lit.beams * lit.windows, self._exit_waves(lit)
-            z, columns = self._apply(rule, lit, v, old) if rule.projected else (old, {})
-            if self.regime.keeps_exit_waves:
-                self._stored[lit.which[0]] = z
-            columns[base.OBJECTIVE] = columns.get(base.OBJECTIVE, 0) + _norms(v - z)
-            columns[base.STEP] = _norms(z - old)
-            if self.regime.refining:
-                columns |= self._position_slopes(lit, v - z)
-            for column, values in columns.items():
-                table[lit.which, column] = np.asarray(values)
-            shifts, amplitudes = lit.placement.shifts, lit.estimate.beam_amplitudes
-            gradient += illuminate_adjoint(xp.conj(lit.windows) * (v - z), shifts, amplitudes)
-            weights = beside(v, np.square(amplitudes, dtype=np.float32)[:, None, None, None])
-            curvature += xp.sum(weights * squared_modulus(lit.windows), axis=(0, 1))
+            total.add(self._update(lit, rule), lit.which)
         self._made_from = estimate
-        return Sums(Slope(np.asarray(gradient), np.asarray(curvature)), table)
+        return total
+
+    def _update(self, lit: _Lit, rule: Rule) -> Sums:
+        xp, v, old = self._xp, lit.beams * lit.windows, self._exit_waves(lit)
+        columns: dict[int, AnyArray] = {}
+        z, background = old, xp.zeros(self.size, dtype=xp.float32)
+        if rule.projected:
+            projected = self._projected(lit, rule.inner_model * v + rule.inner_keep * old)
+            z = rule.keep * old + rule.model * v + rule.projected * projected
+            columns, background = self._scores(lit, v)
+        if self.regime.keeps_exit_waves:
+            self._stored[lit.which[0]] = z
+        columns = {base.OBJECTIVE: _norms(v - z), base.STEP: _norms(z - old)} | columns
+        if self.regime.refining:
+            columns |= self._position_slopes(lit, v - z)
+        table = np.zeros((len(lit.which), base.COLUMNS))
+        for column, values in columns.items():
+            table[:, column] = np.asarray(values)
+        table[lit.estimate.left_out, base.OBJECTIVE] = 0
+        residuals, amplitudes = xp.conj(lit.windows) * (v - z), lit.estimate.beam_amplitudes
+        gradients = illuminate_adjoint(residuals, lit.estimate, lit.placement.shifts)
+        squares = beside(v, np.square(amplitudes, dtype=np.float32)[:, None, None, None])
+        curvature = xp.sum(squares * squared_modulus(lit.windows), axis=(0, 1))
+        probe, variations, weights = map(np.asarray, gradients)
+        slope = Slope(probe, np.asarray(curvature))
+        return Sums(slope, table, np.asarray(background), variations, weights)
 
     def object_slope(self, estimate: Estimate) -> Slope:
         xp, estimate = self._xp, self._taken_in(estimate)
@@ -75,9 +87,11 @@ class ArrayBackend(Backend):
 
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
         xp = self._xp
-        now = self._taken_in(estimate.moved(positions=nearest_pixels(estimate.positions)))
+        steady = np.zeros_like(estimate.variation_weights)
+        now = estimate.moved(positions=nearest_pixels(estimate.positions), variation_weights=steady)
+        now = self._taken_in(now)
         probe, obj = now.probe, xp.asarray(now.object, copy=True)
-        for frame in order:
+        for frame in order[~estimate.left_out[order]]:
             lit = self._lit(now.moved(probe=probe, object=obj), np.array([frame]))
             v = lit.beams * lit.windows
             change = (self._projected(lit, v) - v) / float(estimate.beam_amplitudes[frame])
@@ -104,7 +118,7 @@ class ArrayBackend(Backend):
     def _lit(self, estimate: Estimate, which: Indices) -> _Lit:
         part = estimate.of_frames(which)
         corners, shifts = placement = self.place(part.positions)
-        beams = illuminate(part.probe, shifts, part.beam_amplitudes)
+        beams = illuminate(part, shifts)
         return _Lit(which, part, placement, beams, windows(part.object, corners, self.size))
 
     def _exit_waves(self, lit: _Lit) -> AnyArray:
@@ -119,32 +133,42 @@ class ArrayBackend(Backend):
         """The waves there, the counts that they give, and those that were measured."""
         arrived = self.model.propagator.forward(waves, lit.placement.shifts) + _NUDGE
         expected = self.model.detector.expected(arrived, lit.estimate)
-        return arrived, expected, beside(waves, self.frames[lit.which])
+        measured = without_strikes(self.frames[lit.which], lit.estimate.struck_pixels)
+        return arrived, expected, beside(waves, measured)
 
     def _projected(self, lit: _Lit, waves: AnyArray) -> AnyArray:
         """The paper's P_Z."""
         arrived, expected, measured = self._at_detector(lit, waves)
         fitted = arrived * self.model.detector.multiplier(expected, measured, lit.estimate)
-        return self.model.propagator.adjoint(fitted, lit.placement.shifts)
+        projected = self.model.propagator.adjoint(fitted, lit.placement.shifts)
+        left_out = beside(waves, lit.estimate.left_out[:, None, None, None])
+        return self._xp.where(left_out, waves, projected)
 
-    def _apply(
-        self, rule: Rule, lit: _Lit, v: AnyArray, z: AnyArray
-    ) -> tuple[AnyArray, dict[int, AnyArray]]:
-        """The new z, and the table's columns that come from the detector."""
+    def _scores(self, lit: _Lit, v: AnyArray) -> tuple[dict[int, AnyArray], AnyArray]:
+        """The table's columns that come from the detector, and the background's gradient."""
         xp, detector = self._xp, self.model.detector
-        _, expected, measured = self._at_detector(lit, v)
-        residuals = detector.residuals(expected, measured)
+        arrived, expected, measured = self._at_detector(lit, v)
+        residuals, slope = (
+            detector.residuals(expected, measured),
+            detector.slope(expected, measured),
+        )
+        excess = 1 - detector.multiplier(expected, measured, lit.estimate)
         columns = {
             base.MISFIT: _by_frame(residuals**2),
             base.ABSOLUTE: _by_frame(xp.abs(residuals)),
             base.COUNTS: _by_frame(xp.where(xp.isnan(measured), 0.0, expected)),
+            base.GRADIENT_GAIN: _by_frame(excess * squared_modulus(arrived)),
         }
-        inner = rule.inner_model * v + rule.inner_keep * z
-        projected = self._projected(lit, inner)
-        if detector.effects:  # The data term: the part of the cost that the coupling leaves out.
-            cost = _by_frame(detector.residuals(*self._at_detector(lit, inner)[1:]) ** 2)
-            columns[base.OBJECTIVE] = cost - _norms(inner - projected)
-        return rule.keep * z + rule.model * v + rule.projected * projected, columns
+        if detector.is_ideal:
+            return columns, xp.zeros(self.size, dtype=xp.float32)
+        columns[base.OBJECTIVE] = _by_frame(detector.cost(expected, measured))
+        for blur in (effect for effect in detector.effects if isinstance(effect, Blur)):
+            change = blur.derivative(xp.sum(squared_modulus(arrived), axis=1), lit.estimate)
+            columns[base.GRADIENT_BLUR] = _by_frame(slope * change) / 2
+            variance = expected + detector.read_variance
+            columns[base.CURVATURE_BLUR] = _by_frame(change**2 / variance) / 4
+        left_out = beside(v, lit.estimate.left_out[:, None, None])
+        return columns, xp.sum(xp.where(left_out, 0.0, slope), axis=0)
 
     def _position_slopes(self, lit: _Lit, residuals: AnyArray) -> dict[int, AnyArray]:
         """By central differences of the object, with the Gauss-Newton curvature."""

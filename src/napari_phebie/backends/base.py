@@ -1,21 +1,26 @@
 """The passes over a scan that every algorithm is made of. Solvers reach frames only by them."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from napari_phebie.model.arrays import Complex, Indices, Real, size_of
+from napari_phebie.model.arrays import Array, Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.readout import without_strikes
 from napari_phebie.model.scan import Frames
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.placement import REFINING_SHIFTS_PER_PIXEL, SHIFTS_PER_PIXEL, Placement
 from napari_phebie.physics.priors import Priors
 
-# The columns of `Sums.table`. Gradients and curvatures are of F in the frame's position.
+# The columns of `Sums.table`. Gradients and curvatures are halved, as in a `Slope`. A frame
+# that is left out is scored all the same, and its OBJECTIVE is 0.
 MISFIT, ABSOLUTE, COUNTS, OBJECTIVE, STEP = range(5)
 GRADIENT_ROW, GRADIENT_COLUMN, CURVATURE_ROW, CURVATURE_COLUMN = range(5, 9)
-COLUMNS = 9
+GRADIENT_GAIN = 9
+"""In the logarithm of the beam's amplitude. Its curvature is COUNTS."""
+GRADIENT_BLUR, CURVATURE_BLUR = 10, 11
+COLUMNS = 12
 
 
 class Rule(NamedTuple):
@@ -63,6 +68,32 @@ class Sums(NamedTuple):
     probe: Slope
     table: Real
     """One row a frame."""
+    background: Real
+    """The gradient of F in it, if the detector is not ideal."""
+    variations: Complex
+    variation_weights: Complex
+    """Half the gradients of F in those two blocks."""
+
+    @classmethod
+    def zeros(cls, estimate: Estimate) -> Self:
+        size, count = size_of(estimate.probe), len(estimate.positions)
+        return cls(
+            Slope(np.zeros(estimate.probe.shape, np.complex64), np.zeros(size, np.float32)),
+            np.zeros((count, COLUMNS)),
+            np.zeros(size, np.float32),
+            np.zeros((len(estimate.probe_variations), *size), np.complex64),
+            np.zeros_like(estimate.variation_weights),
+        )
+
+    def add(self, part: "Sums", which: Indices) -> None:
+        """In place, those of some of the frames."""
+        self.table[which], self.variation_weights[which] = part.table, part.variation_weights
+        for total, more in zip(self.images, part.images, strict=True):
+            total += more
+
+    @property
+    def images(self) -> tuple[Array, ...]:
+        return *self.probe, self.background, self.variations
 
     def total(self, column: int) -> float:
         return float(self.table[:, column].sum())
@@ -92,7 +123,7 @@ class Backend(ABC):
 
     @abstractmethod
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
-        """Step by one frame after another, at the nearest whole pixels. Leaves z alone."""
+        """Step by one frame after another, with a steady probe at whole pixels. Leaves z alone."""
 
     @abstractmethod
     def close(self) -> None:
@@ -100,7 +131,8 @@ class Backend(ABC):
 
     def misfits_in(self, frame: int, trials: Estimate) -> Real:
         """How well one frame would fit as each of the frames of `trials`."""
-        measured, every = self.frames[frame], np.arange(len(trials.positions))
+        every = np.arange(len(trials.positions))
+        measured = without_strikes(self.frames[frame][None], trials.struck_pixels[:1])
         predictions = self.model.predictions(trials, every)
         residuals = (self.model.detector.residuals(some, measured) for _, some in predictions)
         return np.concatenate([np.square(some).sum(axis=(1, 2)) for some in residuals])

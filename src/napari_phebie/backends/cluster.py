@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_phebie.backends.base import COLUMNS, PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
+from napari_phebie.backends.base import PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import format_bytes
 from napari_phebie.backends.scheduler import connect
@@ -37,8 +37,8 @@ class _Share:
         self._frames[which] = frames
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule) -> tuple[Array, ...]:
-        slope, table = self._backend.update_exit_waves(estimate, rule)
-        return *slope, table
+        slope, *others = self._backend.update_exit_waves(estimate, rule)
+        return *slope, *others
 
     def slope_at_zero(self, estimate: Estimate, size: Size) -> Slope:
         """The gradient is affine in the object, so the object's values need not be sent."""
@@ -48,8 +48,9 @@ class _Share:
 class ClusterBackend(Backend):
     """Shares are compact patches of the scan, so a worker sees only its own part of the object."""
 
-    def __init__(self, scan: Scan, settings: SolvingSettings, modes: int = 1) -> None:
-        model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
+    def __init__(
+        self, scan: Scan, model: ForwardModel, settings: SolvingSettings, modes: int = 1
+    ) -> None:
         super().__init__(scan.frames, model, Regime(refining=settings.refine_positions))
         self.bytes_exchanged = 0
         self._client = connect(settings.scheduler or "")
@@ -92,13 +93,10 @@ class ClusterBackend(Backend):
             self.bytes_exchanged += part.object.nbytes
             return actor.update_exit_waves(part, rule)
 
-        gradient, curvature = np.zeros_like(estimate.probe), np.zeros(self.size, np.float32)
-        table = np.zeros((len(estimate.positions), COLUMNS))
-        for share, _, (more_gradient, more_curvature, rows) in self._answers(estimate, ask):
-            gradient += more_gradient
-            curvature += more_curvature
-            table[share] = rows
-        return Sums(Slope(gradient, curvature), table)
+        total = Sums.zeros(estimate)
+        for share, _, (gradient, curvature, *others) in self._answers(estimate, ask):
+            total.add(Sums(Slope(gradient, curvature), *others), share)
+        return total
 
     def object_slope(self, estimate: Estimate) -> Slope:
         def ask(actor: Any, part: Estimate) -> Any:
@@ -127,11 +125,7 @@ class ClusterBackend(Backend):
         pending = []
         with self._reporting_loss():
             for worker, share in self._shares.items():
-                part = estimate.of_frames(share)
-                corner = np.maximum(np.floor(part.positions.min(axis=0)).astype(int) - 1, 0)
-                end = np.ceil(part.positions.max(axis=0)).astype(int) + self.size + 1
-                box = np.s_[corner[0] : end[0], corner[1] : end[1]]
-                part = part.moved(object=part.object[box].copy(), positions=part.positions - corner)
+                part, box = estimate.patch(share)
                 self.bytes_exchanged += part.nbytes - part.object.nbytes
                 pending.append((worker, share, box, ask(self._actors[worker], part)))
             answers = [(share, box, self._await(w, future)) for w, share, box, future in pending]

@@ -34,10 +34,18 @@ class MemoryPlan(NamedTuple):
 class Planner:
     """Fits runs with one set of settings into the memory that is free now."""
 
-    def __init__(self, settings: Settings, modes: int | None = None, held_bytes: int = 0) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        modes: int | None = None,
+        held_bytes: int = 0,
+        converts: bool = False,
+    ) -> None:
+        """`converts` says that the frames to fit are not the scan's own."""
         self._settings, self._modes = settings, modes or settings.modes or 1
         free = _SHARE_OF_FREE_MEMORY * free_bytes() + held_bytes
         self._budget = settings.memory_gb * 1e9 if settings.memory_gb else free
+        self._converts = converts or (settings.counts_per_photon, settings.offset) != (1, 0)
         self._needs_waves = settings.needs_stored_exit_waves
 
     def holds_frames(self, outline: Outline) -> bool:
@@ -63,7 +71,11 @@ class Planner:
         lean = working + (0 if on_disk else frames)
         if self._settings.scheduler:  # The workers hold the exit waves.
             return MemoryPlan(lean, True, on_disk)
-        whole = working + frames + 8 * self._modes * outline.frame_pixels
+        whole = (
+            working
+            + frames * (1 + (self._converts and not on_disk))
+            + 8 * self._modes * outline.frame_pixels
+        )
         if self._needs_waves or (whole <= self._budget and not on_disk):
             return MemoryPlan(whole, True, False)
         return MemoryPlan(lean, False, on_disk)
@@ -71,7 +83,8 @@ class Planner:
     def _working_bytes(self, outline: Outline) -> float:
         threads = thread_count(self._settings)
         objects = _PER_OBJECT_PIXEL + threads * _PER_OBJECT_PIXEL_AND_THREAD
-        windows = self._modes * threads * _PER_WINDOW_PIXEL_MODE_AND_THREAD
+        basis = self._settings.varying_probe
+        windows = (self._modes + basis * (basis > 1)) * threads * _PER_WINDOW_PIXEL_MODE_AND_THREAD
         return outline.object_pixels * objects + prod(outline.frame_size) * windows + _CHUNKS
 
     def _remedies(self, outline: Outline) -> list[str]:
@@ -90,10 +103,14 @@ class Planner:
         return remedies + ["auto or phebie-2 with gamma 0 needs far less"] * self._needs_waves
 
 
-def plan_memory(scan: Scan, settings: Settings, modes: int | None = None) -> MemoryPlan:
+def plan_memory(
+    scan: Scan, settings: Settings, modes: int | None = None, converts: bool = False
+) -> MemoryPlan:
     """For a scan that is loaded already."""
     held = scan.frames.nbytes if isinstance(scan.frames, np.ndarray) else 0
-    return Planner(settings, modes, held).plan(Outline.of(scan), scan.name, on_disk=not held)
+    return Planner(settings, modes, held, converts).plan(
+        Outline.of(scan), scan.name, on_disk=not held
+    )
 
 
 def describe_memory(scan: Scan, settings: Settings) -> str:

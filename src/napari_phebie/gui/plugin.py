@@ -117,3 +117,7 @@ def zone_plate_sample() -> list[LayerData]:
 
 def pinhole_sample() -> list[LayerData]:
     return _sample("pinhole")
+
+
+def flawed_sample() -> list[LayerData]:
+    return _sample("flawed")

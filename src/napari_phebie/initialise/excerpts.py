@@ -3,35 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from napari_phebie.model.arrays import Indices, Real
+from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.scan import Frames, Scan, place_windows
 
 _FRAMES = 72
 _MOST_PIXELS_HELD = 1_200_000
 
 
-class ChangedFrames:
-    """Frames that are made one at a time whenever they are read, so that they take no memory."""
-
-    def __init__(self, make: Callable[[int], Real], which: Indices) -> None:
-        self._make, self._which = make, which
-        self.shape: tuple[int, ...] = (len(which), *make(which[0]).shape)
-
-    def __getitem__(self, index: Any) -> Real:
-        chosen = self._which[index]
-        frames = np.empty((chosen.size, *self.shape[1:]), np.float32)
-        for frame, number in zip(frames, np.atleast_1d(chosen), strict=True):
-            frame[:] = self._make(number)
-        return frames if chosen.ndim else frames[0]
-
-
-def excerpt(scan: Scan, which: Indices, make: Callable[[int], Real], zoom: Real) -> Scan:
-    """With frame j replaced by `make(j)`, on an object grid of its own that is `zoom` as fine."""
-    frames: Frames = ChangedFrames(make, which)
+def excerpt(scan: Scan, which: Indices, make: Callable[[Indices], Real], zoom: Real) -> Scan:
+    """With the frames that `make` gives, on an object grid of its own that is `zoom` as fine."""
+    frames: Frames = LazyFrames(make, which)
     if prod(frames.shape) <= _MOST_PIXELS_HELD:
         frames = frames[:]
     part = scan.subset(which, frames)

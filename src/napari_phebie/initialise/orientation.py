@@ -16,6 +16,7 @@ from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.physics.propagators import propagator_for
+from napari_phebie.prepare.examination import examine, trusted_part
 
 HALF_TURN = (
     "Data cannot tell a turn of 180° from the conjugate specimen, so the file's convention is "
@@ -36,7 +37,7 @@ def rank_orientations(
 
     The present orientation stays first unless another is clearly better.
     """
-    present = Orientation.of(scan.settings)
+    scan, present = trusted_part(examine(scan, settings)), Orientation.of(scan.settings)
     propagator = propagator_for(scan.geometry, scan.frame_size)
     columns = (present.flip_columns,) if propagator.has_twin else (False, True)
     candidates = [Orientation(*flags) for flags in product((False, True), (False, True), columns)]
@@ -65,13 +66,13 @@ def turned(scan: Scan, orientation: Orientation, which: Indices | None = None) -
     """Some frames, or all, as if the scan had been loaded that way round."""
     present, geometry = Orientation.of(scan.settings), scan.geometry
 
-    def frame(index: int) -> Real:
-        return orientation.apply(present.undo(scan.frames[index]))
+    def turn(which: Indices) -> Real:
+        return orientation.apply(present.undo(scan.frames[which]))
 
     if orientation.transpose != present.transpose and geometry.detector_pixel_m:
         geometry = replace(geometry, detector_pixel_m=geometry.detector_pixel_m[::-1])
-    zoom = np.divide(scan.pixel_m or 1, geometry.pixel_m(size_of(frame(0))) or 1)
-    part = excerpt(scan, np.arange(len(scan)) if which is None else which, frame, zoom)
+    zoom = np.divide(scan.pixel_m or 1, geometry.pixel_m(size_of(turn(np.arange(1)))) or 1)
+    part = excerpt(scan, np.arange(len(scan)) if which is None else which, turn, zoom)
     frames = part.frames[:] if which is None else part.frames
     settings = scan.settings.replace(**orientation._asdict())
     return replace(part, frames=frames, geometry=geometry, settings=settings)

@@ -21,6 +21,7 @@ from napari_phebie.solvers.gauge import centred_probe
 
 # Widths are fractions of the window.
 _SPREADS = (-0.6, -0.45, -0.32, -0.2, -0.1, 0.0, 0.1, 0.2, 0.32, 0.45, 0.6)
+_SADDLES = (-0.5, -0.28, 0.28, 0.5)
 _DIAMETERS = (0.14, 0.21, 0.29, 0.38, 0.48, 0.6)
 _BLURS = (-0.12, -0.06, -0.025, 0.0, 0.025, 0.06, 0.12)
 _FINAL_SWEEPS = 5
@@ -74,11 +75,22 @@ class ProbeSearch:
         spread, *astigmatism = spread_from_parallax(self._rig.scan, *beam)
         astigmatic = partial(self._defocus, astigmatism=(astigmatism[0], astigmatism[1]))
         coarse += self._scored(astigmatic, [spread])
+        saddle = max(self._saddles(), key=_score)
         best = max(coarse, key=_score)
         fine = self._scored(self._defocus, best.parameter + np.array([-0.05, 0.05]) * self._side)
         best = max([best, *fine], key=_score)
         rival = max((one for one in coarse if one.parameter * best.parameter <= 0), key=_score)
-        return [best, rival] if rival is not best and rival.score > 0.6 * best.score else [best]
+        others = (one for one in (rival, saddle) if one is not best)
+        return [best, *(one for one in others if one.score > 0.6 * best.score)]
+
+    def _saddles(self) -> list[Candidate]:
+        """Between the foci of two mirrors, a beam converges one way and diverges the other."""
+
+        def saddle(spread_px: float) -> Candidate:
+            probe = self._guesses.defocused(0.0, (spread_px, 0.0))
+            return Candidate("the mean frame, between two line foci", probe)
+
+        return self._scored(saddle, np.multiply(_SADDLES, self._side))
 
     def _defocus(
         self, spread_px: float, astigmatism: tuple[float, float] = (0.0, 0.0)

@@ -14,10 +14,12 @@ from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.modes import orthogonal_modes
 from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.readout import Examined
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.waves import filtered, resampled
+from napari_phebie.prepare.examination import trusted_part
 
 _NEW_MODE_SHARE = 0.02
 
@@ -28,8 +30,11 @@ class Start(NamedTuple):
     """What was chosen."""
 
 
-def starting_estimate(scan: Scan, settings: SolvingSettings, progress: Progress = silent) -> Start:
-    probe, description = _starting_probe(scan, settings, progress)
+def starting_estimate(
+    examined: Examined, settings: SolvingSettings, progress: Progress = silent
+) -> Start:
+    scan = examined.scan
+    probe, description = _starting_probe(trusted_part(examined), settings, progress)
     obj, amplitudes = _starting_object(scan, settings), starting_amplitudes(scan, settings)
     estimate = Estimate(probe, obj, scan.positions, amplitudes)
     if settings.object_from:

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_phebie.backends.base import Regime
 from napari_phebie.backends.local import local_backend
 from napari_phebie.initialise.excerpts import excerpt, neighbourhood
-from napari_phebie.model.arrays import Complex, Real, Size, resized
+from napari_phebie.model.arrays import Complex, Indices, Real, Size, resized
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Scan
@@ -17,6 +18,7 @@ from napari_phebie.physics.priors import Priors
 from napari_phebie.solvers.epie import BLIND, OBJECT_ONLY
 
 _HOLD_OUT_EVERY = 4
+_SLOW = 0.02
 
 
 class Trial(NamedTuple):
@@ -36,8 +38,14 @@ class Rig:
         """Far-field frames may be cut down to `size`."""
         size, beam = size or scan.frame_size, _beam_intensities(scan, settings)
 
-        def steadied(frame: int) -> Real:
-            return resized(scan.frames[frame], size) / np.float32(beam[frame])
+        wander = _beam_wander(scan, settings)
+
+        def steadied(which: Indices) -> Real:
+            frames = resized(scan.frames[which], size) / beam[which, None, None].astype(np.float32)
+            for frame, offset in zip(frames, wander[which], strict=True):
+                if offset.any():
+                    frame[:] = ndimage.shift(frame, -offset, order=1, mode="nearest")
+            return frames
 
         zoom = np.divide(size, scan.frame_size)
         self.scan = part = excerpt(scan, neighbourhood(scan), steadied, zoom)
@@ -79,6 +87,14 @@ def _beam_intensities(scan: Scan, settings: SolvingSettings) -> Real:
         return starting_amplitudes(scan, settings) ** 2
     counts = scan.statistics.counts
     return np.maximum(counts / counts.mean(), 1e-3)
+
+
+def _beam_wander(scan: Scan, settings: SolvingSettings) -> Real:
+    """In detector pixels, for a probe that varies: the slow part of the frames' deflections."""
+    centres = scan.statistics.centres_of_mass
+    if settings.varying_probe == 1 or scan.geometry.near_field:
+        return np.zeros_like(centres)
+    return ndimage.gaussian_filter1d(centres - centres.mean(axis=0), _SLOW * len(scan), axis=0)
 
 
 def starting_amplitudes(scan: Scan, settings: SolvingSettings) -> Real:

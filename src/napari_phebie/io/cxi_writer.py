@@ -81,10 +81,21 @@ def write_translation(file: h5py.File, positions: Real, geometry: Geometry, size
     file[TRANSLATION].attrs["units"] = "m" if pixel_m else "pixels"
 
 
+def _smallest_type(scan: Scan) -> type:
+    """Counts compress better as integers."""
+    for chunk in chunks(len(scan), scan.frame_size):
+        frames = np.nan_to_num(scan.frames[chunk])
+        if (frames % 1).any() or frames.max() >= 2**31:
+            return np.float32
+    return np.uint32
+
+
 def _write_frames(file: h5py.File, scan: Scan, progress: Progress) -> None:
     """Other programs expect numbers everywhere, so unmeasured pixels are 0 and flagged."""
     layout = {"shape": scan.frames.shape, "chunks": (1, *scan.frame_size), "compression": "gzip"}
-    data = file.create_dataset(f"{DETECTOR}/data", dtype=np.float32, shuffle=True, **layout)
+    data = file.create_dataset(
+        f"{DETECTOR}/data", dtype=_smallest_type(scan), shuffle=True, **layout
+    )
     data.attrs["axes"] = "translation:y:x"
     never = np.isnan(scan.statistics.mean_frame)
     file[f"{DETECTOR}/mask"] = never.astype(np.uint32)

@@ -20,19 +20,20 @@ from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import BLOCKS
 from napari_phebie.model.finding import WARNING, Finding
+from napari_phebie.model.readout import Readout
 from napari_phebie.model.resolution import Resolution
 from napari_phebie.model.result import Ending, Result
 from napari_phebie.model.scan import Stamp
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
 _STORED_AS = {"beam_amplitudes": "gains"}
 _ARRAYS = {
     name: f"{_PROCESS}/{_STORED_AS.get(name, name)}"
-    for name in (*BLOCKS, "initial_positions", "frame_numbers", "frame_misfits")
+    for name in (*BLOCKS, "initial_positions", "frame_numbers", "frame_misfits", "example_frame")
 } | {"object": f"{ENTRY}/image_1/data", "probe": f"{ENTRY}/image_2/data"}
 _Origin = tuple[tuple[Path, ...], tuple[Stamp, ...]]
 
@@ -69,6 +70,7 @@ def write_result(result: Result, path: Path) -> None:
                 file[f"{ENTRY}/{image}/support"] = support.astype(np.uint8)
         memory = {_STORED_AS.get(name, name): one for name, one in result.solver_memory.items()}
         groups = {"history": result.history, "solver_memory": memory}
+        groups["readout"] = {name: np.array(one) for name, one in result.readout._asdict().items()}
         groups["resolution"] = vars(result.resolution) if result.resolution else {}
         for group, arrays in groups.items():
             file.create_group(f"{_PROCESS}/{group}", track_order=True).update(arrays)
@@ -149,6 +151,7 @@ def _read(tree: Hdf5Tree) -> Result:
         findings=_findings(run),
         resolution=Resolution(in_metres=bool(rings.pop("in_metres")), **rings) if rings else None,
         solver_memory=memory,
+        readout=Readout(**{name: float(one) for name, one in arrays("readout").items()}),
     )
 
 

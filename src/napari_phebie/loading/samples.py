@@ -1,4 +1,4 @@
-"""The two scans that come with the package."""
+"""The scans that come with the package."""
 
 from importlib.resources import files
 from pathlib import Path

@@ -1,15 +1,14 @@
 """Prepared frames in a scratch file, for scans that do not fit in memory."""
 
-import copy
 import shutil
 import tempfile
 import threading
 import weakref
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from napari_phebie.model.arrays import Indices, Real, Size
+from napari_phebie.model.arrays import Real, Size
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 
 
@@ -61,9 +60,3 @@ class DiskFrames:
                 f"{tempfile.gettempdir()} failed: {error.strerror}. Crop or bin the frames, or "
                 "point TMPDIR at a larger disk."
             ) from None
-
-    def select(self, which: Indices) -> Self:
-        """Some of the frames, without copying them."""
-        view = copy.copy(self)
-        view._rows = self._rows[which]
-        return view

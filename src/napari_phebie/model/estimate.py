@@ -1,13 +1,19 @@
 """The unknowns of blind ptychography at one moment."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from napari_phebie.model.arrays import Array, Complex, Indices, Mask, Real, intensity, size_of
 
 _WELL_LIT = 0.2
+
+
+def _absent(shape: tuple[int, ...], kind: type, **traits: bool) -> Any:
+    """The default of a term that is switched off."""
+    return field(default_factory=lambda: np.zeros(shape, kind), metadata=traits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,26 @@ class Estimate:
     """(frames, 2): (row, column) of each window's first pixel in `object`."""
     beam_amplitudes: Real = field(metadata={"per_frame": True})
     """The beam's amplitude in each frame, relative to the probe's."""
+    probe_variations: Complex = _absent((0, 0, 0), np.complex64)
+    """(K - 1, h, w): with the first mode, the basis of a probe that varies."""
+    variation_weights: Complex = _absent((0, 0), np.complex64, per_frame=True)
+    """(frames, K - 1): how much of each variation is added to the first mode."""
+    background: Real = _absent((0, 0), np.float32, positive=True)
+    """(h, w) photons, the same in every frame; empty if there is none."""
+    blur_px: Real = _absent((), float, positive=True)
+    """The standard deviation of the detector's point spread."""
+    smoothing: Real = _absent((), float, held=True)
+    """The strength of the edge-preserving prior."""
+    left_out: Mask = _absent((0,), bool, per_frame=True, held=True)
+    """Frames that no model explains, which have no weight."""
+    struck_pixels: Indices = _absent((0, 0), np.intp, per_frame=True, held=True)
+    """A row a frame: the flat indices of pixels hit by cosmic rays, then -1."""
+
+    def __post_init__(self) -> None:
+        for name in _PER_FRAME:
+            if not len(block := getattr(self, name)):
+                shape = (len(self.positions), *block.shape[1:])
+                object.__setattr__(self, name, np.zeros(shape, block.dtype))
 
     @staticmethod
     def steady(probe: Complex, obj: Complex, positions: Real) -> "Estimate":
@@ -44,9 +70,22 @@ class Estimate:
     def moved(self, **blocks: Array) -> Self:
         return replace(self, **blocks)
 
+    def with_probe_changed(self, change: Callable[[Complex], Array]) -> Self:
+        """A linear change of the probe, which its variations must share."""
+        variations = self.probe_variations
+        variations = change(variations) if len(variations) else variations
+        return self.moved(probe=change(self.probe), probe_variations=variations)
+
     def of_frames(self, which: Indices | slice) -> "Estimate":
-        own = (one.name for one in fields(Estimate) if one.metadata.get("per_frame"))
-        return Estimate(**self.blocks | {name: getattr(self, name)[which] for name in own})
+        return Estimate(**self.blocks | {name: getattr(self, name)[which] for name in _PER_FRAME})
+
+    def patch(self, which: Indices) -> tuple["Estimate", tuple[slice, slice]]:
+        """Some frames with only the box of the object that they need, and that box."""
+        part = self.of_frames(which)
+        corner = np.maximum(np.floor(part.positions.min(axis=0)).astype(int) - 1, 0)
+        end = np.ceil(part.positions.max(axis=0)).astype(int) + size_of(self.probe) + 1
+        box = np.s_[corner[0] : end[0], corner[1] : end[1]]
+        return part.moved(object=part.object[box].copy(), positions=part.positions - corner), box
 
     def illumination(self) -> Real:
         """The counts that each pixel of the object receives over the whole scan."""
@@ -61,8 +100,21 @@ class Estimate:
     def lit_field(self) -> Mask:
         """Where the object is well lit. The rim beyond is mostly noise."""
         dose = self.illumination()
-        typical = np.square(dose, dtype=float).sum() / max(float(dose.sum(dtype=float)), 1e-300)
-        return dose >= _WELL_LIT * typical
+        return dose >= _WELL_LIT * typical_dose(dose)
+
+
+def typical_dose(dose: Real) -> float:
+    """That of the pixel which a photon is likely to hit."""
+    return float(np.square(dose, dtype=float).sum()) / max(float(dose.sum(dtype=float)), 1e-300)
+
+
+def _blocks_that_are(trait: str) -> tuple[str, ...]:
+    return tuple(one.name for one in fields(Estimate) if one.metadata.get(trait))
 
 
 BLOCKS = tuple(one.name for one in fields(Estimate))
+HELD = _blocks_that_are("held")
+"""Part of the model: no step moves them, and a change starts a new stage."""
+POSITIVE = _blocks_that_are("positive")
+"""They move by factors."""
+_PER_FRAME = _blocks_that_are("per_frame")

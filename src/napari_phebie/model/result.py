@@ -12,6 +12,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.orientation import Orientation
+from napari_phebie.model.readout import Readout
 from napari_phebie.model.resolution import Resolution
 from napari_phebie.model.scan import Scan, Stamp
 from napari_phebie.model.settings import Effect, Settings
@@ -45,6 +46,9 @@ class Result(Estimate):
     resolution: Resolution | None = None
     solver_memory: dict[str, Array] = field(default_factory=dict)
     """What the solver needs to carry on exactly where it was."""
+    readout: Readout = Readout()  # noqa: RUF009
+    example_frame: Real = field(default_factory=lambda: np.zeros((0, 0), np.float32))
+    """The measured frame of `example_row`, so that a report needs no scan. Empty in format 1."""
     scan_stamps: tuple[Stamp, ...] = ()
     """The state in which `scan_sources` were read."""
 
@@ -69,6 +73,11 @@ class Result(Estimate):
     @property
     def iterations(self) -> int:
         return len(self.history["misfit"])
+
+    @property
+    def example_row(self) -> int:
+        """Of the frame whose fit is the median."""
+        return int(np.argsort(self.frame_misfits, kind="stable")[len(self.frame_misfits) // 2])
 
     def is_of(self, scan: Scan) -> bool:
         """Whether it lies on this scan's grids, so that the two can be compared or continued."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -19,10 +19,13 @@ from napari_phebie.model.arrays import (
     chunks,
     size_of,
 )
-from napari_phebie.model.disk_frames import DiskFrames
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.settings import LoadingSettings
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Stamp = tuple[int, int] | None
 """A file's size and time of last change; None if it is not there."""
@@ -54,6 +57,8 @@ class Statistics(NamedTuple):
     counts: Real
     amplitude_sums: Real
     centres_of_mass: Real
+    variation: float
+    """The misfit of a model without a specimen, which predicts the same for every frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +82,13 @@ def place_windows(positions: Real, frame_size: Size) -> tuple[Real, Size]:
     margin = max(6, ceil(0.04 * extent.max()))
     height, width = np.ceil(extent - 1e-3).astype(int) + frame_size + 2 * margin
     return positions - positions.min(axis=0) + margin, (int(height), int(width))
+
+
+def nearest_neighbours(positions: Real, most: int) -> tuple[Real, Indices]:
+    from scipy.spatial import KDTree
+
+    ranks = range(2, max(2, min(most + 1, len(positions))) + 1)
+    return KDTree(positions).query(positions, k=list(ranks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +116,8 @@ class Scan:
     """What was found, assumed or left out on the way."""
     stamps: tuple[Stamp, ...] = ()
     """Of `sources`, from before their frames were read."""
+    floors: "csr_array | None" = None
+    """(frames, h × w): the least that each saturated pixel got. It is NaN in `frames`."""
 
     @classmethod
     def from_arrays(cls, frames: Array, positions: Real, **known: Any) -> Self:
@@ -143,7 +157,7 @@ class Scan:
 
     @cached_property
     def statistics(self) -> Statistics:
-        total, seen = np.zeros(self.frame_size), np.zeros(self.frame_size)
+        total, roots, seen = np.zeros((3, *self.frame_size))
         counts, amplitudes, centres = [], [], []
         for chunk in chunks(len(self), self.frame_size):
             frames = self.frames[chunk]
@@ -151,19 +165,20 @@ class Scan:
             frames = np.fmax(frames, 0)
             total += frames.sum(axis=0)
             counts.append(frames.sum(axis=(1, 2)))
-            amplitudes.append(np.sqrt(frames).sum(axis=(1, 2)))
             centres.append(centre_of_mass(frames))
+            roots += np.sqrt(frames, out=frames).sum(axis=0)
+            amplitudes.append(frames.sum(axis=(1, 2)))
         mean = np.divide(total, seen, out=np.full_like(total, np.nan), where=seen > 0)
-        per_frame = (np.concatenate(part).astype(float) for part in (counts, amplitudes, centres))
-        return Statistics(mean, *per_frame)
+        totals, sums, places = (
+            np.concatenate(a, dtype=float) for a in (counts, amplitudes, centres)
+        )
+        steady = (roots**2 / np.maximum(seen, 1)).sum() / max(total.sum(), 1e-300)
+        return Statistics(mean, totals, sums, places, float(1 - steady))
 
     @cached_property
     def neighbours(self) -> tuple[Real, Indices]:
         """Distances to, and indices of, up to four nearest positions of each frame."""
-        from scipy.spatial import KDTree
-
-        ranks = range(2, max(2, min(5, len(self))) + 1)
-        return KDTree(self.positions).query(self.positions, k=list(ranks))
+        return nearest_neighbours(self.positions, 4)
 
     @property
     def step_px(self) -> float:
@@ -176,9 +191,12 @@ class Scan:
 
     def subset(self, which: Indices, frames: Frames | None = None) -> Self:
         """Some of the frames, or `frames` in their place, on the same object grid."""
+        floors = None if self.floors is None or frames is not None else self.floors[which]
         if frames is None:
             own = self.frames
-            frames = own.select(which) if isinstance(own, DiskFrames) else own[which]
+            frames = (
+                own[which] if isinstance(own, np.ndarray) else LazyFrames(own.__getitem__, which)
+            )
         truth = self.truth and replace(self.truth, positions=self.truth.positions[which])
         return replace(
             self,
@@ -187,4 +205,5 @@ class Scan:
             frame_numbers=self.frame_numbers[which],
             monitor=None if self.monitor is None else self.monitor[which],
             truth=truth,
+            floors=floors,
         )

@@ -23,9 +23,6 @@ class Constraint:
     def fixes_shift(self) -> bool:
         return self.support is not None
 
-    def cost(self, values: AnyArray) -> float:
-        return 0.0
-
     def _confined(self, values: AnyArray, outside: float) -> AnyArray:
         if self.support is None:
             return values
@@ -36,28 +33,27 @@ class Constraint:
 class ProbeSet(Constraint):
     """With several modes, the bound is on the root of their summed intensities."""
 
-    block = "probe"
-
     @classmethod
     def of(cls, settings: SolvingSettings, size: Size) -> Self:
-        return cls(_support(cls.block, settings.probe_support, size), settings.probe_max or inf)
+        return cls(_support("probe", settings.probe_support, size), settings.probe_max or inf)
 
     @property
     def fixes_scale(self) -> bool:
         return self.largest < inf
 
-    def prox(self, values: AnyArray, length: AnyArray = 0) -> AnyArray:
+    def prox(self, values: AnyArray) -> AnyArray:
         xp = namespace_of(values)
         if self.largest < inf:
             modulus = xp.sqrt(xp.sum(squared_modulus(values), axis=0))
             values = values * (self.largest / xp.clip(modulus, self.largest, None))
+        return self.confined(values)
+
+    def confined(self, values: AnyArray) -> AnyArray:
         return self._confined(values, outside=0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class ObjectSet(Constraint):
-    block = "object"
-
     smallest: float = 0.0
     real: bool = False
     outside: float = 1.0
@@ -66,7 +62,7 @@ class ObjectSet(Constraint):
     def of(cls, settings: SolvingSettings, size: Size) -> Self:
         bounds = (1.0, 1.0) if settings.object_kind == "phase" else settings.object_bounds
         low, high = bounds or (0.0, inf)
-        support = _support(cls.block, settings.object_support, size)
+        support = _support("object", settings.object_support, size)
         real, outside = settings.object_kind == "real", float(settings.outside == "empty")
         return cls(support, high, low, real, outside)
 
@@ -74,7 +70,7 @@ class ObjectSet(Constraint):
     def fixes_scale(self) -> bool:
         return self.fixes_shift or self.real or (self.smallest, self.largest) != (0, inf)
 
-    def prox(self, values: AnyArray, length: AnyArray = 0) -> AnyArray:
+    def prox(self, values: AnyArray) -> AnyArray:
         xp, bounds = namespace_of(values), (self.smallest, self.largest)
         if self.real:
             values = xp.astype(xp.clip(xp.real(values), *bounds), values.dtype)

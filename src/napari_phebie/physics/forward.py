@@ -25,16 +25,22 @@ class ForwardModel(NamedTuple):
     detector: Detector
 
     @classmethod
-    def of(cls, geometry: Geometry, size: Size, settings: SolvingSettings | None = None) -> Self:
+    def of(
+        cls,
+        geometry: Geometry,
+        size: Size,
+        settings: SolvingSettings | None = None,
+        read_variance: float = 0.0,
+    ) -> Self:
         """Without settings, the ideal instrument."""
-        detector = Detector.of(settings) if settings else Detector()
+        detector = Detector.of(settings, read_variance) if settings else Detector()
         return cls(propagator_for(geometry, size), detector)
 
     def predict(self, estimate: Estimate, frames: Indices | Sequence[int]) -> AnyArray:
-        """The counts expected in a few frames."""
+        """The photons expected in a few frames."""
         part = estimate.of_frames(np.asarray(frames))
         corners, shifts = Placement.exact(part.positions)
-        beams = illuminate(part.probe, shifts, part.beam_amplitudes)
+        beams = illuminate(part, shifts)
         exit_waves = beams * windows(part.object, corners, size_of(beams))
         return self.detector.expected(self.propagator.forward(exit_waves, shifts), part)
 

@@ -26,23 +26,32 @@ def prepared_size(detector: Survey, settings: LoadingSettings) -> Size:
 
 def read_prepared(
     recording: Recording, detector: Survey, settings: LoadingSettings, which: slice
-) -> Real:
+) -> tuple[Real, Real | None]:
+    """The frames, and if any pixel is saturated, the least that each such got, with 0 elsewhere."""
     box, corner = WHOLE, detector.corner
     if not detector.beam_at_corner:  # Read no more than is kept.
         top, left = (max(start, 0) for start in corner)
         box = np.s_[top : corner[0] + detector.size[0], left : corner[1] + detector.size[1]]
         corner = (corner[0] - top, corner[1] - left)
-    frames = detector.calibration.intensities(recording.frames.read(which, box), box)
+    raw, calibration = recording.frames.read(which, box), detector.calibration
+    values = calibration.at_least(raw, box)
     if recording.validity is not None:
-        frames[~(recording.validity.read(which, box) > 0)] = np.nan
-    if detector.beam_at_corner:
-        frames = fft.fftshift(frames, axes=(1, 2))
-    if corner != (0, 0) or size_of(frames) != detector.size:
-        frames = cut_out(frames, corner, detector.size, fill=np.nan)
-    frames = np.maximum(_binned(frames, settings.binning), 0)
-    if settings.pad:
-        frames = resized(frames, settings.pad, fill=np.nan)
-    return Orientation.of(settings).apply(frames)
+        values[~(recording.validity.read(which, box) > 0)] = np.nan
+
+    def arranged(frames: Real) -> Real:
+        if detector.beam_at_corner:
+            frames = fft.fftshift(frames, axes=(1, 2))
+        if corner != (0, 0) or size_of(frames) != detector.size:
+            frames = cut_out(frames, corner, detector.size, fill=np.nan)
+        frames = np.maximum(_binned(frames, settings.binning), 0)
+        if settings.pad:
+            frames = resized(frames, settings.pad, fill=np.nan)
+        return Orientation.of(settings).apply(frames)
+
+    if not (saturated := calibration.saturated(raw)).any():
+        return arranged(values), None
+    frames = arranged(np.where(saturated, np.nan, values))
+    return frames, np.where(np.isnan(frames), np.nan_to_num(arranged(values)), 0)
 
 
 def _binned(frames: Real, side: int) -> Real:

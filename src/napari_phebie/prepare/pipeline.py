@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from napari_phebie.model.arrays import (
     Complex,
@@ -50,12 +51,17 @@ def prepare(
 
     in_memory = holds_frames(Outline(positions, size, detector.size, geometry))
     frames = np.empty((len(kept), *size), np.float32) if in_memory else DiskFrames(len(kept), size)
+    floors = []
     for chunk in chunks(int(kept[-1]) + 1, detector.size):
         progress("Reading frames", chunk.start / (kept[-1] + 1))
         first, last = np.searchsorted(kept, (chunk.start, chunk.stop))
         if first < last:
-            block = read_prepared(recording, detector, settings, chunk)
-            frames[first:last] = block[kept[first:last] - chunk.start]
+            block, least = read_prepared(recording, detector, settings, chunk)
+            wanted = kept[first:last] - chunk.start
+            frames[first:last] = block[wanted]
+            flat = (len(wanted), size[0] * size[1])
+            rows = flat if least is None else least[wanted].reshape(flat)
+            floors.append(sparse.csr_array(rows, dtype=np.float32))
 
     stored = recording.frames.shape[0]
     left_out = (f"Left out {stored - len(kept)} of {stored} frames.",) if len(kept) < stored else ()
@@ -75,6 +81,7 @@ def prepare(
         detector=detector,
         sources=(recording.path, *recording.sources),
         stamps=stamps,
+        floors=sparse.vstack(floors, format="csr") if any(one.nnz for one in floors) else None,
         notes=recording.notes + detector.notes + left_out,
     )
     return _without_blanks(scan)

@@ -25,10 +25,19 @@ class Calibration:
 
     def intensities(self, raw: Array, box: Box) -> Real:
         """May be negative after subtracting the dark; binning should come before clipping."""
+        return np.where(self.saturated(raw), np.nan, self.at_least(raw, box))
+
+    def saturated(self, raw: Array) -> Mask:
+        return np.zeros(raw.shape, bool) if self.saturation is None else raw >= self.saturation
+
+    def at_least(self, raw: Array, box: Box) -> Real:
+        """The same, with a saturated pixel at the level from which it is not to be trusted."""
         unmeasured = self._unmeasured(raw)
         if self.bad is not None:
             unmeasured |= self.bad[box]
         values = raw.astype(np.float32)
+        if self.saturation is not None:
+            np.minimum(values, self.saturation, out=values)
         if self.dark is not None:
             values -= self.dark[box]
         with np.errstate(all="ignore"):  # What is not finite is masked below.
@@ -49,8 +58,6 @@ class Calibration:
             unmeasured |= raw == 2.0**32  # An Eiger's marker that was already converted.
         if self.negative_markers and raw.dtype.kind != "u":
             unmeasured |= (raw == _PILATUS_MARKERS[0]) | (raw == _PILATUS_MARKERS[1])
-        if self.saturation is not None:
-            unmeasured |= raw >= self.saturation
         return unmeasured
 
 

@@ -10,6 +10,7 @@ from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.applicability import check_combination
+from napari_phebie.prepare.examination import examine
 from napari_phebie.run.planning import check_run, plan_run
 from napari_phebie.run.reconstruction import Run
 
@@ -29,7 +30,7 @@ def compare(
         check_combination(settings.replace(solver=name))
     scan, settings, notes = plan_run(scan, settings.replace(solver="phebie-2"), progress)
     check_run(scan, settings)
-    start, results = starting_estimate(scan, settings, progress), {}
+    start, results = starting_estimate(examine(scan, settings), settings, progress), {}
     for done, name in enumerate(each := dict.fromkeys(solvers)):
         run = Run(scan, settings.replace(solver=name), notes, start=start)
         for state in run.states():

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_phebie.initialise.instrument import with_terms
 from napari_phebie.initialise.start import with_modes
 from napari_phebie.initialise.trials import starting_amplitudes
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
-from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.physics.placement import nearest_pixels
 from napari_phebie.solvers.base import Memory
@@ -30,9 +31,9 @@ class Beginning(NamedTuple):
         return {key: values for key, values in self.memory.items() if key == _UNROUNDED}
 
 
-def afresh(estimate: Estimate, settings: Settings) -> Beginning:
-    """With as many modes as the settings ask for, and positions that their solver can use."""
-    memory = {}
+def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginning:
+    """With the modes and terms that are asked for, and positions that the solver can use."""
+    memory, estimate = {}, with_terms(estimate, examined, settings)
     if settings.modes and settings.modes != len(estimate.probe):
         estimate = estimate.moved(probe=with_modes(estimate.probe, settings.modes))
     if settings.rounds_positions:
@@ -46,7 +47,8 @@ def changes_solver(previous: Result, settings: Settings) -> bool:
     return not settings.agrees_with(previous.settings, ~(Effect.INCIDENTAL | Effect.PRIORS))
 
 
-def continuing(previous: Result, scan: Scan, settings: Settings) -> Beginning:
+def continuing(previous: Result, examined: Examined, settings: Settings) -> Beginning:
+    scan = examined.scan
     if not previous.is_of(scan):
         raise PhebieError(
             f"That result is of another scan than {scan.name}, or of one prepared differently, so "
@@ -58,7 +60,10 @@ def continuing(previous: Result, scan: Scan, settings: Settings) -> Beginning:
     estimate = previous.estimate.moved(positions=_unrounded_positions(previous))
     if settings.intensities not in (previous.settings.intensities, "fit"):
         estimate = estimate.moved(beam_amplitudes=starting_amplitudes(scan, settings))
-    return afresh(estimate, settings)
+    if (ratio := previous.settings.counts_per_photon / settings.counts_per_photon) != 1:
+        estimate = estimate.with_probe_changed(lambda probe: probe * ratio**0.5)
+        estimate = estimate.moved(background=estimate.background * ratio)
+    return afresh(estimate, examined, settings)
 
 
 def held_since(legs: Sequence[tuple[int, Settings]], settings: Settings) -> dict[str, int]:

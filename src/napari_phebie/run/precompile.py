@@ -42,8 +42,9 @@ def _use_every_kernel() -> None:
     from napari_phebie.simulation.settings import SimulationSettings
 
     scan = simulate(SimulationSettings(frame_size=16, frames=9, step_px=2, specimen="clouds"))
-    for solver in ("epie", "phebie-2"):
-        reconstruct(scan, Settings(solver=solver, iterations=1, defocus_px=4))
+    for noise in ("amplitude", "poisson"):
+        reconstruct(scan, Settings(noise=noise, iterations=1, defocus_px=4))
+    reconstruct(scan, Settings(solver="phebie-2", iterations=1, defocus_px=4))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.model.settings.applicability import check_combination
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
+from napari_phebie.prepare.examination import examine
 from napari_phebie.run import continuation
 from napari_phebie.run.planning import check_run, plan_run
 from napari_phebie.solvers import SOLVERS
@@ -85,13 +86,16 @@ class Run:
         """The starting state, then one after each iteration."""
         started, scan, history = perf_counter(), self.scan, self.history
         check_run(scan, self.settings)
+        progress("Examining the frames", 0)
+        self._examined = examined = examine(scan, self.settings)
         beginning, stage = self._begin(progress)
         self._priors = Priors.of(self.settings, scan)
         progress("Starting", 1)
         with closing(self._backend(len(beginning.estimate.probe))) as backend:
             priors, settings = self._priors, self.settings
             since = continuation.held_since(self._legs, settings)
-            problem = Problem(backend, priors, settings, scan.statistics, scan.positions, since)
+            statistics = examined.scan.statistics
+            problem = Problem(backend, priors, settings, statistics, scan.positions, since)
             solver = SOLVERS[self.settings.solver](problem)
             solver.recall(beginning.memory)
             u = problem.point_at(beginning.estimate, len(history))
@@ -103,12 +107,12 @@ class Run:
 
     def _begin(self, progress: Progress) -> tuple[continuation.Beginning, int]:
         """With the history's stage."""
-        previous, settings = self._previous, self.settings
+        previous, settings, examined = self._previous, self.settings, self._examined
         if previous is None:
-            self.start = self.start or starting_estimate(self.scan, settings, progress)
+            self.start = self.start or starting_estimate(examined, settings, progress)
             self.notes += self.start.notes
-            return continuation.afresh(self.start.estimate, settings), 0
-        beginning = continuation.continuing(previous, self.scan, settings)
+            return continuation.afresh(self.start.estimate, examined, settings), 0
+        beginning = continuation.continuing(previous, examined, settings)
         stage = self.history[-1].stage if self.history else 0
         if continuation.changes_solver(previous, settings):
             self._legs.append((previous.iterations, previous.settings))
@@ -121,15 +125,16 @@ class Run:
         return beginning, stage
 
     def _backend(self, modes: int) -> Backend:
-        scan, settings = self.scan, self.settings
+        scan, settings, measured = self.scan, self.settings, self._examined.measured
+        variance = self._examined.readout.read_variance
+        model = ForwardModel.of(scan.geometry, scan.frame_size, settings, variance)
         if settings.scheduler:
             from napari_phebie.backends.cluster import ClusterBackend
 
-            return ClusterBackend(scan, settings, modes)
-        keeps = plan_memory(scan, settings, modes).keeps_exit_waves
+            return ClusterBackend(replace(scan, frames=measured), model, settings, modes)
+        keeps = plan_memory(scan, settings, modes, measured is not scan.frames).keeps_exit_waves
         regime = Regime(thread_count(settings), settings.refine_positions, keeps)
-        model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
-        return local_backend(scan.frames, model, regime)
+        return local_backend(measured, model, regime)
 
     def _latest_priors(self) -> Priors:
         wanted = self._edits.pop() if self._edits else None
@@ -142,10 +147,11 @@ class Run:
     def result(self) -> Result:
         """The run as it stands."""
         result = self.glimpse()
-        return replace(result, findings=findings_of(result, self.scan))
+        example = np.array(self.scan.frames[result.example_row])
+        return replace(result, findings=findings_of(result, self._examined), example_frame=example)
 
     def glimpse(self) -> Result:
-        """The same without the findings, which take a moment."""
+        """The same without the findings and the example frame, which take a moment."""
         state, scan = self.state, self.scan
         if state is None:
             raise PhebieError("The run has not started, so there is no result yet.")
@@ -155,7 +161,8 @@ class Run:
             initial_positions=scan.positions,
             frame_numbers=scan.frame_numbers,
             frame_misfits=state.frame_misfits,
-            detector_mask=np.isnan(scan.statistics.mean_frame),
+            detector_mask=np.isnan(self._examined.scan.statistics.mean_frame),
+            readout=self._examined.readout,
             geometry=scan.geometry,
             settings=self.settings,
             scan_sources=scan.sources,

@@ -1,21 +1,39 @@
 """A whole synthetic experiment."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from napari_phebie.model.arrays import Array, Real, Size, size_of
+from napari_phebie.model.arrays import Array, Real, Size, power, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry, wavelength_from_energy
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan, Truth, place_windows
 from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.simulation.camera import haze, read_out, spoil_frames
+from napari_phebie.simulation.motion import Unsteadiness, misreported
 from napari_phebie.simulation.paths import make_path
 from napari_phebie.simulation.probes import make_probe
 from napari_phebie.simulation.settings import SimulationSettings
 from napari_phebie.simulation.specimens import thickness
 
 _NOISELESS_POWER = 1e6
+
+
+class Flaws(NamedTuple):
+    """Those that act before photons are counted."""
+
+    unsteadiness: Unsteadiness
+    background: Real
+    blur_px: float
+
+    def photons(self, model: ForwardModel, steady: Estimate, frame: int) -> Real:
+        moments = self.unsteadiness.moments(steady, frame)
+        sharp = model.predict(moments, np.arange(len(moments.positions))).mean(axis=0)
+        spread = ndimage.gaussian_filter(sharp, self.blur_px) if self.blur_px else sharp
+        return spread + self.background
 
 
 def simulate(
@@ -31,11 +49,15 @@ def simulate(
     the field, and its range mapped to the settings' absorption or phase shift.
     """
     settings = settings or SimulationSettings()
-    for_specimen, for_probe, for_path, for_noise = np.random.default_rng(settings.seed).spawn(4)
+    streams = np.random.default_rng(settings.seed).spawn(8)
+    for_specimen, for_probe, for_path, for_noise, for_beam, for_stage, for_haze, for_camera = (
+        streams
+    )
     size = (settings.frame_size, settings.frame_size)
     wavelength_m = wavelength_from_energy(settings.energy_kev * 1e3)
     pixel = settings.detector_pixel_um * 1e-6
-    geometry = Geometry(wavelength_m, settings.distance_m, (pixel, pixel))
+    focus_m = settings.focus_distance_mm and settings.focus_distance_mm * 1e-3
+    geometry = Geometry(wavelength_m, settings.distance_m, (pixel, pixel), bool(focus_m), focus_m)
     pixel_m = wavelength_m * settings.distance_m / (settings.frame_size * pixel)
 
     positions, object_size = place_windows(make_path(settings, for_path), size)
@@ -51,9 +73,19 @@ def simulate(
     truth = Truth(obj.astype(np.complex64), probe, positions)
 
     monitor = np.exp(for_path.normal(0, settings.flicker, len(positions)))
-    frames = expose(truth, geometry, monitor, for_noise if settings.photons else None, progress)
-    recorded = positions + for_path.normal(0, settings.position_error_px, positions.shape)
-    logged = monitor if settings.flicker else None
+    monitor *= np.geomspace(1, 1 - settings.decay, len(positions))
+    flaws = Flaws(
+        Unsteadiness(settings, geometry, len(positions), for_beam),
+        haze(settings.frame_size, for_haze) * np.float32(settings.background * power(probe)),
+        settings.blur_px,
+    )
+    noise = for_noise if settings.photons else None
+    frames = expose(truth, geometry, monitor, noise, progress, flaws)
+    spoil_frames(frames, settings.wild_frames, for_camera)
+    frames = read_out(frames, settings, for_camera)
+    recorded = misreported(positions, settings, for_stage)
+    recorded += for_path.normal(0, settings.position_error_px, positions.shape)
+    logged = monitor if settings.flicker or settings.decay else None
     return Scan.from_arrays(frames, recorded, geometry=geometry, truth=truth, monitor=logged)
 
 
@@ -63,15 +95,18 @@ def expose(
     monitor: Real | None = None,
     noise: Generator | None = None,
     progress: Progress = silent,
+    flaws: Flaws | None = None,
 ) -> Real:
-    """The frames that a detector records, with Poisson noise if a generator is given."""
+    """The photons that a detector records, with Poisson noise if a generator is given."""
     amplitudes = np.ones(len(truth.positions)) if monitor is None else np.sqrt(monitor)
     estimate = Estimate(truth.probe, truth.object, truth.positions, amplitudes)
     frames = np.empty((len(amplitudes), *size_of(truth.probe)), np.float32)
     model = ForwardModel.of(geometry, size_of(frames))
     for index in range(len(frames)):
         progress("Simulating", index / len(frames))
-        (expected,) = model.predict(estimate, [index])
+        expected = (
+            flaws.photons(model, estimate, index) if flaws else model.predict(estimate, [index])[0]
+        )
         frames[index] = noise.poisson(expected) if noise else expected
     return frames
 

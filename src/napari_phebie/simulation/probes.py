@@ -2,8 +2,9 @@
 
 import numpy as np
 from numpy.random import Generator
+from scipy import ndimage
 
-from napari_phebie.model.arrays import Array, Complex, Real, centred_axes, power
+from napari_phebie.model.arrays import Array, Complex, Real, Size, centred_axes, power
 from napari_phebie.physics.waves import filtered, fresnel_transfer, from_far_field
 from napari_phebie.simulation.settings import SimulationSettings
 
@@ -18,6 +19,9 @@ def make_probe(
     radius = settings.aperture * settings.frame_size / 2
     rows, columns = (axis / radius for axis in centred_axes(size))
     distance = np.hypot(rows, columns)
+    if settings.focus_distance_mm:
+        modes = _with_further_modes(_mottled(size, rng), rows, columns, settings.incoherence)
+        return modes.astype(np.complex64)
     disc = np.clip((1 - distance) * radius + 0.5, 0, 1)
     error = np.exp(1j * settings.aberration_rad * _aberration(rows, columns, rng))
     if settings.probe == "zone-plate":
@@ -30,6 +34,13 @@ def make_probe(
         modes = from_far_field(modes)
     defocus = fresnel_transfer(size, (pixel_m, pixel_m), wavelength_m, settings.defocus_um * 1e-6)
     return filtered(modes, defocus)
+
+
+def _mottled(size: Size, rng: Generator) -> Array:
+    """Holograms need a beam with structure, such as a diffuser gives."""
+    ripples = ndimage.gaussian_filter(rng.normal(size=(2, *size)), (0, 2.5, 2.5), mode="wrap")
+    ripples /= ripples.std()
+    return np.exp(0.15 * ripples[0] + 0.5j * ripples[1])
 
 
 def _aberration(rows: Real, columns: Real, rng: Generator) -> Real:

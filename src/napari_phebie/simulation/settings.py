@@ -7,6 +7,7 @@ from pydantic import model_validator
 from napari_phebie.model.settings.fields import Options, Section
 
 _SPECIMEN, _PROBE, _SCAN, _GEOMETRY = map(Section, ("Specimen", "Probe", "Scan", "Geometry"))
+_BEAM, _STAGE, _DETECTOR = map(Section, ("Beam flaws", "Stage flaws", "Detector flaws"))
 
 
 class SimulationSettings(Options):
@@ -28,8 +29,6 @@ class SimulationSettings(Options):
     """From the focus, the waist or the pinhole downstream to the sample, in µm."""
     aberration_rad: float = _PROBE(0.0, "Aberration (rad)", ge=0, le=20)
     """RMS of a random, smooth phase error in the optic, in radians."""
-    incoherence: float = _PROBE(0.0, "Incoherence", ge=0, le=0.6)
-    """The share of the power in two further, incoherent modes."""
 
     path: Literal["spiral", "jittered", "raster"] = _SCAN("spiral", "Path")
     """A Fermat spiral, or a raster with or without random offsets."""
@@ -39,12 +38,8 @@ class SimulationSettings(Options):
     """Mean distance between neighbours, in pixels."""
     whole_pixels: bool = _SCAN(False, "Whole pixels")
     """Round the positions to whole pixels."""
-    position_error_px: float = _SCAN(0.0, "Position error (px)", ge=0, le=100)
-    """RMS error of the recorded positions along each axis, in pixels."""
     photons: float = _SCAN(1e6, "Photons a frame", ge=0, le=1e15)
     """Photons in the beam for each frame, with Poisson noise; 0 for no noise."""
-    flicker: float = _SCAN(0.0, "Flicker", ge=0, le=1)
-    """Relative RMS change of the beam's intensity from frame to frame."""
     seed: int = _SCAN(0, "Seed", ge=0, lt=2**31)
     """Seed of every random choice."""
 
@@ -54,6 +49,62 @@ class SimulationSettings(Options):
     """From the sample to the detector, in metres."""
     detector_pixel_um: float = _GEOMETRY(55.0, "Detector pixel (µm)", gt=0, le=1e4)
     """Pixel size, in µm."""
+    focus_distance_mm: float | None = _GEOMETRY(
+        None, "Near field: focus (mm)", gt=0, le=1e6, unset="far field"
+    )
+    """Record holograms, with the sample this far behind a focus, in mm. The beam is then a
+    mottled one that fills the frame."""
+
+    incoherence: float = _BEAM(0.0, "Incoherence", ge=0, le=0.6)
+    """The share of the power in two further, incoherent modes."""
+    flicker: float = _BEAM(0.0, "Flicker", ge=0, le=1)
+    """Relative RMS change of the beam's intensity from frame to frame."""
+    decay: float = _BEAM(0.0, "Decay", ge=0, le=0.99)
+    """The share of its intensity that the beam has lost by the last frame."""
+    focus_drift_um: float = _BEAM(0.0, "Focus drift (µm)", ge=-1e7, le=1e7)
+    """How much the defocus grows from the first frame to the last, in µm."""
+    pointing_drift_px: float = _BEAM(0.0, "Pointing drift (px)", ge=0, le=20)
+    """RMS wander of the beam on a far-field detector along each axis, in pixels."""
+
+    position_error_px: float = _STAGE(0.0, "Position error (px)", ge=0, le=100)
+    """RMS error of the recorded positions along each axis, in pixels."""
+    position_drift_px: float = _STAGE(0.0, "Position drift (px)", ge=0, le=100)
+    """The same for an error that changes slowly."""
+    scan_angle_deg: float = _STAGE(0.0, "Scan turned by (°)", ge=-360, le=360)
+    """The angle between the stage's axes and the detector's, in degrees."""
+    scale_error: float = _STAGE(0.0, "Scale error", ge=-0.5, le=0.5)
+    """The share by which recorded steps are too long, as with a wrong distance."""
+    vibration_px: float = _STAGE(0.0, "Vibration (px)", ge=0, le=3)
+    """RMS motion within an exposure along each axis, in pixels."""
+    fly_scan: float = _STAGE(0.0, "Fly scan", ge=0, le=1)
+    """The share of a step that the stage travels, along a row, within an exposure."""
+
+    transpose: bool = _DETECTOR(False, "Transposed")
+    """Store the frames so that the setting of this name is needed to read them."""
+    flip_rows: bool = _DETECTOR(False, "Flipped up-down")
+    """Store the frames upside down."""
+    flip_columns: bool = _DETECTOR(False, "Flipped left-right")
+    """Store the frames mirrored."""
+    background: float = _DETECTOR(0.0, "Background", ge=0, le=10)
+    """Haze and a streak, as a share of the beam's photons."""
+    blur_px: float = _DETECTOR(0.0, "Blur (px)", ge=0, le=2)
+    """Standard deviation of the detector's point spread, in pixels."""
+    counts_per_photon: float = _DETECTOR(1.0, "Counts a photon", gt=0, le=1e6)
+    """A camera's gain."""
+    offset: float = _DETECTOR(0.0, "Offset (counts)", ge=0, le=1e6)
+    """What a pixel reads in the dark."""
+    read_noise: float = _DETECTOR(0.0, "Read noise (counts)", ge=0, le=1e6)
+    """RMS noise of a pixel in the dark."""
+    dead_pixels: float = _DETECTOR(0.0, "Dead pixels", ge=0, le=0.5)
+    """The share of pixels that read 0, with no mask to say so."""
+    gap_px: int = _DETECTOR(0, "Gap (px)", ge=0, le=64)
+    """Rows beside the beam that read 0, as between two modules."""
+    saturation: float = _DETECTOR(0.0, "Saturation", ge=0, le=0.99)
+    """The share of a usual frame's peak that is lost to clipping."""
+    cosmic_rays: float = _DETECTOR(0.0, "Cosmic rays a frame", ge=0, le=10)
+    """Mean number of hits, each as bright as the beam's peak."""
+    wild_frames: int = _DETECTOR(0, "Wild frames", ge=0, le=10_000)
+    """Frames that are, in turn, far too bright, half exposed, taken elsewhere, or noise."""
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
@@ -61,4 +112,6 @@ class SimulationSettings(Options):
             raise ValueError("That is over 8 GB of frames. Ask for fewer frames or smaller ones")
         if self.frames**0.5 * self.step_px > 8192:
             raise ValueError("That is a field over 8192 pixels wide. Shorten the step")
+        if self.wild_frames > self.frames // 2 or self.gap_px > self.frame_size // 4:
+            raise ValueError("At most half the frames can be wild, and a quarter of the rows a gap")
         return self

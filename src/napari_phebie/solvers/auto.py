@@ -22,12 +22,16 @@ _UNGRID_AT = (15, 45)  # Seldom, since each costs the inertia built up.
 class SweepingFirst(Wrapper):
     """Frame-by-frame sweeps start fast and end badly; PHeBIE is the reverse. So chain them."""
 
-    _sweeps_left = _MOST_SWEEPS
+    _sweeps_left, _stage = _MOST_SWEEPS, 0
+
+    @property
+    def stage(self) -> int:
+        return self._stage
 
     def step(self, u: Point) -> Point:
         if self.stage == 0 and self._sweeps_left and (new := self._sweep(u)):
             return new
-        self.stage = 1
+        self._stage = 1
         if self.problem.age(u, "solver") == _TRY_ROUNDING_AT and not self.settings.refine_positions:
             u = self._on_whole_pixels_if_better(u)
         return self.inner.step(u)
@@ -70,7 +74,7 @@ class SweepingFirst(Wrapper):
     def recall(self, memory: Memory) -> None:
         super().recall(memory)
         self._sweeps_left = int(memory.get("sweeps_left", _MOST_SWEEPS))
-        self.stage = int(memory.get("stage", 0))
+        self._stage = int(memory.get("stage", 0))
 
 
 class Regauging(Extension):

@@ -1,7 +1,6 @@
 """What every algorithm shares. An algorithm itself is one `step`."""
 
 from abc import ABC, abstractmethod
-from functools import partial
 
 from napari_phebie.model.arrays import Array, Real
 from napari_phebie.solvers.problem import Point, Problem
@@ -11,15 +10,17 @@ Memory = dict[str, Array]
 
 
 class Solver(ABC):
-    stage = 0
-    """The history's, which rises when the algorithm changes in mid-run."""
-
     def __init__(self, problem: Problem) -> None:
         self.problem, self.settings = problem, problem.settings
 
     @abstractmethod
     def step(self, u: Point) -> Point:
         """One iteration, which ends with an update of the exit waves."""
+
+    @property
+    def stage(self) -> int:
+        """The history's, which rises when the algorithm or the model changes in mid-run."""
+        return 0
 
     @property
     def fully_at_work_from(self) -> int:
@@ -47,7 +48,7 @@ class Alternating(Solver):
     def lipschitz(self, curvature: Real) -> Real:
         return curvature
 
-    def descend(self, u: Point, block: str) -> Array:
+    def descend(self, u: Point, block: str, caution: float = 1.0) -> Array:
         """The block's next value. A slope holds half of the gradient and of L, so the 2 cancels."""
         problem, value = self.problem, u.estimate.blocks[block]
         if block == "object":
@@ -56,9 +57,12 @@ class Alternating(Solver):
             slope, eta = u.sums.probe, self.settings.eta_probe
         else:
             return value
-        lipschitz, prox = self.lipschitz(slope.curvature), partial(problem.priors.prox, block)
-        floor = max(eta * float(lipschitz.max()), 1e-30)
-        return projected_step(value, slope.gradient, lipschitz, self.alpha(block), floor, prox)
+        gradient, curvature = slope
+        for more in filter(None, (one.slope(block, u.estimate) for one in problem.penalties)):
+            gradient, curvature = gradient + more[0], curvature + more[1]
+        lipschitz, project = self.lipschitz(curvature), problem.priors.sets[block].prox
+        floor, alpha = max(eta * float(lipschitz.max()), 1e-30), caution * self.alpha(block)
+        return projected_step(value, gradient, lipschitz, alpha, floor, project)
 
 
 class Wrapper(Solver):
@@ -67,6 +71,10 @@ class Wrapper(Solver):
     def __init__(self, inner: Solver) -> None:
         super().__init__(inner.problem)
         self.inner = inner
+
+    @property
+    def stage(self) -> int:
+        return self.inner.stage
 
     @property
     def fully_at_work_from(self) -> int:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_phebie.backends.base import Slope, Sums
+from napari_phebie.backends.base import Slope
 from napari_phebie.model.arrays import intensity
 from napari_phebie.physics.placement import on_whole_pixels
 from napari_phebie.solvers.base import Wrapper
@@ -13,6 +13,7 @@ from napari_phebie.solvers.phebie import Extend, Phebie, unchanged
 from napari_phebie.solvers.problem import Point
 
 _ROUNDING = 1e-7
+_CAUTIONS = (2, 8, 64)
 
 
 class Extension(Wrapper):
@@ -38,7 +39,10 @@ class Extension(Wrapper):
 
 
 class Monotone(Wrapper):
-    """A step that raises F is made again without the extensions, then with a rigorous L."""
+    """A step that raises F is made again without the extensions, then with a rigorous L.
+
+    The Poisson cost has no such L, so there the step is shortened, and at last not taken.
+    """
 
     inner: Extension
 
@@ -49,13 +53,25 @@ class Monotone(Wrapper):
             self.reset()
             back = problem.update_exit_waves(u)  # So that the step's length is counted from `u`.
             new = problem.update_exit_waves(back.moved(**new.plain.blocks))
-        if not problem.objective(new) <= ceiling and not on_whole_pixels(u.estimate.positions):
-            new = self.inner.phebie.step(_with_bounded_curvature(problem.update_exit_waves(u)))
-        return new
+        if problem.objective(new) <= ceiling:
+            return new
+        if not problem.backend.model.detector.is_ideal or len(u.estimate.probe_variations):
+            return self._shortened(u, ceiling)
+        if on_whole_pixels(u.estimate.positions):
+            return new
+        return self.inner.phebie.step(_with_bounded_curvature(problem.update_exit_waves(u)))
+
+    def _shortened(self, u: Point, ceiling: float) -> Point:
+        self.reset()
+        for caution in _CAUTIONS:
+            new = self.inner.phebie.step(self.problem.update_exit_waves(u), caution=caution)
+            if self.problem.objective(new) <= ceiling:
+                return new
+        return self.problem.update_exit_waves(u)
 
 
 def _with_bounded_curvature(u: Point) -> Point:
     """Sub-pixel shifts couple the probe's pixels, so its L is close but no bound. This is one."""
-    (gradient, curvature), table = u.sums
+    gradient, curvature = u.sums.probe
     bound = np.square(u.estimate.beam_amplitudes).sum() * intensity(u.estimate.object).max()
-    return replace(u, sums=Sums(Slope(gradient, np.full_like(curvature, bound)), table))
+    return replace(u, sums=u.sums._replace(probe=Slope(gradient, np.full_like(curvature, bound))))

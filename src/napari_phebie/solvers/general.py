@@ -53,4 +53,4 @@ def minimise(
 
 def _step(block: Block, values: Variables) -> Array:
     value, slope = values[block.name], (block.gradient(values), block.lipschitz(values))
-    return projected_step(value, *slope, block.alpha, block.eta, lambda v, _: block.project(v))
+    return projected_step(value, *slope, block.alpha, block.eta, block.project)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from napari_phebie.model.estimate import BLOCKS, Estimate
+from napari_phebie.model.arrays import Array
+from napari_phebie.model.estimate import BLOCKS, HELD, POSITIVE, Estimate
 from napari_phebie.solvers.base import Memory
 from napari_phebie.solvers.extensions import Extension
 from napari_phebie.solvers.problem import Point
@@ -37,5 +38,10 @@ class Inertial(Extension):
 
 
 def extrapolated(new: Estimate, old: Estimate, weight: float) -> Estimate:
-    before, after = old.blocks, new.blocks
-    return new.moved(**{name: now + weight * (now - before[name]) for name, now in after.items()})
+    def ahead(name: str, now: Array, before: Array) -> Array:
+        if name in POSITIVE:
+            return now * np.clip(now / np.maximum(before, 1e-30), 0.5, 2) ** weight
+        return now + weight * (now - before)
+
+    moving = {name: block for name, block in new.blocks.items() if name not in HELD}
+    return new.moved(**{name: ahead(name, now, getattr(old, name)) for name, now in moving.items()})

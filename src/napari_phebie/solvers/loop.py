@@ -64,7 +64,7 @@ def iterate(
             best = state_at(u)
         with np.errstate(over="ignore", invalid="ignore"):  # Divergence is dealt with below.
             new = solver.step(u)
-            step, u = new.step_from(u), Point(new.estimate, new.sums, u.iteration + 1)
+            step, u = new.step_from(u), replace(new.moved(), iteration=u.iteration + 1)
         state = state_at(u)
         hopeless = state.misfit > max(_HOPELESS_MISFIT, 4 * best.misfit)
         if hopeless or not isfinite(state.misfit + step):

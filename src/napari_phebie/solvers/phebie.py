@@ -20,10 +20,10 @@ def unchanged(u: Point) -> Point:
 
 
 class Phebie(Alternating):
-    def step(self, u: Point, extend: Extend = unchanged) -> Point:
-        """The paper's box. `extend` is where an `Extension` adds its move."""
-        u = u.moved(probe=self.descend(u, "probe"))
-        u = u.moved(object=self.descend(u, "object"))
+    def step(self, u: Point, extend: Extend = unchanged, caution: float = 1.0) -> Point:
+        """The paper's box. An `Extension` adds its move by `extend`; `caution` shortens steps."""
+        u = u.moved(probe=self.descend(u, "probe", caution))
+        u = u.moved(object=self.descend(u, "object", caution))
         return self.update_exit_waves(extend(u))
 
     def update_exit_waves(self, u: Point) -> Point:

@@ -20,7 +20,7 @@ from napari_phebie.model.arrays import Array, Real, squared_distance
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
-from napari_phebie.physics.priors import Priors
+from napari_phebie.physics.priors import Penalty, Priors
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +31,15 @@ class Point:
     sums: Sums
     """From the pass that last set z."""
     iteration: int
+    penalty: float = 0.0
+    """The priors' cost at that time."""
     plain: Estimate | None = None
     """Where the paper's steps alone led, if an extension has moved on from there."""
     jumped: bool = False
     """Whether that was no small move, so that earlier steps say nothing of the next."""
 
     def moved(self, **blocks: Array) -> "Point":
-        return Point(self.estimate.moved(**blocks), self.sums, self.iteration)
+        return Point(self.estimate.moved(**blocks), self.sums, self.iteration, self.penalty)
 
     def extended(self, estimate: Estimate, jumped: bool = False) -> Self:
         if estimate is self.estimate:
@@ -62,14 +64,26 @@ class Problem:
     recorded_positions: Real
     since: Mapping[str, int] = field(default_factory=dict)
     """For each setting that was changed on the way, the iteration from which it has held."""
+    rim: Penalty | None = None
+    """A solver's own addition to the priors."""
+
+    @property
+    def penalties(self) -> tuple[Penalty, ...]:
+        return (*self.priors.penalties, *([self.rim] if self.rim else []))
+
+    def penalty(self, estimate: Estimate) -> float:
+        return sum(one.cost(estimate) for one in self.penalties)
 
     def point_at(self, estimate: Estimate, iteration: int) -> Point:
         """The nearest feasible point, with fresh exit waves."""
         estimate = self.priors.feasible(estimate)
-        return Point(estimate, self.backend.update_exit_waves(estimate), iteration)
+        return Point(
+            estimate, self.backend.update_exit_waves(estimate), iteration, self.penalty(estimate)
+        )
 
     def update_exit_waves(self, u: Point, rule: Rule = PROJECT) -> Point:
-        return replace(u, sums=self.backend.update_exit_waves(u.estimate, rule))
+        sums = self.backend.update_exit_waves(u.estimate, rule)
+        return replace(u, sums=sums, penalty=self.penalty(u.estimate))
 
     def age(self, u: Point, setting: str) -> int:
         """Schedules count from when the setting that asks for them was given."""
@@ -90,21 +104,28 @@ class Problem:
     @property
     def may_shift(self) -> bool:
         """Whether probe and object can move together, and fit just as well."""
-        fixed = self.settings.fix_probe or any(prior.fixes_shift for prior in self.priors.all)
+        fixed = self.settings.fix_probe or any(s.fixes_shift for s in self.priors.sets.values())
         return self.backend.model.propagator.has_compact_probe and not fixed
 
     @property
     def may_rescale(self) -> bool:
-        return not (self.settings.fix_probe or any(prior.fixes_scale for prior in self.priors.all))
+        return not (
+            self.settings.fix_probe or any(s.fixes_scale for s in self.priors.sets.values())
+        )
 
     def objective(self, u: Point) -> float:
-        return u.sums.total(OBJECTIVE) + self.priors.cost(u.estimate)
+        return u.sums.total(OBJECTIVE) + u.penalty
 
     def misfit(self, u: Point) -> float:
-        return u.sums.total(MISFIT) / float(self.statistics.counts.sum())
+        return _share(u, MISFIT, self.statistics.counts)
 
     def r_factor(self, u: Point) -> float:
-        return u.sums.total(ABSOLUTE) / float(self.statistics.amplitude_sums.sum())
+        return _share(u, ABSOLUTE, self.statistics.amplitude_sums)
 
     def frame_misfits(self, u: Point) -> Real:
         return u.sums.table[:, MISFIT] / np.maximum(self.statistics.counts, 1e-30)
+
+
+def _share(u: Point, column: int, wholes: Real) -> float:
+    kept = ~u.estimate.left_out
+    return float(u.sums.table[kept, column].sum() / wholes[kept].sum())

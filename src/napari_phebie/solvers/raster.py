@@ -65,5 +65,5 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
         pattern += improvement(pattern)
 
     on_left, on_right = waves(estimate.probe.shape[1:], estimate.positions[0])
-    probe = estimate.probe * np.exp(on_left @ pattern @ on_right)
-    return estimate.moved(probe=probe, object=obj * np.exp(-left @ pattern @ right))
+    estimate = estimate.with_probe_changed(lambda p: p * np.exp(on_left @ pattern @ on_right))
+    return estimate.moved(object=obj * np.exp(-left @ pattern @ right))

@@ -60,13 +60,12 @@ class Refining(Extension):
 
     def _fitted_amplitudes(self, u: Point, estimate: Estimate) -> Real:
         """Each times the factor on its predicted modulus that fits its frame best."""
-        predicted, misfit = u.sums.table[:, column.COUNTS], u.sums.table[:, column.MISFIT]
-        overlap = (predicted + self.problem.statistics.counts - misfit) / 2
-        factors = np.clip(overlap / np.maximum(predicted, 1e-30), 0.5, 2)
+        gradient, curvature = u.sums.table[:, [column.GRADIENT_GAIN, column.COUNTS]].T
+        factors = np.clip(1 - gradient / np.maximum(curvature, 1e-30), 0.5, 2)
         # A trend across the field could as well be the object's, so the object gets it.
         factors = np.exp(_without_trend(np.log(factors), estimate.positions))
         amplitudes = estimate.beam_amplitudes * factors
-        return amplitudes / np.sqrt(np.mean(amplitudes**2))
+        return amplitudes / np.sqrt(np.mean(amplitudes[~estimate.left_out] ** 2))
 
 
 def _without_trend(values: Real, positions: Real) -> Real:

@@ -13,8 +13,8 @@ def projected_step(
     lipschitz: Array | float,
     alpha: float,
     eta: float,
-    prox: Callable[[Array, Array], Array],
+    project: Callable[[Array], Array],
 ) -> Array:
-    """Lowers the objective if alpha > 1, whatever the closed set. `prox` is given the length."""
+    """Lowers the objective if alpha > 1, whatever the closed set."""
     length = (1 / alpha) / np.clip(lipschitz, eta, np.inf)
-    return prox(value - length * gradient, length)
+    return project(value - length * gradient)

@@ -8,7 +8,8 @@ from pathlib import Path
 from napari_phebie.machine.folders import is_writable, user_folder
 
 _KERNELS = Path(__file__).parent
-SOURCES = (*sorted(_KERNELS.glob("*.py")), _KERNELS.parent / "base.py")
+_CONSTANTS = ("backends/base.py", "physics/blur.py", "physics/likelihoods.py")
+SOURCES = (*sorted(_KERNELS.glob("*.py")), *(_KERNELS.parents[1] / name for name in _CONSTANTS))
 """Every file whose functions or constants are compiled into a kernel."""
 
 

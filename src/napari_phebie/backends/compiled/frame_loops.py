@@ -4,25 +4,28 @@ A chunk lists its frames so that those with the same sub-pixel shift follow each
 and share one shifted probe. A whole-pixel scan is the case of a single shift.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from napari_phebie.backends import base
 from napari_phebie.backends.base import Rule
 from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.detection import Sensor, detect
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.prefetch import fetch_ahead
+from napari_phebie.backends.compiled.varying import mix_probe, unmix_gradient
 from napari_phebie.backends.compiled.wave_steps import (
     add_scaled,
-    impose_modulus,
     propagate,
     scaled,
     shift_probe,
     squared,
     unshift_gradient,
 )
-from napari_phebie.model.arrays import Complex, Indices, Real
+from napari_phebie.model.arrays import Complex, Indices, Mask, Real
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.physics.placement import Placement
 
 
 class Chunk(NamedTuple):
@@ -34,6 +37,27 @@ class Chunk(NamedTuple):
     corners: Indices
     shifts: Real
     amplitudes: Real
+    weights: Complex
+    struck: Indices
+    left_out: Mask
+
+    @classmethod
+    def of(
+        cls, stored: tuple[Real, Complex, Indices], placement: Placement, part: Estimate
+    ) -> Self:
+        beam = part.beam_amplitudes, part.variation_weights
+        return cls(
+            *stored, placement.corners, placement.shifts, *beam, part.struck_pixels, part.left_out
+        )
+
+
+class Gathered(NamedTuple):
+    """What a chunk adds to `Sums`. The gradient is in the layout of `Optics.spectra_of`."""
+
+    gradient: Complex
+    curvature: Real
+    table: Real
+    of_weights: Complex
 
 
 @kernel
@@ -155,43 +179,72 @@ def _position_terms(work: Workspace, obj: Complex, chunk: Chunk, i: int, out: Re
 
 
 @kernel
+def _set_inner_wave(work: Workspace, obj: Complex, chunk: Chunk, i: int, rule: Rule) -> None:
+    illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i] * rule.inner_model)
+    if rule.inner_keep != 0:
+        add_scaled(work.wave, chunk.exit_waves[chunk.slots[i]], rule.inner_keep)
+
+
+@kernel
+def _apply(
+    optics: Optics,
+    work: Workspace,
+    sensor: Sensor | None,
+    chunk: Chunk,
+    i: int,
+    obj: Complex,
+    rule: Rule,
+    out: Real,
+) -> None:
+    """Score the frame in `out`, and set `work.wave` to its new z."""
+    frame, struck = chunk.frames[chunk.slots[i]], chunk.struck[i]
+    illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i])
+    propagate(optics, work, True)
+    detect(work, sensor, frame, struck, 0.0 if chunk.left_out[i] else 1.0, out)
+    if chunk.left_out[i]:
+        _set_inner_wave(work, obj, chunk, i, rule)
+    else:
+        if rule.inner_keep != 0:  # The wave to project is not the one just scored.
+            _set_inner_wave(work, obj, chunk, i, rule)
+            propagate(optics, work, True)
+            detect(work, sensor, frame, struck, 0.0, work.spare_row)
+        propagate(optics, work, False)
+    if rule.keep != 0 or rule.model != 0 or rule.projected != 1:
+        _blend(work, obj, chunk, i, rule)
+
+
+@kernel
 def update_exit_waves(
     optics: Optics,
     work: Workspace,
+    sensor: Sensor | None,
     chunk: Chunk,
     spectrum: Complex,
     obj: Complex,
     rule: Rule,
     with_positions: bool,
-    gradient: Complex,
-    curvature: Real,
-    table: Real,
+    sums: Gathered,
 ) -> None:
     """Apply `rule` to each exit wave, and gather the sums for the next probe step."""
-    changes = rule.projected != 0
+    changes, varies = rule.projected != 0, chunk.weights.shape[1] > 0
     for i in range(len(chunk.slots)):
         if _starts_group(chunk.shifts, i):
             shift_probe(optics, work, spectrum, chunk.shifts[i])
-        slot, out = chunk.slots[i], table[i]
+        mix_probe(work, chunk.weights[i])
+        out = sums.table[i]
         if changes:
-            illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i])
-            propagate(optics, work, True)
-            scores = impose_modulus(work, chunk.frames[slot])
-            out[base.MISFIT], out[base.ABSOLUTE], out[base.COUNTS] = scores
-            if rule.inner_keep != 0:  # The wave to project is not the one just scored.
-                illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i] * rule.inner_model)
-                add_scaled(work.wave, chunk.exit_waves[slot], rule.inner_keep)
-                propagate(optics, work, True)
-                impose_modulus(work, chunk.frames[slot])
-            propagate(optics, work, False)
-            if rule.keep != 0 or rule.model != 0 or rule.projected != 1:
-                _blend(work, obj, chunk, i, rule)
-        objective, step = _store_and_sum(work, obj, chunk, i, changes, curvature)
-        out[base.OBJECTIVE], out[base.STEP] = objective, step
+            _apply(optics, work, sensor, chunk, i, obj, rule, out)
+        coupling, out[base.STEP] = _store_and_sum(work, obj, chunk, i, changes, sums.curvature)
+        if chunk.left_out[i]:
+            out[base.OBJECTIVE] = 0
+        elif sensor is None or not changes:
+            out[base.OBJECTIVE] = coupling
         if with_positions:
             _position_terms(work, obj, chunk, i, out)
+        if varies:
+            unmix_gradient(work, chunk.weights[i], sums.of_weights[i])
         if _starts_group(chunk.shifts, i + 1):
-            unshift_gradient(optics, work, gradient)
+            unshift_gradient(optics, work, sums.gradient)
 
 
 @kernel
@@ -204,11 +257,12 @@ def sum_for_object(
     curvature: Real,
 ) -> None:
     """Add conj(probe) × exit wave to `total`, and |probe|² to `curvature`, window by window."""
-    modes, height, width = spectrum.shape
+    modes, (height, width) = len(work.wave), work.size
     # Backwards, since the exit waves written last are still in cache, and those read last will be.
     for i in range(len(chunk.slots) - 1, -1, -1):
         if _starts_group(chunk.shifts, i + 1):
             shift_probe(optics, work, spectrum, chunk.shifts[i])
+        mix_probe(work, chunk.weights[i])
         exit_wave, (top, left) = chunk.exit_waves[chunk.slots[i]], chunk.corners[i]
         amplitude = np.float32(chunk.amplitudes[i])
         for row in range(height):

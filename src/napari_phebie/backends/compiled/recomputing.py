@@ -6,12 +6,14 @@ import numpy as np
 
 from napari_phebie.backends.base import COLUMNS, PROJECT, Rule, Sums
 from napari_phebie.backends.compiled import frame_loops
+from napari_phebie.backends.compiled.detection import Sensor
 from napari_phebie.backends.compiled.division import Piece
-from napari_phebie.backends.compiled.frame_loops import Chunk
+from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered
 from napari_phebie.backends.compiled.optics import Workspace
 from napari_phebie.backends.compiled.threaded import ThreadedBackend
 from napari_phebie.model.arrays import Indices, chunks
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.physics.placement import Placement
 
 _CHUNK_PIXELS = 1 << 18
 
@@ -38,18 +40,18 @@ class RecomputingBackend(ThreadedBackend):
         self, work: Workspace, piece: Piece, estimate: Estimate
     ) -> Iterator[tuple[Indices, Chunk]]:
         optics, source = self._optics, self._made_from
-        spectrum = optics.spectrum_of((source or estimate).probe)
-        unwanted = (np.zeros_like(spectrum), np.zeros(self.size, np.float32))
-        for part in chunks(len(piece.frames), self.size, _CHUNK_PIXELS // len(spectrum)):
+        spectra, modes = optics.spectra_of(source or estimate), len(estimate.probe)
+        sensor = Sensor.of(self.model.detector, source or estimate)
+        unwanted = (np.zeros_like(spectra), np.zeros(self.size, np.float32))
+        for part in chunks(len(piece.frames), self.size, _CHUNK_PIXELS // modes):
             which = piece.frames[part]
-            exit_waves = np.zeros((len(which), *spectrum.shape), np.complex64)
+            exit_waves = np.zeros((len(which), modes, *self.size), np.complex64)
             stored = (self.frames[which], exit_waves, np.arange(len(which)))
             if source is not None:
                 then = source.of_frames(which)
-                chunk = Chunk(*stored, *self.place(then.positions), then.beam_amplitudes)
-                sums = (*unwanted, np.zeros((len(which), COLUMNS)))
-                frame_loops.update_exit_waves(
-                    optics, work, chunk, spectrum, then.object, PROJECT, False, *sums
-                )
-            corners, shifts = piece.placement.corners[part], piece.placement.shifts[part]
-            yield which, Chunk(*stored, corners, shifts, estimate.beam_amplitudes[which])
+                chunk = Chunk.of(stored, self.place(then.positions), then)
+                rows = np.zeros((len(which), COLUMNS)), np.zeros_like(then.variation_weights)
+                given = (spectra, then.object, PROJECT, False, Gathered(*unwanted, *rows))
+                frame_loops.update_exit_waves(optics, work, sensor, chunk, *given)
+            placement = Placement(piece.placement.corners[part], piece.placement.shifts[part])
+            yield which, Chunk.of(stored, placement, estimate.of_frames(which))

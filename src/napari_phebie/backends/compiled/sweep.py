@@ -4,13 +4,13 @@ import numpy as np
 
 from napari_phebie.backends.base import Steps
 from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.detection import Sensor, detect
 from napari_phebie.backends.compiled.division import check_inside
 from napari_phebie.backends.compiled.frame_loops import illuminate
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.projections import Sets, confine_object, confine_probe
 from napari_phebie.backends.compiled.wave_steps import (
     add_scaled,
-    impose_modulus,
     propagate,
     scaled,
     shift_probe,
@@ -69,7 +69,9 @@ def _update(work: Workspace, obj: Complex, corner: Indices, amplitude: float, st
 def _sweep(
     optics: Optics,
     work: Workspace,
+    sensor: Sensor | None,
     frames: Real,
+    struck: Indices,
     corners: Indices,
     amplitudes: Real,
     obj: Complex,
@@ -81,7 +83,7 @@ def _sweep(
         corner = corners[i]
         illuminate(work, obj, corner, amplitudes[i])
         propagate(optics, work, True)
-        impose_modulus(work, frames[i])
+        detect(work, sensor, frames[i], struck[i], 0.0, work.spare_row)
         propagate(optics, work, False)
         _update(work, obj, corner, amplitudes[i], steps)
         if sets.on_object:
@@ -93,18 +95,25 @@ def _sweep(
 
 
 def sweep(
-    optics: Optics, frames: Frames, estimate: Estimate, order: Indices, steps: Steps, sets: Sets
+    optics: Optics,
+    sensor: Sensor | None,
+    frames: Frames,
+    estimate: Estimate,
+    order: Indices,
+    steps: Steps,
+    sets: Sets,
 ) -> Estimate:
     """It has scratch memory of its own, so several threads may sweep at once."""
-    size, obj = size_of(frames), estimate.object.copy()
+    size, obj, order = size_of(frames), estimate.object.copy(), order[~estimate.left_out[order]]
     work = Workspace.of(len(estimate.probe), size)
     shift_probe(optics, work, optics.spectrum_of(estimate.probe), np.zeros(2))
     corners = Placement.exact(estimate.positions).corners
     check_inside(corners, size, size_of(obj))
     for chunk in chunks(len(order), size, _CHUNK_PIXELS):
         which = order[chunk]
-        amplitudes = estimate.beam_amplitudes[which]
-        _sweep(optics, work, frames[which], corners[which], amplitudes, obj, steps, sets)
+        measured = frames[which], estimate.struck_pixels[which]
+        placed = corners[which], estimate.beam_amplitudes[which]
+        _sweep(optics, work, sensor, *measured, *placed, obj, steps, sets)
     if steps.probe_step == 0:
         return estimate.moved(object=obj)
     return estimate.moved(probe=work.probe[..., : size[1]] * optics.centring.conj(), object=obj)

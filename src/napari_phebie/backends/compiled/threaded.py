@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_phebie.backends.base import COLUMNS, PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
+from napari_phebie.backends.base import PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
 from napari_phebie.backends.compiled import frame_loops
+from napari_phebie.backends.compiled.detection import Sensor
 from napari_phebie.backends.compiled.division import Division, Piece
 from napari_phebie.backends.compiled.fftw import aligned_waves
-from napari_phebie.backends.compiled.frame_loops import Chunk
+from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered
 from napari_phebie.backends.compiled.object_sums import drain
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.projections import Sets
@@ -40,7 +41,7 @@ class ThreadedBackend(Backend):
         self._team = Team(max(1, min(regime.threads, frames.shape[0])))
         self._division: Division | None = None
         self._workspaces: list[Workspace] = []
-        self._exit_waves = _NO_WAVES
+        self._layout, self._exit_waves = (0, 0), _NO_WAVES
         self._parts: tuple[Complex, Real] | None = None  # Kept, since new memory is slow to touch.
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums:
@@ -50,8 +51,8 @@ class ThreadedBackend(Backend):
         return self._interruptibly(self._object_slope, estimate)
 
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
-        sets = Sets.of(priors)
-        return self._interruptibly(sweep, self._optics, self.frames, estimate, order, steps, sets)
+        model = (self._optics, Sensor.of(self.model.detector, estimate), self.frames)
+        return self._interruptibly(sweep, *model, estimate, order, steps, Sets.of(priors))
 
     def close(self) -> None:
         self._team.close()
@@ -66,24 +67,32 @@ class ThreadedBackend(Backend):
 
     def _update_exit_waves(self, estimate: Estimate, rule: Rule) -> Sums:
         optics, pieces = self._optics, self._prepare(estimate).pieces
-        given = (optics.spectrum_of(estimate.probe), estimate.object, rule, self.regime.refining)
-        gradients = np.zeros((len(pieces), *estimate.probe.shape), np.complex64)
-        curvatures = np.zeros((len(pieces), *self.size), np.float32)
-        table = np.empty((len(estimate.positions), COLUMNS))
+        spectra, sums = optics.spectra_of(estimate), Sums.zeros(estimate)
+        gradients = np.zeros((len(pieces), *spectra.shape), np.complex64)
+        curvatures, backgrounds = np.zeros((2, len(pieces), *self.size), np.float32)
 
         def update(member: int, number: int) -> None:
-            work, sums = self._workspaces[member], (gradients[number], curvatures[number])
+            work, sensor = self._workspaces[member], Sensor.of(self.model.detector, estimate)
             for which, chunk in self._chunks(work, pieces[number], estimate):
-                rows = np.zeros((len(which), COLUMNS))
-                frame_loops.update_exit_waves(optics, work, chunk, *given, *sums, rows)
-                table[which] = rows
+                rows = sums.table[which], sums.variation_weights[which]
+                gathered = Gathered(gradients[number], curvatures[number], *rows)
+                given = (spectra, estimate.object, rule, self.regime.refining, gathered)
+                frame_loops.update_exit_waves(optics, work, sensor, chunk, *given)
+                sums.table[which], sums.variation_weights[which] = rows
+            if sensor:
+                backgrounds[number] = sensor.background_gradient
 
         self._team.run(update, len(pieces))
-        return Sums(Slope(optics.probe_of(gradients.sum(axis=0)), curvatures.sum(axis=0)), table)
+        gradient, modes = optics.probe_of(gradients.sum(axis=0)), len(estimate.probe)
+        of_modes = np.roll(gradient[:modes], int(len(gradient) > modes), axis=0)
+        slope = Slope(of_modes, curvatures.sum(axis=0))
+        return sums._replace(
+            probe=slope, background=backgrounds.sum(axis=0), variations=gradient[modes:]
+        )
 
     def _object_slope(self, estimate: Estimate) -> Slope:
         shares = self._prepare(estimate).shares  # Not pieces: each needs an object-sized sum.
-        spectrum, size = self._optics.spectrum_of(estimate.probe), size_of(estimate.object)
+        spectrum, size = self._optics.spectra_of(estimate), size_of(estimate.object)
         if self._parts is None or size_of(self._parts[0]) != size:
             shape = (len(shares), *size)
             self._parts = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
@@ -107,8 +116,10 @@ class ThreadedBackend(Backend):
     def _prepare(self, estimate: Estimate) -> Division:
         """Make the memory ready for `estimate`, and divide its frames."""
         modes, positions = len(estimate.probe), estimate.positions
-        if not self._workspaces or len(self._workspaces[0].wave) != modes:
-            self._workspaces = [Workspace.of(modes, self.size) for _ in range(self._team.size)]
+        if not self._workspaces or self._layout != (modes, len(estimate.probe_variations)):
+            self._layout = modes, variations = modes, len(estimate.probe_variations)
+            members = range(self._team.size)
+            self._workspaces = [Workspace.of(modes, self.size, variations) for _ in members]
             self._allocate(modes)
         size = size_of(estimate.object)
         if self._division is None or not self._division.holds_for(positions, size):
@@ -126,5 +137,5 @@ class ThreadedBackend(Backend):
     ) -> Iterator[tuple[Indices, Chunk]]:
         """The frames of a piece, with their exit waves at hand."""
         which, placement = piece
-        amplitudes = estimate.beam_amplitudes[which]
-        yield which, Chunk(self.frames[:], self._exit_waves, which, *placement, amplitudes)
+        stored = (self.frames[:], self._exit_waves, which)
+        yield which, Chunk.of(stored, placement, estimate.of_frames(which))

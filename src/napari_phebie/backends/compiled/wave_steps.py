@@ -5,6 +5,7 @@ Inner loops run along a contiguous row in single precision, so that they vectori
 
 import numpy as np
 
+from napari_phebie.backends import base
 from napari_phebie.backends.compiled.compiler import kernel
 from napari_phebie.backends.compiled.fftw import transform
 from napari_phebie.backends.compiled.optics import Optics, Workspace
@@ -12,7 +13,7 @@ from napari_phebie.backends.compiled.prefetch import fetch_ahead
 from napari_phebie.model.arrays import Complex, Real
 
 # Added to a wave so that an exact zero has a phase to keep; the paper allows any.
-_NUDGE = np.float32(1e-17)
+NUDGE = np.float32(1e-17)
 
 
 @kernel
@@ -46,12 +47,13 @@ def shift_probe(optics: Optics, work: Workspace, spectrum: Complex, shift: Real)
     for column, frequency in enumerate(optics.column_frequencies):
         work.column_ramp[column] = np.exp(-2j * np.pi * frequency * shift[1])
     modes, height, width = spectrum.shape
+    probe = work.probe[len(work.probe) - modes :]
     for mode in range(modes):
         for row in range(height):
-            source, target, ramp = spectrum[mode, row], work.probe[mode, row], work.row_ramp[row]
+            source, target, ramp = spectrum[mode, row], probe[mode, row], work.row_ramp[row]
             for k in range(width):
                 target[k] = source[k] * (ramp * work.column_ramp[k])
-        transform(optics.plans.execute, optics.plans.backward, work.probe[mode])
+        transform(optics.plans.execute, optics.plans.backward, probe[mode])
     if optics.has_transfer:
         # A near-field image would move with the probe, so the propagator moves it back.
         for row in range(height):
@@ -64,11 +66,11 @@ def shift_probe(optics: Optics, work: Workspace, spectrum: Complex, shift: Real)
 def unshift_gradient(optics: Optics, work: Workspace, spectrum: Complex) -> None:
     """Add `work.gradient` to `spectrum`, undoing the last shift, and clear it."""
     modes, height, width = spectrum.shape
-    norm = np.float32(1 / (height * width))
+    norm, gradient = np.float32(1 / (height * width)), work.gradient[len(work.gradient) - modes :]
     for mode in range(modes):
-        transform(optics.plans.execute, optics.plans.forward, work.gradient[mode])
+        transform(optics.plans.execute, optics.plans.forward, gradient[mode])
         for row in range(height):
-            source, target = work.gradient[mode, row], spectrum[mode, row]
+            source, target = gradient[mode, row], spectrum[mode, row]
             ramp = scaled(work.row_ramp[row], norm)
             for k in range(width):
                 target[k] += source[k] * (ramp * work.column_ramp[k]).conjugate()
@@ -105,16 +107,15 @@ def propagate(optics: Optics, work: Workspace, forward: bool) -> None:
 
 
 @kernel
-def impose_modulus(work: Workspace, frame: Real) -> tuple[float, float, float]:
+def impose_modulus(work: Workspace, frame: Real, out: Real) -> None:
     """Give `work.wave`, at the detector, the measured modulus: the paper's P_Z.
 
-    Returns the sums of squared and absolute differences in modulus, and the predicted
-    counts, over measured pixels. Both transforms' normalisation is applied here.
+    `out` is the frame's row of the table. Both transforms' normalisation is applied here.
     """
     height, width = work.size
     norm, zero = np.float32(frame.size**-0.5), np.float32(0)
     of_others, factor = work.row_intensity, work.row_factor  # With one mode, the first stays 0.
-    misfit = absolute = counts = 0.0
+    misfit = absolute = counts = gain = 0.0
     for row in range(height):
         measured, first = frame[row], work.wave[0, row]
         fetch_ahead(measured)
@@ -122,17 +123,17 @@ def impose_modulus(work: Workspace, frame: Real) -> tuple[float, float, float]:
             wave = work.wave[mode, row]
             for k in range(width):
                 of_others[k] = squared(wave[k]) + (of_others[k] if mode > 1 else zero)
-        row_misfit = row_absolute = row_counts = zero
+        row_misfit = row_absolute = row_counts = row_gain = zero
         for k in range(width):
-            value = np.complex64(complex(first[k].real + _NUDGE, first[k].imag))
+            value = np.complex64(complex(first[k].real + NUDGE, first[k].imag))
             total = squared(value) + of_others[k]
             inverse = np.float32(1) / np.sqrt(total)
-            modulus, root = total * inverse * norm, np.sqrt(measured[k])
-            good = measured[k] >= zero  # False for NaN.
-            target = root if good else modulus
+            modulus, root = total * inverse * norm, np.sqrt(abs(measured[k]))
+            target = root if (measured[k] >= zero) | (root > modulus) else modulus  # Not for NaN.
             row_misfit += (modulus - target) * (modulus - target)
             row_absolute += abs(modulus - target)
-            row_counts += modulus * modulus if good else zero
+            row_counts += modulus * modulus if root >= zero else zero
+            row_gain += modulus * (modulus - target)
             ratio = target * inverse * norm
             first[k] = scaled(value, ratio)
             factor[k] = ratio
@@ -143,4 +144,6 @@ def impose_modulus(work: Workspace, frame: Real) -> tuple[float, float, float]:
         misfit += float(row_misfit)
         absolute += float(row_absolute)
         counts += float(row_counts)
-    return misfit, absolute, counts
+        gain += float(row_gain)
+    out[base.MISFIT], out[base.ABSOLUTE] = misfit, absolute
+    out[base.COUNTS], out[base.GRADIENT_GAIN] = counts, gain

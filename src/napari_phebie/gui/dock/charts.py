@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QSplitter, QTabWidget, QWidget
 
 from napari_phebie.gui.dock.frame_strip import FrameStrip
 from napari_phebie.gui.dock.history_plot import HistoryPlot
+from napari_phebie.gui.dock.term_charts import BackgroundChart, DriftChart
 from napari_phebie.gui.workbench import Workbench
 
 
@@ -23,7 +24,25 @@ class Charts(QSplitter):
         self.addWidget(self.frames)
         self.setSizes([1000, 900])
         self._viewer = bench.viewer
+        self._session = bench.session
+        self.terms = [self.new_page(chart(bench.viewer)) for chart in (BackgroundChart, DriftChart)]
         bench.runner.phase_changed.connect(self.join_window)
+        bench.session.result_changed.connect(self._offer_terms)
+        self.tabs.currentChanged.connect(self._draw_term)
+
+    def _offer_terms(self) -> None:
+        result = self._session.result
+        for chart in self.terms:
+            if result is None or not chart.applies_to(result):
+                self.put_away(chart)
+            elif self.tabs.indexOf(chart) < 0:
+                self.tabs.addTab(chart, chart.title)
+        self._draw_term()
+
+    def _draw_term(self) -> None:
+        chart, result = self.tabs.currentWidget(), self._session.result
+        if chart in self.terms and result is not None and chart.applies_to(result):
+            chart.show_result(result)
 
     def join_window(self) -> None:
         """Dock this, at first and again after the user has closed it."""

@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QLabel, QSlider, QVBoxLayout, QWidget
 
 from napari_phebie.gui.widgets.controls import row
 from napari_phebie.gui.workbench import Workbench
-from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.report.frames import MEASURED, PREDICTED, RESIDUAL, frame_pictures
 
-_TITLES = ("Measured", "Predicted", "Residual")
+_TITLES = (MEASURED, PREDICTED, RESIDUAL)
 _STOPS = ((33, 247, 178), (102, 247, 24), (172, 247, 43))
 _BLUE_WHITE_RED = np.array([np.interp(np.arange(256), (0, 127.5, 255), one) for one in _STOPS])
 
@@ -74,21 +74,15 @@ class FrameStrip(QWidget):
             return
         self.slider.setMaximum(len(scan) - 1)
         self.slider.setValue(index)
-        measured = scan.frames[index]
-        brightest = float(np.fmax(measured, 0).max()) or 1.0
-        floor = min(1.0, 1e-3 * brightest)
-        levels = (np.log10(floor), np.log10(brightest + floor))
-        self.images[0].setImage(np.log10(measured + floor), levels=levels)
+        result = result if session.result_fits_scan else None
+        pictures = frame_pictures(scan.frames[index], result, index)
+        for title, image in zip(_TITLES, self.images, strict=True):
+            if title in pictures:
+                image.setImage(pictures[title].values, levels=pictures[title].limits)
+            else:
+                image.clear()
         caption = f"Frame {scan.frame_numbers[index]}"
-        if result is not None and session.result_fits_scan:
-            model = ForwardModel.of(scan.geometry, scan.frame_size, result.settings)
-            (predicted,) = model.predict(result.estimate, [index])
-            residual = np.sqrt(predicted) - np.sqrt(measured)
-            reach = 4 * float(np.sqrt(np.mean(np.nan_to_num(residual) ** 2))) or 1.0
-            self.images[1].setImage(np.log10(predicted + floor), levels=levels)
-            self.images[2].setImage(residual, levels=(-reach, reach))
+        if result is not None:
             caption += f", misfit {result.frame_misfits[index]:.2g}"
-        else:
-            self.images[1].clear()
-            self.images[2].clear()
+            caption += ", left out" if result.left_out[index] else ""
         self.caption.setText(caption)

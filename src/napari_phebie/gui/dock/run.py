@@ -13,7 +13,7 @@ class RunSection(Section):
     def __init__(self, bench: Workbench) -> None:
         super().__init__("3  Run")
         self._bench = bench
-        sections = ("Run", "Start", "Beam", "Algorithm", "Computer")
+        sections = ("Run", "Instrument", "Camera", "Start", "Beam", "Algorithm", "Computer")
         self.forms = {name: bench.form(names_in(Settings, name)) for name in sections}
         folds = [Fold(name, form) for name, form in self.forms.items() if name != "Run"]
         self.advanced = Fold("Advanced", *folds)

@@ -13,6 +13,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.prepare.examination import examine
 from napari_phebie.run.precompile import wait_until_compiled
 from napari_phebie.run.reconstruction import Run
 
@@ -67,7 +68,7 @@ class FirstGuess:
             try:
                 plan_memory(scan, settings)
                 wait_until_compiled(progress)
-                return starting_estimate(scan, settings, progress)
+                return starting_estimate(examine(scan, settings), settings, progress)
             except PhebieError:  # Run will say what is wrong.
                 return None
 

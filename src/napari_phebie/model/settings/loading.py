@@ -119,7 +119,7 @@ class LoadingSettings(Options):
     mask_file: Path | None = _PREPARE(None, "Mask", unset="none")
     """An image of the detector in which anything but 0 marks a bad pixel."""
     saturation: float | None = _PREPARE(None, "Saturation", gt=0)
-    """Counts at or above this are treated as not measured."""
+    """A pixel at or above this many counts tells only that it got at least that much."""
     mask_hot_pixels: bool = _PREPARE(True, "Mask hot pixels")
     """Mask lone pixels that outshine their neighbours throughout the scan."""
     mask_shapes: tuple[Shape, ...] = _PREPARE((), "Masked shapes", drawn_on="detector")

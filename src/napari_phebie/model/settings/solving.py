@@ -1,9 +1,11 @@
 """Settings that turn a scan into a result."""
 
+from contextlib import suppress
+from math import inf
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import BeforeValidator, NonNegativeFloat, model_validator
 
 from napari_phebie.model.settings.fields import Condition, Demand, Effect, Options, Section
 from napari_phebie.model.shapes import Shape
@@ -15,6 +17,8 @@ _DOUGLAS_RACHFORD = ("dm", "raar")
 _RUN, _BEAM, _ALGORITHM = Section("Run"), Section("Beam"), Section("Algorithm")
 _CONSTRAINTS = Section("Constraints", Effect.PRIORS)
 _START = Section("Start", Effect.START)
+_INSTRUMENT = Section("Instrument")
+_CAMERA = Section("Camera", Effect.START)
 _COMPUTER = Section("Computer", Effect.MACHINE)
 
 
@@ -31,6 +35,20 @@ _IN_SUPPORT = Condition(lambda given: given.object_support, "Draw an object supp
 _ROUND_PROBE = _probe_is("disc", "gaussian", otherwise="Used only for a disc or a Gaussian.")
 _MEAN_FRAME = _probe_is("mean-frame", otherwise="Used only for a mean-frame probe.")
 _FITTING = Demand("fit intensities", PHEBIE, lambda value: value == "fit")
+_POISSON = Demand("use the Poisson likelihood", PHEBIE, lambda value: value == "poisson")
+_VARYING = Demand("fit a varying probe", PHEBIE, lambda value: value > 1)
+
+
+def _number_or_auto(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    with suppress(TypeError, ValueError):
+        if 0 <= float(value) < inf:
+            return float(value)
+    raise ValueError("Input should be auto, or a number that is not negative")
+
+
+Strength = Annotated[float | Literal["auto"], BeforeValidator(_number_or_auto)]
 
 
 class SolvingSettings(Options):
@@ -95,6 +113,40 @@ class SolvingSettings(Options):
     """Whether the beam's intensity is constant, follows the file's monitor, or is fitted frame by
     frame."""
 
+    noise: Literal["amplitude", "poisson"] = _INSTRUMENT("amplitude", "Noise", demand=_POISSON)
+    """The likelihood. amplitude is the paper's least squares; poisson makes better use of few
+    photons, and includes a camera's read noise."""
+    background: bool = _INSTRUMENT(
+        False, "Fit a background", demand=Demand("fit a background", PHEBIE)
+    )
+    """Fit haze and stray light that is the same in every frame."""
+    detector_blur: bool = _INSTRUMENT(
+        False, "Fit detector blur", demand=Demand("fit the detector's blur", PHEBIE)
+    )
+    """Fit the width of the detector's point spread, up to 2 pixels."""
+    varying_probe: int = _INSTRUMENT(1, "Basis probes", ge=1, le=16, demand=_VARYING)
+    """For a beam that drifts, mix each frame's probe from this many; 3 or 4 suit most. 1 is a
+    steady beam."""
+    smoothing: Strength = _INSTRUMENT(
+        0.0, "Smoothing", unset="0", demand=Demand("smooth the object", PHEBIE)
+    )
+    """Strength of a prior that smooths noise and keeps edges; about 0.2 suits photon counts. auto
+    picks what best predicts hidden pixels."""
+    find_bad_frames: bool = _INSTRUMENT(
+        True, "Find bad frames", effect=Effect.START, needs=_used_by(*PHEBIE)
+    )
+    """Give no weight to frames that no model explains, and name them."""
+
+    counts_per_photon: float = _CAMERA(1.0, "Counts a photon", gt=0, unset="1")
+    """The detector's gain: what one photon adds to a pixel's value."""
+    offset: float = _CAMERA(0.0, "Offset (counts)", unset="0")
+    """What a stored pixel reads in the dark, after any dark frame is subtracted."""
+    read_noise: float | None = _CAMERA(None, "Read noise (counts)", ge=0)
+    """RMS noise of a stored pixel in the dark. Unset, it is measured from the values below the
+    offset."""
+    find_bad_pixels: bool = _CAMERA(True, "Find bad pixels")
+    """Find dead pixels and gaps stored as 0, clipped counts and cosmic-ray hits."""
+
     tolerance: float | None = _ALGORITHM(None, "Tolerance", ge=0, lt=1, effect=Effect.LENGTH)
     """Stop once ten iterations improve the misfit by less than this fraction. Unset, auto decides
     for itself and the other solvers run every iteration."""
@@ -145,7 +197,8 @@ class SolvingSettings(Options):
 
     @property
     def effective_tolerance(self) -> float:
-        usual = 3e-4 if self.solver == "auto" else 0.0
+        """Faint detail, which the Poisson likelihood can find, moves the misfit but little."""
+        usual = (1e-4 if self.noise == "poisson" else 3e-4) if self.solver == "auto" else 0.0
         return usual if self.tolerance is None else self.tolerance
 
     @property
@@ -157,6 +210,10 @@ class SolvingSettings(Options):
     def needs_stored_exit_waves(self) -> bool:
         """Otherwise they are a function of probe and object, and can be made again."""
         return self.solver in _DOUGLAS_RACHFORD or self.effective_gamma > 0
+
+    @property
+    def screens_frames(self) -> bool:
+        return self.find_bad_frames and self.solver in PHEBIE
 
     @property
     def rounds_positions(self) -> bool:

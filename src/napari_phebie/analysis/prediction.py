@@ -1,0 +1,40 @@
+"""The frames that a result expects."""
+
+import numpy as np
+
+from napari_phebie.model.arrays import Indices, Real, size_of
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.orientation import Orientation
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.physics.forward import ForwardModel
+
+
+def predict(result: Result, scan: Scan) -> Real:
+    """The expected frames, in the layout and units of `scan.frames`, at unmeasured pixels too.
+
+    They include every fitted term, and a camera's gain and offset. Nothing is clipped.
+    """
+    rows = np.searchsorted(result.frame_numbers, scan.frame_numbers) % len(result.frame_numbers)
+    fitted, wanted = Orientation.of(result.settings), Orientation.of(scan.settings)
+    if not (
+        np.array_equal(result.frame_numbers[rows], scan.frame_numbers)
+        and size_of(wanted.apply(fitted.undo(result.probe))) == scan.frame_size
+        and np.ptp(result.initial_positions[rows] - scan.positions, axis=0).max() < 1e-2
+    ):
+        raise PhebieError(
+            f"That result is of another scan than {scan.name}, or of one prepared differently. "
+            "Load the scan with the result's settings."
+        )
+    return wanted.apply(fitted.undo(predicted_frames(result, rows)))
+
+
+def predicted_frames(result: Result, rows: Indices) -> Real:
+    """Those of some rows of `result.positions`, as the run saw them."""
+    size, readout = size_of(result.probe), result.readout
+    model = ForwardModel.of(result.geometry, size, result.settings)
+    frames, done = np.empty((len(rows), *size), np.float32), 0
+    for _, photons in model.predictions(result.estimate, rows):
+        frames[done : done + len(photons)] = readout.counts_per_photon * photons + readout.offset
+        done += len(photons)
+    return frames
