@@ -1,14 +1,18 @@
 """Seeded random experiments that span what a beamline might bring."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from napari_phebie.model.geometry import wavelength_from_energy
 from napari_phebie.simulation.settings import SimulationSettings
 
 
-def random_experiment(seed: int) -> SimulationSettings:
+def random_experiment(seed: int, size: int = 0) -> SimulationSettings:
     rng = np.random.default_rng([2015, seed])
-    size = int(rng.choice([64, 96, 128, 256], p=[0.35, 0.25, 0.3, 0.1]))
+    drawn = int(rng.choice([64, 96, 128, 256], p=[0.35, 0.25, 0.3, 0.1]))
+    size = size or drawn
     base = SimulationSettings(frame_size=size)
     wavelength_m = wavelength_from_energy(base.energy_kev * 1e3)
     pixel_m = wavelength_m * base.distance_m / (size * base.detector_pixel_um * 1e-6)
@@ -36,3 +40,84 @@ def random_experiment(seed: int) -> SimulationSettings:
         whole_pixels=bool(rng.random() < 0.3),
         photons=10.0 ** rng.integers(4, 9),
     )
+
+
+Changes = dict[str, Any]
+
+
+def _either(rng: np.random.Generator, *options: Changes) -> Changes:
+    return options[rng.integers(len(options))]
+
+
+def _signed(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(rng.choice([-1, 1]) * rng.uniform(low, high))
+
+
+def _camera(rng: np.random.Generator, _: SimulationSettings) -> Changes:
+    gain = 10 ** rng.uniform(-0.6, 1)
+    noise = gain * 10 ** rng.uniform(-0.5, 0.7)
+    return {
+        "counts_per_photon": gain,
+        "read_noise": noise,
+        "offset": 5 * noise + rng.uniform(20, 300),
+    }
+
+
+def _drift(rng: np.random.Generator, case: SimulationSettings) -> Changes:
+    focus_um = _signed(rng, 0.1, 0.3) * max(abs(case.defocus_um), 30_000 / case.frame_size)
+    return {
+        "focus_drift_um": focus_um,
+        "pointing_drift_px": rng.choice([0, rng.uniform(0.05, 0.3)]),
+    }
+
+
+FLAWS: dict[str, Callable[[np.random.Generator, SimulationSettings], Changes]] = {
+    "orientation": lambda rng, _: _either(
+        rng, {"flip_rows": True}, {"transpose": True}, {"transpose": True, "flip_rows": True}
+    ),
+    "rotation": lambda rng, _: {"scan_angle_deg": _signed(rng, 2, 88)},
+    "scale": lambda rng, _: {"scale_error": _signed(rng, 0.02, 0.15)},
+    "positions": lambda rng, _: {
+        str(rng.choice(["position_error_px", "position_drift_px"])): rng.uniform(0.5, 4) / 2**0.5
+    },
+    "coherence": lambda rng, _: _either(
+        rng,
+        {"incoherence": rng.uniform(0.1, 0.4)},
+        {"vibration_px": rng.uniform(0.4, 1)},
+        {"fly_scan": rng.uniform(0.4, 0.8)},
+    ),
+    "intensity": lambda rng, _: _either(
+        rng, {"flicker": rng.uniform(0.03, 0.2)}, {"decay": rng.uniform(0.1, 0.4)}
+    ),
+    "varying-beam": _drift,
+    "background": lambda rng, _: {"background": 10 ** rng.uniform(-2.3, -1.2)},
+    "blur": lambda rng, _: {"blur_px": rng.uniform(0.45, 1.0)},
+    "camera": _camera,
+    "pixels": lambda rng, _: _either(
+        rng,
+        {"dead_pixels": rng.uniform(0.003, 0.02), "gap_px": int(rng.integers(3))},
+        {"saturation": rng.uniform(0.3, 0.7)},
+        {"cosmic_rays": rng.uniform(0.05, 0.5)},
+    ),
+    "frames": lambda rng, _: {"wild_frames": int(rng.integers(1, 6))},
+}
+
+
+class Case(NamedTuple):
+    twin: SimulationSettings
+    """Flawless, but for the read noise."""
+    flaws: dict[str, Changes]
+
+    def having(self, *causes: str) -> SimulationSettings:
+        return self.twin.replace(**{k: v for one in causes for k, v in self.flaws[one].items()})
+
+
+def flawed_case(seed: int) -> Case:
+    """Every fourth is flawless. The others have one to four flaws."""
+    rng = np.random.default_rng([2016, seed])
+    twin = random_experiment(seed, int(rng.choice([64, 96], p=[0.85, 0.15])))
+    if seed % 10 == 0:
+        twin = twin.replace(probe="gaussian", aperture=0.6 * twin.aperture)
+    count = rng.choice([1, 2, 3, 4], p=[0.4, 0.3, 0.2, 0.1]) if seed % 4 else 0
+    causes = rng.choice(list(FLAWS), count, replace=False).tolist()
+    return Case(twin, {cause: FLAWS[cause](rng, twin) for cause in causes})

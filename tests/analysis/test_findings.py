@@ -13,23 +13,19 @@ from napari_phebie.model.finding import Finding
 PINHOLE = {"probe": "pinhole", "defocus_um": 200}
 
 
-def test_doubt_comes_from_the_severity_and_not_the_words():
+def test_doubt_comes_from_the_findings_and_not_their_words():
     result = reconstruct(simulated(), QUICK)
-    assert not replace(result, findings=(Finding("fit", "note", "Warning: a name."),)).doubtful
-    doubtful = replace(result, findings=(Finding("dose", "warning", "too dim."),))
-    assert (doubtful.doubtful, doubtful.verdict) == (True, ("Warning: too dim.",))
+    assert not replace(result, findings=(Finding("dose", "Warning: a name."),)).doubtful
+    doubtful = replace(result, findings=(Finding("dose", "Too dim.", casts_doubt=True),))
+    assert (doubtful.doubtful, doubtful.verdict[1:]) == (True, ("Warning: Too dim.",))
 
 
-def test_remedies_are_settings():
-    scan = simulated()
-    result = reconstruct(replace(scan, frames=scan.frames[:, ::-1].copy()), Settings(iterations=20))
-    remedies = {name: value for one in result.findings for name, value in one.remedy.items()}
-    assert result.settings.replace(**remedies).changed() == {
-        "iterations": 20,
-        "modes": 3,
-        "refine_positions": True,
-        "find_orientation": True,
-    }
+def test_a_poor_fit_is_said_plainly_with_its_remedy():
+    ideal = Settings(instrument="ideal", iterations=150, tolerance=0.01)
+    result = reconstruct(simulated(flip_rows=True), ideal)
+    finding = next(one for one in result.findings if one.cause == "unexplained")
+    assert result.verdict[0].startswith("Do not trust")
+    assert (finding.mended, ideal.replace(**finding.remedy).instrument) == (False, "auto")
 
 
 def rough(positions, rng):
@@ -46,7 +42,7 @@ def smooth(positions, rng):
 def test_the_error_of_a_scale_follows_its_scatter(moves, least):
     rng, positions = np.random.default_rng(0), np.indices((12, 12)).reshape(2, -1).T * 8.0
     trials = [distortion(positions, positions + moves(positions, rng)) for _ in range(300)]
-    _, scales, _, errors = np.transpose(trials)
+    _, scales, _, errors, _ = np.transpose(trials)
     assert least < np.sqrt(np.mean(errors**2)) / scales.std() < 1.15
 
 
@@ -56,12 +52,12 @@ def test_a_wrong_distance_and_a_turned_detector_are_reported():
     wrong = Scan.from_arrays(
         scan.frames, np.column_stack([recorded.imag, recorded.real]), geometry=scan.geometry
     )
-    result = reconstruct(wrong, Settings(refine_positions=True))
+    result = reconstruct(wrong, Settings(instrument="ideal", refine_positions=True))
     assert distortion(result.initial_positions, result.positions)[1:3] == pytest.approx(
         (1.03, 2), rel=0.003
     )
     by_cause = {finding.cause: finding for finding in result.findings}
-    assert by_cause["scale"].remedy == {"distance_m": pytest.approx(1 / 1.03, abs=0.002)}
-    assert "distance of 0.97" in by_cause["scale"].text
+    assert by_cause["scale"].remedy["distance_m"] == pytest.approx(1 / 1.03, abs=0.002)
+    assert "is at 0.97" in by_cause["scale"].text
     assert " ± 0.005" in by_cause["scale"].text
     assert "rotation" in by_cause

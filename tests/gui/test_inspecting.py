@@ -20,7 +20,7 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     user.click(user.dock.supports.suggest)
     assert layers["Probe support"].nshapes == 1
     user.click(user.dock.supports.clear)
-    result = user.run(solver="auto", iterations=40, refine_positions=True)
+    result = user.run(solver="auto", instrument="ideal", iterations=40, refine_positions=True)
     assert "RMS error from the truth" in results.errors.text()
     assert "photon-noise level" in results.verdict.text()
     (arrows,) = [layer for layer in layers if layer.name.startswith("Position corrections")]

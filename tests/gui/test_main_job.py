@@ -5,8 +5,9 @@ import threading
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, QThreadPool
+from support.scans import simulated
 
-from napari_phebie import Shape, load_result
+from napari_phebie import Shape, load_result, save_scan
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.run import planning
 from napari_phebie.run.checkpoints import Checkpoint
@@ -227,3 +228,18 @@ def test_typing_file_save_and_a_small_screen(user, scan_file, tmp_path):
     assert area.widget().minimumSizeHint().width() <= area.viewport().width()
     for button in (user.footer.run, user.footer.stop):
         assert window.rect().contains(button.mapTo(window, QPoint(button.width(), button.height())))
+
+
+def test_auto_says_what_it_tries_and_the_window_follows_its_scan(user, tmp_path):
+    save_scan(simulated(scan_angle_deg=30, specimen="diatoms"), tmp_path / "turned.cxi")
+    user.open(tmp_path / "turned.cxi")
+    said = []
+    user.bench.runner.progressed.connect(lambda text, _: said.append(text))
+    result = user.run(solver="auto", defocus_um=None, iterations=28)
+    assert any(text.startswith("Trying") for text in said)
+    assert "The scan is turned by" in user.dock.results.verdict.text()
+    assert user.session.settings.scan_angle_deg == result.settings.scan_angle_deg
+    assert (user.session.result_fits_scan, user.session.settings.instrument) == (True, "auto")
+    user.click(user.footer.more)
+    user.wait()
+    assert user.session.result.iterations > result.iterations

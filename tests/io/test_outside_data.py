@@ -23,7 +23,7 @@ def test_the_star_without_its_probe(outside_data, tmp_path):
         np.savez(tmp_path / "star.npz", data=star["data"], scan=star["scan"])
     scan = load_scan(tmp_path / "star.npz")
     assert "Zero frequency is stored at the corner." in scan.notes
-    result = reconstruct(scan, Settings(iterations=30))
+    result = reconstruct(scan, Settings(instrument="ideal", iterations=30))
     assert result.history["misfit"][-1] <= 0.0116
     assert not result.doubtful
     amplitude = abs(result.probe[0])
@@ -38,14 +38,13 @@ def test_the_near_field_star(outside_data):
     scan = load_scan(path, Settings(focus_distance_mm=3.65))
     assert np.isnan(scan.statistics.mean_frame).sum() == 5
     assert scan.geometry.energy_ev == pytest.approx(12660, rel=1e-3)
-    result = reconstruct(scan, Settings(iterations=120))
+    result = reconstruct(scan, Settings(instrument="ideal", iterations=120))
     assert result.history["misfit"][-1] <= 0.005
     assert np.percentile(abs(result.object[result.estimate.lit_field()]), 90) == pytest.approx(
         1, abs=0.06
     )
     assert any(
-        "near_field" in line
-        for line in reconstruct(load_scan(path), Settings(iterations=3)).verdict
+        "holograms" in line for line in reconstruct(load_scan(path), Settings(iterations=3)).verdict
     )
     # Unlike the far field, the near field shows the sign of CXI's translations.
     negated = Settings(iterations=20, negate_x=True, negate_y=True)
@@ -72,7 +71,7 @@ def test_moonflower(formats):
     scan = load_scan(formats / "moonflower.ptyd")
     assert scan.frames.shape == (116, 64, 64)
     assert scan.pixel_m == pytest.approx((112.5e-9, 112.5e-9), rel=1e-3)
-    assert reconstruct(scan).history["misfit"][-1] == pytest.approx(1e-4, rel=0.05)
+    assert reconstruct(scan).history["misfit"][-1] <= 1e-4
 
 
 @pytest.mark.parametrize(

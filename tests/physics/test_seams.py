@@ -39,7 +39,7 @@ def hazy(monkeypatch):
 
 
 def test_detector_effects_are_undone(request):
-    clean, settings = simulated(), Settings(defocus_um=1000, iterations=40)
+    clean, settings = simulated(), Settings(instrument="ideal", defocus_um=1000, iterations=40)
     frames = Blur().apply(clean.frames, None) + 300
     scan = Scan.from_arrays(frames, clean.positions, geometry=clean.geometry, truth=clean.truth)
     ignored = reconstruct(scan, settings)

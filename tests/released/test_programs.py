@@ -46,7 +46,11 @@ def test_arguments_keep_their_names_and_places(name):
     ("key", "kind"), [("settings", Settings), ("simulation", SimulationSettings)]
 )
 def test_settings_keep_their_names_and_defaults(key, kind):
-    assert SURFACE[key].items() <= kind().model_dump(mode="json").items()
+    """One that `auto` may now choose is unset, and otherwise means what it did."""
+    defaults, settled = (one.model_dump(mode="json") for one in (kind(), kind().settled()))
+    assert [
+        name for name, one in SURFACE[key].items() if one not in (defaults[name], settled[name])
+    ] == []
 
 
 @pytest.mark.parametrize("command", SURFACE["flags"])

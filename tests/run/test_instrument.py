@@ -22,7 +22,9 @@ from napari_phebie import (
 from napari_phebie.analysis.drift import drift_curves
 from napari_phebie.run.reconstruction import Run
 
-PLAIN = Settings(defocus_um=1000, iterations=80, find_bad_pixels=False, find_bad_frames=False)
+PLAIN = Settings(
+    instrument="ideal", defocus_um=1000, iterations=80, find_bad_pixels=False, find_bad_frames=False
+)
 FINDING = PLAIN.replace(find_bad_pixels=True, find_bad_frames=True)
 CAMERA = {"counts_per_photon": 0.25, "offset": 100}
 MIXED = {"background": 0.03, "blur_px": 0.6, "wild_frames": 1, "cosmic_rays": 0.05, "offset": 20}
@@ -202,7 +204,7 @@ def test_a_support_drawn_in_mid_run_confines_the_varying_probe_too():
 
 def test_terms_in_the_near_field():
     flaw = {"focus_distance_mm": 5, "blur_px": 0.8, "specimen": "diatoms", "phase_shift_rad": 0.5}
-    scan, settings = simulated(**flaw), Settings(iterations=100)
+    scan, settings = simulated(**flaw), Settings(instrument="ideal", iterations=100)
     result = reconstruct(scan, settings.replace(detector_blur=True, noise="poisson"))
     assert result.blur_px == pytest.approx(0.8, abs=0.1)
     assert rms_errors(result, scan).object < error(scan, settings)

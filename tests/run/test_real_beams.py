@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.scans import NEAR_FIELD, simulated
+from support.scans import NEAR_FIELD, never_rises, simulated
 
 from napari_phebie import (
     PhebieError,
@@ -25,6 +25,7 @@ from napari_phebie.model.modes import mode_shares, orthogonal_modes
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.simulation.experiment import expose
 
+IDEAL = Settings(instrument="ideal")
 PINHOLE = {"probe": "pinhole", "defocus_um": 200}
 
 
@@ -43,7 +44,7 @@ def test_one_click(experiment):
     result = reconstruct(scan)
     assert result.ending == "converged"
     assert rms_errors(result, scan).object < 0.015
-    assert (np.diff(result.history["objective"]) <= 1e-6 * result.history["objective"][1:]).all()
+    assert never_rises(result)
     assert abs(centre_of_mass(intensity(result.probe))).max() < 1.5
     assert np.percentile(abs(result.object[result.estimate.lit_field()]), 95) == pytest.approx(
         1, abs=0.1
@@ -53,7 +54,7 @@ def test_one_click(experiment):
 
 @pytest.mark.parametrize("photons", [1e4, 1e6])
 def test_a_right_answer_is_at_the_noise_level(photons):
-    ratio = float(reconstruct(simulated(photons=photons)).verdict[0].split()[3])
+    ratio = float(reconstruct(simulated(photons=photons)).verdict[0].split(" times")[0].split()[-1])
     assert 0.6 <= ratio <= 1.1  # Below 1, since a fit takes up some of the noise.
 
 
@@ -72,10 +73,9 @@ def test_an_off_centre_beam_with_a_beamstop():
 
 def test_modes():
     scan = simulated(incoherence=0.3)
-    one, three = (reconstruct(scan, Settings(modes=modes, iterations=150)) for modes in (1, 3))
+    one, three = (reconstruct(scan, IDEAL.replace(modes=modes, iterations=150)) for modes in (1, 3))
     assert three.history["misfit"][-1] < one.history["misfit"][-1] / 4
     np.testing.assert_allclose(mode_shares(three.probe), (0.7, 0.18, 0.12), atol=0.02)
-    assert any("more modes" in line for line in one.verdict)
     flat = orthogonal_modes(three.probe).reshape(3, -1)
     overlaps = abs(flat @ flat.conj().T)
     assert (overlaps - np.diag(np.diag(overlaps))).max() < 1e-4 * overlaps.max()
@@ -86,7 +86,7 @@ def test_modes():
 
 def test_wrong_positions_come_back():
     scan = simulated(position_error_px=1.5, **PINHOLE)
-    result = reconstruct(scan, Settings(refine_positions=True))
+    result = reconstruct(scan, IDEAL.replace(refine_positions=True))
     assert distortion(scan.truth.positions, scan.positions).rms_px > 1.5
     assert distortion(scan.truth.positions, result.positions).rms_px < 0.15
 
@@ -94,8 +94,8 @@ def test_wrong_positions_come_back():
 @pytest.mark.parametrize("source", ["monitor", "fit"])
 def test_a_flickering_beam(source):
     scan = simulated(flicker=0.2)
-    result = reconstruct(scan, Settings(intensities=source))
-    assert rms_errors(result, scan).object < rms_errors(reconstruct(scan), scan).object / 2
+    result = reconstruct(scan, IDEAL.replace(intensities=source))
+    assert rms_errors(result, scan).object < rms_errors(reconstruct(scan, IDEAL), scan).object / 2
     assert np.corrcoef(result.beam_amplitudes**2, scan.monitor)[0, 1] > 0.95
     with pytest.raises(PhebieError, match="no monitor"):
         reconstruct(simulated(), Settings(intensities="monitor"))
@@ -130,9 +130,8 @@ def test_the_orientation_is_found(fault, tmp_path):
     assert rms_errors(result, stored).object < 0.02
     assert any("180°" in note for note in result.notes)
     if any(fault):
-        unturned = reconstruct(stored, Settings(iterations=60))
+        unturned = reconstruct(stored, IDEAL.replace(iterations=60))
         assert unturned.doubtful
-        assert any("find_orientation" in line for line in unturned.verdict)
 
 
 def test_a_comparison_and_a_resolution_find_the_orientation_first():

@@ -55,15 +55,15 @@ def random_problem(seed=0, size=(12, 10), modes=1, fractional=False, geometry=No
 
 def with_random_terms(estimate, settings, seed=0):
     """Values for each term that the settings ask for, a frame left out and two pixels struck."""
-    rng, size, count = np.random.default_rng(seed), estimate.probe.shape[1:], settings.varying_probe
+    rng, size, count = np.random.default_rng(seed), estimate.probe.shape[1:], settings.basis_probes
     struck = np.full((9, 2), -1)
     struck[3] = 5, 17
     return estimate.moved(
         probe_variations=0.3 * noise(rng, count - 1, *size),
         variation_weights=0.5 * noise(rng, 9, count - 1),
         background=rng.uniform(0.2, 1, size if settings.background else (0, 0)).astype("f4"),
-        blur_px=np.array(rng.choice([0.6, 1.3]) * settings.detector_blur),
-        smoothing=np.array(settings.smoothing),
+        blur_px=np.array(rng.choice([0.6, 1.3]) * bool(settings.detector_blur)),
+        smoothing=np.array(settings.smoothing or 0.0),
         left_out=np.arange(9) == 6,
         struck_pixels=struck,
     )
@@ -115,7 +115,9 @@ class Stepper:
 def solver_for(scan, start, threads=2, backend=local_backend, **choices):
     settings = Settings(**{"solver": "phebie-2", "warmup": 0} | choices)
     model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
-    with closing(backend(scan.frames, model, Regime(threads, settings.refine_positions))) as passes:
+    with closing(
+        backend(scan.frames, model, Regime(threads, bool(settings.refine_positions)))
+    ) as passes:
         problem = Problem(
             passes, Priors.of(settings, scan), settings, scan.statistics, scan.positions
         )

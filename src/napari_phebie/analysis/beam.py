@@ -69,6 +69,8 @@ class Distortion(NamedTuple):
     """Clockwise, as the object is displayed."""
     error: float
     """The standard error of the scale, and of the rotation in radians."""
+    irregular_px: float
+    """The RMS of the moves without that scale and rotation."""
 
 
 def distortion(before: Real, after: Real) -> Distortion:
@@ -82,4 +84,7 @@ def distortion(before: Real, after: Real) -> Distortion:
     by_chance = np.sqrt(np.mean(abs(others) ** 2) / 8)  # Its last four columns, each complex.
     error = np.hypot(by_chance, _REFINEMENT_BIAS_PX) / np.sqrt(np.mean(abs(old) ** 2))
     rms_px = np.sqrt(np.mean(abs(new - old) ** 2))
-    return Distortion(*map(float, (rms_px, abs(factor), np.angle(factor, deg=True), error)))
+    irregular_px = np.sqrt(np.mean(abs(new - factor * old) ** 2))
+    return Distortion(
+        *map(float, (rms_px, abs(factor), np.angle(factor, deg=True), error, irregular_px))
+    )

@@ -12,6 +12,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.modes import orthogonal_modes
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan, Truth
+from napari_phebie.model.turning import adjusted
 
 
 class Errors(NamedTuple):
@@ -23,7 +24,7 @@ class Errors(NamedTuple):
 
 def rms_errors(result: Result, scan: Scan) -> Errors:
     """The RMS errors of object and probe, for a simulated scan."""
-    if scan.truth is None or not result.is_of(scan):
+    if scan.truth is None or not result.is_of(adjusted(scan, result.settings)):
         raise PhebieError("RMS errors need a simulated scan, and a result of that scan.")
     return errors_from_truth(result.estimate, scan.truth)
 

@@ -1,4 +1,4 @@
-"""What a run found of the instrument, in the user's terms."""
+"""What a run found of the beam and the detector, in the user's terms."""
 
 from collections.abc import Iterator
 
@@ -7,64 +7,93 @@ import numpy as np
 from napari_phebie.analysis.drift import drift_curves
 from napari_phebie.model.arrays import Indices
 from napari_phebie.model.finding import Finding
+from napari_phebie.model.modes import mode_shares
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.physics.blur import WIDEST_PX
 
 _MOST_NAMED = 20
 _FWHM = 2.355
+_SLIGHT_BLUR_PX, _SLIGHT_HAZE, _SLIGHT_CHANGE = 0.25, 1e-3, 0.01
+"""Below these, a fitted term has found nothing."""
+_AMBIGUOUS_CHANGE = 0.06
 
 
 def instrument_findings(result: Result, examined: Examined) -> Iterator[Finding]:
+    counts = examined.scan.statistics.counts
     if (wild := result.frame_numbers[result.left_out]).size:
         text = f"No model explains {_frames(wild)} (counted from 0 in the file); left out."
-        yield Finding("frames", "note", text)
+        effect = (result.frame_misfits * counts)[result.left_out].sum() / counts.sum()
+        yield Finding("frames", text, effect=float(effect))
     yield from _pixels(result, examined)
-    yield from _terms(result, examined)
+    yield from _detector(result, float(np.median(counts)))
+    yield from _beam(result)
 
 
 def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:
     if dead := int(examined.dead_pixels.sum()):
         text = f"{_counted(dead, 'pixel')} read 0 in every frame, with light around; masked."
-        yield Finding("pixels", "note", text)
+        yield Finding("pixels", text, effect=float(examined.dead_pixels.mean()))
     if share := examined.saturated_share:
         level = result.readout.clipped_at
         how = "saturated" if np.isinf(level) else f"clipped at {level:g} counts"
         text = f"{100 * share:.2g}% of the values are {how}; taken as at least that much."
-        yield Finding("pixels", "note", text)
+        yield Finding("pixels", text, effect=share)
     hits = (result.struck_pixels >= 0).sum(axis=1) * ~result.left_out
     if hits.any():
         struck, where = _counted(hits.sum(), "pixel"), _frames(result.frame_numbers[hits > 0], 5)
-        yield Finding(
-            "pixels", "note", f"Cosmic rays or the like struck {struck} in {where}; masked."
-        )
+        text = f"Cosmic rays or the like struck {struck} in {where}; masked."
+        yield Finding("pixels", text, effect=float(0.01 * hits.mean()))
 
 
-def _terms(result: Result, examined: Examined) -> Iterator[Finding]:
-    readout = result.readout
-    if readout.read_noise:
-        photons = readout.read_variance**0.5
-        text = (
-            f"The camera's read noise is {readout.read_noise:.3g} counts, or {photons:.2g} photons."
+def _detector(result: Result, photons: float) -> Iterator[Finding]:
+    gain, offset, read_noise, _ = result.readout
+    if set(result.settings.chosen) & {"counts_per_photon", "offset"}:
+        text = f"The detector gives {gain:.3g} counts a photon"
+        if offset or read_noise:
+            text += f", on an offset of {offset:.4g} with a read noise of {read_noise:.2g}"
+        pedestal = offset * result.detector_mask.size / gain
+        yield Finding("camera", f"{text}; corrected.", effect=pedestal / (pedestal + photons))
+    haze = result.background[~result.detector_mask].sum() / photons if result.background.size else 0
+    if haze > _SLIGHT_HAZE:
+        text = f"A steady background holds {haze:.1%} of the counts; fitted."
+        yield Finding("background", text, effect=float(haze) / 10)
+    if (width := float(result.blur_px)) > _SLIGHT_BLUR_PX:
+        text = f"The detector blurs by {width:.2f} px RMS, or {_FWHM * width:.1f} px FWHM"
+        ending = (
+            "; fitted." if width < WIDEST_PX else ", or more than can be fitted. Bin the frames."
         )
-        yield Finding("camera", "note", text)
-    if result.background.size:
-        counts = np.median(examined.scan.statistics.counts)
-        share = result.background[~result.detector_mask].sum() / max(counts, 1e-30)
-        yield Finding("background", "note", f"A background holds {share:.1%} of the counts.")
-    if width := float(result.blur_px):
-        text = f"The detector blurs by {width:.2f} px RMS, or {_FWHM * width:.1f} px FWHM."
-        if width >= WIDEST_PX:
-            yield Finding("blur", "advice", f"{text} No more can be fitted: bin the frames.")
-        else:
-            yield Finding("blur", "note", text)
+        yield Finding("blur", text + ending, mended=width < WIDEST_PX)
+
+
+def _beam(result: Result) -> Iterator[Finding]:
+    shares = mode_shares(result.probe)
+    if 1 - shares[0] > _SLIGHT_CHANGE:
+        listed = ", ".join(f"{share:.0%}" for share in shares)
+        text = f"The beam is partly coherent, or it vibrates; fitted with modes of {listed}."
+        yield Finding("coherence", text)
+    if (spread := np.std(result.beam_amplitudes[~result.left_out] ** 2)) > _SLIGHT_CHANGE:
+        how = "fitted" if result.settings.intensities == "fit" else "corrected by the monitor"
+        text = f"The beam's intensity varied by {spread:.1%} RMS; {how}."
+        yield Finding("intensity", text, effect=float(spread**2 / 4))
     if len(result.probe_variations):
         change = np.sqrt(np.nanmean(drift_curves(result) ** 2, axis=0).sum())
-        text = f"The probe changed along the scan by {change:.1%} of its amplitude, RMS."
-        yield Finding("varying-beam", "note", text)
-    if result.smoothing and result.settings.smoothing == "auto":
-        text = f"Smoothing of {float(result.smoothing):.2g} best predicted hidden pixels."
-        yield Finding("dose", "note", text)
+        text = f"The probe drifted by {change:.0%} of its amplitude RMS; fitted."
+        if _drifts_with_the_stage(result) and change > _SLIGHT_CHANGE:
+            text += (
+                " On a raster that cannot be told from a slow bend in the specimen's phase, so "
+                "only the detail is sure. A spiral avoids this."
+            )
+            yield Finding("varying-beam", text, casts_doubt=bool(change > _AMBIGUOUS_CHANGE))
+        elif change > _SLIGHT_CHANGE:
+            yield Finding("varying-beam", text)
+
+
+def _drifts_with_the_stage(result: Result) -> bool:
+    """Whether the time of a frame can be read from its place."""
+    places, times = result.positions, np.arange(len(result.positions))
+    plane = np.column_stack([places, np.ones(len(places))])
+    return bool(np.var(plane @ np.linalg.lstsq(plane, times)[0]) > 0.8 * times.var())
 
 
 def _counted(count: int, thing: str) -> str:

@@ -1,58 +1,85 @@
-"""How much misfit photon noise alone would leave."""
+"""A fit against the misfit that noise alone would leave."""
 
 from functools import cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
 from napari_phebie.model.arrays import Real
-from napari_phebie.model.readout import Examined, Readout, without_strikes
-from napari_phebie.model.result import Result
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.readout import Examined, without_strikes
+from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.physics.forward import ForwardModel
 
-_SAMPLE_PIXELS = 1 << 20
+_SAMPLE_PIXELS = 1 << 17
+_ROUNDING, _MOST_ROUNDING = 2e-3, 1.2e-4
+"""What the rounding of sub-pixel positions may leave: a share of the signal, and a misfit."""
 
 
 @cache
-def _scatter(noise: str) -> tuple[Real, Real]:
-    """Amplitudes, and the mean squared distance from each to the root of a Poisson count.
-
-    Least squares finds the mean of that root, and the Poisson likelihood the root of the mean.
+def _scatter(likelihood: str) -> tuple[Real, Real, Real]:
+    """Fitted amplitudes; for each, the mean squared distance to the root of a Poisson count; and
+    that root's variance. Least squares fits the mean of the root, and Poisson the root of the mean.
     """
     expected, counts = np.geomspace(1e-4, 60, 120), np.arange(200)[:, None]
     chances = np.exp(counts * np.log(expected) - expected - gammaln(counts + 1))
-    roots = np.sqrt(counts)
-    fitted = np.sqrt(expected) if noise == "poisson" else (roots * chances).sum(axis=0)
-    return np.append(0, fitted), np.append(0, ((roots - fitted) ** 2 * chances).sum(axis=0))
+    mean = (np.sqrt(counts) * chances).sum(axis=0)
+    fitted, variance = np.sqrt(expected) if likelihood == "poisson" else mean, expected - mean**2
+    return (
+        np.append(0, fitted),
+        np.append(0, variance + (fitted - mean) ** 2),
+        np.append(0, variance),
+    )
 
 
-class NoiseLevels(NamedTuple):
+class Levels(NamedTuple):
+    """Misfits to compare a fit with."""
+
     noise: float
-    """The misfit expected of a perfect model, if the frames count photons."""
-    of_mean: float
-    """The misfit of a model without a specimen, which predicts the same for every frame."""
+    """Of a perfect model, if the frames count photons."""
+    signal: float
+    """What a model without a specimen, which predicts the same for every frame, adds to that."""
     are_counts: bool
+    darkness: float
+    """The share of pixels that expect less than a third of a photon."""
+
+    def unexplained(self, misfit: float) -> float:
+        """As a share of the signal."""
+        return (misfit - self.noise) / max(self.signal, 0.1 * self.noise, 1e-30)
+
+    def shortfall(self, misfit: float, overfitting: float) -> float:
+        """What is left beyond all that a flawless scan leaves. Dark pixels cannot be overfitted."""
+        flawless = self.noise * (1 - overfitting + 0.12 * self.darkness)
+        return misfit - flawless - min(_ROUNDING * self.signal, _MOST_ROUNDING)
 
 
-def noise_levels(result: Result, examined: Examined, model: ForwardModel) -> NoiseLevels:
+def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings) -> Levels:
     """From a sample of the frames."""
-    scan, readout, kept = examined.scan, examined.readout, np.flatnonzero(~result.left_out)
-    count = int(np.clip(_SAMPLE_PIXELS // np.prod(scan.frame_size), 16, 64))
+    scan, kept = examined.scan, np.flatnonzero(~estimate.left_out)
+    model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
+    count = max(_SAMPLE_PIXELS // prod(scan.frame_size), 16)
     sample = kept[np.unique(np.linspace(0, len(kept) - 1, count).astype(int))]
-    amplitudes, totals, seen = np.zeros((3, *scan.frame_size))
-    variance, whole = 0.0, True
-    for which, predicted in model.predictions(result.estimate, sample):
-        measured = without_strikes(examined.measured[which], result.struck_pixels[which])
-        good = measured >= 0
-        fitted = np.sqrt(predicted[good] + readout.read_variance)
-        variance += np.interp(fitted, *_scatter(result.settings.noise)).sum()
-        whole &= not (measured[good] % 1).any()
-        measured = np.where(good, measured, 0).astype(float)
-        amplitudes += np.sqrt(measured).sum(axis=0)
-        totals += measured.sum(axis=0)
+    amplitudes, distances, variances = _scatter(settings.likelihood)
+    moments, seen = np.zeros((2, 2, *scan.frame_size)), np.zeros(scan.frame_size)
+    noise, scatter, dark, whole = 0.0, 0.0, 0, True
+    for which, predicted in model.predictions(estimate, sample):
+        measured = without_strikes(examined.measured[which], estimate.struck_pixels[which])
+        good, predicted = measured >= 0, predicted + examined.readout.read_variance
+        noise += np.interp(roots := np.sqrt(predicted[good]), amplitudes, distances).sum()
+        scatter += np.interp(roots, amplitudes, variances).sum()
+        dark, whole = dark + (roots**2 < 1 / 3).sum(), whole and not (measured[good] % 1).any()
+        both = np.where(good, [measured, predicted], 0).astype(float)
+        moments += np.sqrt(both).sum(axis=1), both.sum(axis=1)
         seen += good.sum(axis=0)
-    counts = scan.statistics.counts[sample].sum()
-    of_mean = (totals - amplitudes**2 / np.maximum(seen, 1)).sum() / counts
-    calibrated = readout.counts_per_photon != Readout().counts_per_photon
-    return NoiseLevels(float(variance / counts), float(of_mean), whole or calibrated)
+    spread = (moments[1] * seen - moments[0] ** 2) / np.maximum(seen - 1, 1)
+    # The frames show a strong signal best, and the model one that is far below their noise.
+    signal = max(spread[0].sum() - scatter, spread[1].sum())
+    counts, are_counts = (
+        scan.statistics.counts[sample].sum(),
+        whole or bool(settings.counts_per_photon),
+    )
+    return Levels(
+        float(noise / counts), float(signal / counts), are_counts, float(dark / seen.sum())
+    )

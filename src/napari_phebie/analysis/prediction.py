@@ -7,6 +7,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
+from napari_phebie.model.turning import adjusted
 from napari_phebie.physics.forward import ForwardModel
 
 
@@ -19,8 +20,8 @@ def predict(result: Result, scan: Scan) -> Real:
     fitted, wanted = Orientation.of(result.settings), Orientation.of(scan.settings)
     if not (
         np.array_equal(result.frame_numbers[rows], scan.frame_numbers)
-        and size_of(wanted.apply(fitted.undo(result.probe))) == scan.frame_size
-        and np.ptp(result.initial_positions[rows] - scan.positions, axis=0).max() < 1e-2
+        and size_of(result.probe) == (as_run := adjusted(scan, result.settings)).frame_size
+        and np.ptp(result.initial_positions[rows] - as_run.positions, axis=0).max() < 1e-2
     ):
         raise PhebieError(
             f"That result is of another scan than {scan.name}, or of one prepared differently. "

@@ -12,6 +12,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import without_strikes
 from napari_phebie.model.scan import Frames
 from napari_phebie.physics.blur import Blur
+from napari_phebie.physics.detector import Detector
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.illumination import illuminate, illuminate_adjoint
 from napari_phebie.physics.namespace import AnyArray, beside, namespace_of, squared_modulus
@@ -94,7 +95,9 @@ class ArrayBackend(Backend):
         for frame in order[~estimate.left_out[order]]:
             lit = self._lit(now.moved(probe=probe, object=obj), np.array([frame]))
             v = lit.beams * lit.windows
-            change = (self._projected(lit, v) - v) / float(estimate.beam_amplitudes[frame])
+            change = (self._projected(lit, v, self.model.detector.by_amplitudes) - v) / float(
+                estimate.beam_amplitudes[frame]
+            )
             along = _preconditioned(probe[None, ...], steps.object_step, steps.object_mix)
             add_windows(obj, along * change, lit.placement.corners)
             obj = priors.object_set.prox(obj)
@@ -136,10 +139,12 @@ class ArrayBackend(Backend):
         measured = without_strikes(self.frames[lit.which], lit.estimate.struck_pixels)
         return arrived, expected, beside(waves, measured)
 
-    def _projected(self, lit: _Lit, waves: AnyArray) -> AnyArray:
+    def _projected(self, lit: _Lit, waves: AnyArray, detector: Detector | None = None) -> AnyArray:
         """The paper's P_Z."""
         arrived, expected, measured = self._at_detector(lit, waves)
-        fitted = arrived * self.model.detector.multiplier(expected, measured, lit.estimate)
+        fitted = arrived * (detector or self.model.detector).multiplier(
+            expected, measured, lit.estimate
+        )
         projected = self.model.propagator.adjoint(fitted, lit.placement.shifts)
         left_out = beside(waves, lit.estimate.left_out[:, None, None, None])
         return self._xp.where(left_out, waves, projected)

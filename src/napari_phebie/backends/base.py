@@ -123,7 +123,8 @@ class Backend(ABC):
 
     @abstractmethod
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
-        """Step by one frame after another, with a steady probe at whole pixels. Leaves z alone."""
+        """Step by one frame after another, with a steady probe, whole pixels and the amplitude
+        likelihood. Leaves z alone."""
 
     @abstractmethod
     def close(self) -> None:

@@ -51,7 +51,7 @@ class ClusterBackend(Backend):
     def __init__(
         self, scan: Scan, model: ForwardModel, settings: SolvingSettings, modes: int = 1
     ) -> None:
-        super().__init__(scan.frames, model, Regime(refining=settings.refine_positions))
+        super().__init__(scan.frames, model, Regime(refining=bool(settings.refine_positions)))
         self.bytes_exchanged = 0
         self._client = connect(settings.scheduler or "")
         try:

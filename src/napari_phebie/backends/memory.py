@@ -45,7 +45,7 @@ class Planner:
         self._settings, self._modes = settings, modes or settings.modes or 1
         free = _SHARE_OF_FREE_MEMORY * free_bytes() + held_bytes
         self._budget = settings.memory_gb * 1e9 if settings.memory_gb else free
-        self._converts = converts or (settings.counts_per_photon, settings.offset) != (1, 0)
+        self._converts = converts or settings.gain != 1 or bool(settings.offset)
         self._needs_waves = settings.needs_stored_exit_waves
 
     def holds_frames(self, outline: Outline) -> bool:
@@ -83,7 +83,7 @@ class Planner:
     def _working_bytes(self, outline: Outline) -> float:
         threads = thread_count(self._settings)
         objects = _PER_OBJECT_PIXEL + threads * _PER_OBJECT_PIXEL_AND_THREAD
-        basis = self._settings.varying_probe
+        basis = self._settings.basis_probes
         windows = (self._modes + basis * (basis > 1)) * threads * _PER_WINDOW_PIXEL_MODE_AND_THREAD
         return outline.object_pixels * objects + prod(outline.frame_size) * windows + _CHUNKS
 

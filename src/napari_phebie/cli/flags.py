@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_origin
 import typer
 
 from napari_phebie.model.settings import Settings
-from napari_phebie.model.settings.fields import Description, Options
+from napari_phebie.model.settings.fields import Description, Effect, Options
 from napari_phebie.model.settings.text import flag_of, from_text, to_text, with_names_spelled
 
 _Command = Callable[..., None]
@@ -29,6 +29,7 @@ def with_options(
 
     If the parameter named `defaults_from` is a result, its settings are the ones that flags change.
     """
+    leave_out += model.names(lambda field: field.effect == Effect.RECORD)
     fields = [field for field in model.describe().values() if field.name not in leave_out]
 
     def decorate(command: _Command) -> _Command:

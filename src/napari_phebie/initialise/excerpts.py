@@ -24,7 +24,7 @@ def excerpt(scan: Scan, which: Indices, make: Callable[[Indices], Real], zoom: R
     return replace(part, positions=positions, object_size=object_size)
 
 
-def neighbourhood(scan: Scan) -> Indices:
+def neighbourhood(scan: Scan, count: int = _FRAMES) -> Indices:
     """Neighbouring frames, from where the specimen shows most."""
     statistics = scan.statistics
     scatter = statistics.amplitude_sums / np.sqrt(np.maximum(statistics.counts, 1e-30))
@@ -33,7 +33,7 @@ def neighbourhood(scan: Scan) -> Indices:
 
     def around(frame: int) -> Indices:
         distances = np.linalg.norm(scan.positions - scan.positions[frame], axis=1)
-        return np.sort(np.argsort(distances, kind="stable")[:_FRAMES])
+        return np.sort(np.argsort(distances, kind="stable")[:count])
 
     middles = np.linspace(0, len(scan) - 1, min(len(scan), 40)).astype(int)
     return max(map(around, middles), key=lambda near: signals[near].var(axis=0).sum())

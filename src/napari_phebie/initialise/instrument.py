@@ -29,13 +29,13 @@ def with_terms(estimate: Estimate, examined: Examined, settings: SolvingSettings
         terms["background"] = known if known.size else rough_background(trusted_part(examined))
     if settings.detector_blur:
         terms["blur_px"] = np.array(estimate.blur_px or _BLUR_PX)
-    if settings.varying_probe == len(estimate.probe_variations) + 1:
+    if settings.basis_probes == len(estimate.probe_variations) + 1:
         terms |= {
             name: getattr(estimate, name) for name in ("probe_variations", "variation_weights")
         }
     chosen = settings.smoothing == "auto"
     return bare.moved(
-        **terms, smoothing=np.array(estimate.smoothing if chosen else settings.smoothing)
+        **terms, smoothing=np.array(estimate.smoothing if chosen else settings.smoothing or 0.0)
     )
 
 

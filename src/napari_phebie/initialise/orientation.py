@@ -1,6 +1,5 @@
 """Which way round the detector was."""
 
-from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -10,11 +9,11 @@ from napari_phebie.initialise.excerpts import excerpt, neighbourhood
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.probe_search import ProbeSearch
 from napari_phebie.initialise.trials import Rig
-from napari_phebie.model.arrays import Indices, Real, size_of
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.model.settings import LoadingSettings, SolvingSettings
+from napari_phebie.model.turning import adjusted
 from napari_phebie.physics.propagators import propagator_for
 from napari_phebie.prepare.examination import examine, trusted_part
 
@@ -44,7 +43,7 @@ def rank_orientations(
     ranking = []
     for done, orientation in enumerate(candidates):
         progress("Finding the orientation", done / len(candidates))
-        part = turned(scan, orientation, neighbourhood(scan))
+        part = turned_part(scan, scan.settings.replace(**orientation._asdict()))
         if propagator.has_compact_probe:
             score = ProbeSearch(part, settings).best().score
         else:
@@ -62,17 +61,7 @@ def describe_ranking(ranking: list[Ranked]) -> list[str]:
     return [*lines, HALF_TURN] if len(ranking) < 8 else lines
 
 
-def turned(scan: Scan, orientation: Orientation, which: Indices | None = None) -> Scan:
-    """Some frames, or all, as if the scan had been loaded that way round."""
-    present, geometry = Orientation.of(scan.settings), scan.geometry
-
-    def turn(which: Indices) -> Real:
-        return orientation.apply(present.undo(scan.frames[which]))
-
-    if orientation.transpose != present.transpose and geometry.detector_pixel_m:
-        geometry = replace(geometry, detector_pixel_m=geometry.detector_pixel_m[::-1])
-    zoom = np.divide(scan.pixel_m or 1, geometry.pixel_m(size_of(turn(np.arange(1)))) or 1)
-    part = excerpt(scan, np.arange(len(scan)) if which is None else which, turn, zoom)
-    frames = part.frames[:] if which is None else part.frames
-    settings = scan.settings.replace(**orientation._asdict())
-    return replace(part, frames=frames, geometry=geometry, settings=settings)
+def turned_part(scan: Scan, settings: LoadingSettings) -> Scan:
+    """A few neighbouring frames, as `settings` would turn them."""
+    part = excerpt(scan, neighbourhood(scan), scan.frames.__getitem__, np.ones(2))
+    return adjusted(part, settings, copy=True)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from napari_phebie.initialise.deflections import Deflections
 from napari_phebie.initialise.earlier import object_from_file, probe_from_file
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.probe_search import ProbeSearch
@@ -35,7 +36,7 @@ def starting_estimate(
 ) -> Start:
     scan = examined.scan
     probe, description = _starting_probe(trusted_part(examined), settings, progress)
-    obj, amplitudes = _starting_object(scan, settings), starting_amplitudes(scan, settings)
+    obj, amplitudes = starting_object(scan, settings, probe), starting_amplitudes(scan, settings)
     estimate = Estimate(probe, obj, scan.positions, amplitudes)
     if settings.object_from:
         estimate = estimate if settings.fix_probe else _as_bright_as_measured(estimate, scan)
@@ -78,10 +79,12 @@ def _starting_probe(
     return found.probe, found.description
 
 
-def _starting_object(scan: Scan, settings: SolvingSettings) -> Complex:
+def starting_object(scan: Scan, settings: SolvingSettings, probe: Complex) -> Complex:
     if settings.object_from:
         return object_from_file(settings.object_from, scan)
-    if settings.start_object == "flat":
+    if settings.start_object == "deflections":
+        return np.exp(1j * Deflections(scan).phase_map(probe)).astype(np.complex64)
+    if settings.start_object != "random":
         return np.ones(scan.object_size, np.complex64)
     amplitude, phase = np.random.default_rng(settings.seed).random((2, *scan.object_size))
     # Phases span half a turn: over a whole one, the start would be full of vortices.

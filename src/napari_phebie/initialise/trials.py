@@ -90,9 +90,11 @@ def _beam_intensities(scan: Scan, settings: SolvingSettings) -> Real:
 
 
 def _beam_wander(scan: Scan, settings: SolvingSettings) -> Real:
-    """In detector pixels, for a probe that varies: the slow part of the frames' deflections."""
+    """In detector pixels: all of a thick specimen's deflections, or a drifting beam's slow ones."""
     centres = scan.statistics.centres_of_mass
-    if settings.varying_probe == 1 or scan.geometry.near_field:
+    if settings.start_object == "deflections":
+        return centres - np.median(centres, axis=0)
+    if settings.basis_probes == 1 or scan.geometry.near_field:
         return np.zeros_like(centres)
     return ndimage.gaussian_filter1d(centres - centres.mean(axis=0), _SLOW * len(scan), axis=0)
 

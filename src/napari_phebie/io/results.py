@@ -86,6 +86,7 @@ def write_result(result: Result, path: Path) -> None:
             "earlier_legs": [(n, one.model_dump(mode="json")) for n, one in result.earlier_legs],
             "notes": result.notes,
             "verdict": result.verdict,
+            "headline": result.headline,
             "findings": [vars(finding) for finding in result.findings],
         }
         file[f"{_PROCESS}/run"] = json.dumps(run)
@@ -141,13 +142,14 @@ def _read(tree: Hdf5Tree) -> Result:
         history=arrays("history"),
         detector_mask=tree.array(f"{DETECTOR}/mask") != 0,
         geometry=read_geometry(tree),
-        settings=Settings(**document("settings")),
+        settings=stored_settings(document("settings"), number),
         scan_sources=sources,
         scan_stamps=stamps,
         ending=cast(Ending, run["ending"]),
         planned_iterations=run["planned_iterations"],
-        earlier_legs=tuple((n, Settings(**one)) for n, one in run["earlier_legs"]),
+        earlier_legs=tuple((n, stored_settings(one, number)) for n, one in run["earlier_legs"]),
         notes=tuple(run["notes"]),
+        headline=run.get("headline", ""),
         findings=_findings(run),
         resolution=Resolution(in_metres=bool(rings.pop("in_metres")), **rings) if rings else None,
         solver_memory=memory,
@@ -155,14 +157,20 @@ def _read(tree: Hdf5Tree) -> Result:
     )
 
 
+def stored_settings(values: dict[str, Any], format_version: int) -> Settings:
+    """Format 1 knew only the ideal instrument."""
+    implied: dict[str, Any] = {"instrument": "ideal"} if format_version < 2 else {}
+    return Settings(**implied | values)
+
+
 def _findings(run: dict[str, Any]) -> tuple[Finding, ...]:
-    """Release 0.1.0 stored only sentences, and marked those that cast doubt."""
-    if "findings" in run:
+    """Format 1 stored only sentences, and marked those that cast doubt."""
+    if "headline" in run:
         return tuple(Finding(**one) for one in run["findings"])
 
     def finding(line: str) -> Finding:
         text = line.removeprefix(WARNING)
-        return Finding("unrecorded", "note" if text == line else "warning", text)
+        return Finding("unrecorded", text, mended=False, casts_doubt=text != line)
 
     return tuple(map(finding, run["verdict"]))
 

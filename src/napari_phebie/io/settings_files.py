@@ -7,7 +7,7 @@ from typing import Any
 import tomli_w
 
 from napari_phebie.io.files import writing
-from napari_phebie.io.results import is_result, load_result
+from napari_phebie.io.results import is_result, load_result, stored_settings
 from napari_phebie.io.text import read_text
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Effect, Settings
@@ -50,6 +50,6 @@ def read_settings(path: Path, here: Settings | None = None) -> Settings:
             "Upgrade it."
         )
     try:
-        return Settings(**values).with_absolute_paths(path.absolute().parent)
+        return stored_settings(values, int(found)).with_absolute_paths(path.absolute().parent)
     except PhebieError as error:
         raise PhebieError(f"In {path.name}: {error}") from None

@@ -1,24 +1,22 @@
-"""What a run can tell of its scan and its fit."""
+"""What a run found to be wrong with its scan."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
-Severity = Literal["note", "advice", "warning"]
 WARNING = "Warning: "
 
 
 @dataclass(frozen=True)
 class Finding:
     cause: str
-    """A word for programs, such as "overlap" or "scale"."""
-    severity: Severity
+    """One of the words in docs/instrument.md, such as "overlap" or "scale"."""
     text: str
+    mended: bool = True
+    casts_doubt: bool = False
+    effect: float = 0.0
+    """Roughly, the misfit that it leaves if it is not mended."""
     remedy: dict[str, Any] = field(default_factory=dict)
     """Values of settings that would help."""
-
-    @property
-    def casts_doubt(self) -> bool:
-        return self.severity == "warning"
 
     def __str__(self) -> str:
         return WARNING * self.casts_doubt + self.text

@@ -40,7 +40,10 @@ class Result(Estimate):
     """The length that the history would have had, had nothing stopped the run."""
     notes: tuple[str, ...] = ()
     """What the run chose."""
+    headline: str = ""
+    """Whether to trust the picture."""
     findings: tuple[Finding, ...] = ()
+    """Largest effect first."""
     earlier_legs: tuple[tuple[int, Settings], ...] = ()
     """Where settings changed along the way: the iterations done by then, and the old settings."""
     resolution: Resolution | None = None
@@ -99,7 +102,13 @@ class Result(Estimate):
         """Whether it is what `asked` leads to, sooner or later."""
         if asked.find_orientation:
             asked = asked.replace(find_orientation=False, **Orientation.of(self.settings)._asdict())
-        return self.settings.agrees_with(asked, ~Effect.INCIDENTAL)
+        either = (self.asked, self.settings)
+        return any(one.agrees_with(asked, ~Effect.INCIDENTAL) for one in either)
+
+    @property
+    def asked(self) -> Settings:
+        """The settings without `auto`'s choices."""
+        return self.settings.unchosen
 
     @property
     def outcome(self) -> str:
@@ -118,8 +127,8 @@ class Result(Estimate):
 
     @property
     def verdict(self) -> tuple[str, ...]:
-        """How well it fits, and advice."""
-        return tuple(map(str, self.findings))
+        """Whether to trust the picture, then a line for each finding."""
+        return tuple(filter(None, (self.headline, *map(str, self.findings))))
 
     @property
     def scan_path(self) -> Path | None:

@@ -189,6 +189,11 @@ class Scan:
         nearest = KDTree(places).query(places, k=2)[0][:, 1]
         return float(np.median(nearest)) if len(places) > 1 else 0.0
 
+    @cached_property
+    def area_a_frame_px(self) -> float:
+        """The box around the positions, shared among them."""
+        return float((np.ptp(self.positions, axis=0) + max(self.step_px, 1)).prod()) / len(self)
+
     def subset(self, which: Indices, frames: Frames | None = None) -> Self:
         """Some of the frames, or `frames` in their place, on the same object grid."""
         floors = None if self.floors is None or frames is not None else self.floors[which]

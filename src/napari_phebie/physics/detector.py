@@ -45,11 +45,16 @@ class Detector(NamedTuple):
     @classmethod
     def of(cls, settings: SolvingSettings, read_variance: float = 0.0) -> Self:
         effects = tuple(filter(None, (make(settings) for make in EFFECTS)))
-        return cls(effects, LIKELIHOODS[settings.noise], read_variance)
+        return cls(effects, LIKELIHOODS[settings.likelihood], read_variance)
 
     @property
     def is_ideal(self) -> bool:
         return isinstance(self.likelihood, Amplitude) and not (self.effects or self.read_variance)
+
+    @property
+    def by_amplitudes(self) -> "Detector":
+        """For sweeps, which start far from a fit. There the Poisson step overshoots."""
+        return self._replace(likelihood=LIKELIHOODS["amplitude"])
 
     def has(self, kind: type) -> bool:
         return any(isinstance(effect, kind) for effect in self.effects)

@@ -28,6 +28,10 @@ PENALTIES: list[Callable[[SolvingSettings, Scan], Penalty | None]] = [Smoothing.
 """Each gives None where the settings leave it off."""
 
 
+def penalties_of(settings: SolvingSettings, scan: Scan) -> tuple[Penalty, ...]:
+    return tuple(filter(None, (make(settings, scan) for make in PENALTIES)))
+
+
 @dataclass(frozen=True, eq=False)
 class Priors:
     probe_set: ProbeSet = field(default_factory=ProbeSet)
@@ -39,7 +43,7 @@ class Priors:
         return cls(
             ProbeSet.of(settings, scan.frame_size),
             ObjectSet.of(settings, scan.object_size),
-            tuple(filter(None, (make(settings, scan) for make in PENALTIES))),
+            penalties_of(settings, scan),
         )
 
     @property

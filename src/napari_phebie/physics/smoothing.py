@@ -24,10 +24,7 @@ class Smoothing(NamedTuple):
 
     @classmethod
     def of(cls, settings: SolvingSettings, scan: Scan) -> Self | None:
-        if not settings.smoothing:
-            return None
-        extent = np.ptp(scan.positions, axis=0) + max(scan.step_px, 1)
-        return cls(float(extent.prod()) / len(scan))
+        return cls(scan.area_a_frame_px) if settings.smoothing else None
 
     def cost(self, estimate: Estimate) -> float:
         if not estimate.smoothing:

@@ -51,12 +51,12 @@ def trusted_part(examined: Examined) -> Scan:
 
 def _readout(scan: Scan, settings: SolvingSettings, clipped_at: float) -> Readout:
     pixels = scan.settings.binning**2
-    offset = settings.offset * pixels
+    offset = (settings.offset or 0.0) * pixels
     if settings.read_noise is not None:
         noise = settings.read_noise * pixels**0.5
     else:
         noise = faults.read_noise(scan.frames, scan.statistics.mean_frame, offset) if offset else 0
-    return Readout(settings.counts_per_photon, offset, noise, clipped_at)
+    return Readout(settings.gain, offset, noise, clipped_at)
 
 
 class _Conversion:

@@ -15,6 +15,7 @@ _SURELY_LIT = 15
 """A pixel that counts in this many frames of a scan is dark throughout once in three million."""
 _USUALLY_LIT = 0.3
 """Of the frames. Among fainter pixels, one may lie in a dark ring of the beam."""
+_LIT_ALL_OVER = 0.8
 _FEWEST_CLIPPED, _PILE_UP = 8, 5
 _STRIKE_CONTRAST, _LEAST_STRIKE = 12, 1e-4
 _AROUND = np.indices((5, 5)).reshape(2, 1, -1) - 2
@@ -53,18 +54,23 @@ class Census(NamedTuple):
         silent, live = self.highest == 0, self.times_lit > 0
         if not (silent.any() and live.any()):
             return np.zeros_like(silent)
-        # Opened, so that a hot pixel in the dark says nothing for its surroundings.
-        lit = ndimage.grey_opening(np.where(live, self.times_lit, self.times_lit.max()), 2)
-        dimmest = ndimage.minimum_filter(np.where(live, lit, inf), 3)
-        broad = ndimage.binary_opening(live, np.ones((2, 2)))
-        if not broad.any():
-            return np.zeros_like(silent)
-        nearest = ndimage.distance_transform_edt(~broad, return_indices=True)[1]
-        dead = silent & (dimmest[tuple(nearest)] >= max(_SURELY_LIT, _USUALLY_LIT * self.frames))
-        for axis in (0, 1):  # A gap runs on through the dark.
-            line = ~live.any(axis, keepdims=True) & (dead.sum(axis, keepdims=True) > 3)
-            dead = dead | (silent & line)
-        return dead
+        bright = self.times_lit >= max(_SURELY_LIT, _USUALLY_LIT * self.frames)
+        gaps = np.zeros_like(silent)
+        for axis in (0, 1):  # A gap has light on both sides, and runs on through the dark.
+            crossing = bright.any(axis, keepdims=True)
+            between = np.cumsum(crossing).reshape(crossing.shape) % max(crossing.sum(), 1) > 0
+            gaps |= between & ~live.any(axis, keepdims=True)
+        amid_light = ndimage.minimum_filter(bright | ~live, 3)
+        others = (live | gaps | np.isnan(self.highest)).astype(float)
+        dead = gaps | (
+            amid_light
+            & (ndimage.uniform_filter(others, 3) > 0.6)
+            & ndimage.maximum_filter(bright, 3)
+        )
+        if live.mean() > _LIT_ALL_OVER:  # Then even the hole in a zone plate's beam gets light.
+            nearest = ndimage.distance_transform_edt(~live, return_indices=True)[1]
+            dead |= ndimage.binary_opening(silent, np.ones((2, 2))) & amid_light[tuple(nearest)]
+        return silent & dead
 
     def clipping_level(self) -> float:
         """The highest value, if far more entries have it than those just below; else infinity."""

@@ -25,6 +25,7 @@ from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.recording import Recording
 from napari_phebie.model.scan import Scan, Stamp, place_windows
 from napari_phebie.model.settings import LoadingSettings
+from napari_phebie.model.turning import aligned
 from napari_phebie.prepare.detector import Survey
 from napari_phebie.prepare.frames import prepared_size, read_prepared
 from napari_phebie.prepare.positions import in_pixels, usable_frames
@@ -84,7 +85,7 @@ def prepare(
         floors=sparse.vstack(floors, format="csr") if any(one.nnz for one in floors) else None,
         notes=recording.notes + detector.notes + left_out,
     )
-    return _without_blanks(scan)
+    return aligned(_without_blanks(scan), settings.scan_angle_deg or 0, settings.scan_scale or 1)
 
 
 def _prepared_probe(

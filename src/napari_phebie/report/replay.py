@@ -51,7 +51,7 @@ def _scan_path(result: Result) -> Path:
 def _legs(result: Result) -> Iterator[Settings]:
     """Each with the number of iterations that it really ran."""
     done = 0
-    for until, settings in (*result.earlier_legs, (result.iterations, result.settings)):
+    for until, settings in (*result.earlier_legs, (result.iterations, result.asked)):
         if (until := min(until, result.iterations)) > done:
             tolerance = 0.0 if done else settings.tolerance
             yield settings.replace(iterations=until - done, tolerance=tolerance)

@@ -85,7 +85,7 @@ def resumed(saved: Result, scan: Scan, asked: Settings) -> Run | None:
     """The rest of an interrupted run, if that is what `asked` leads to on `scan`."""
     if not (saved.saw_the_files_of(scan) and saved.answers(asked.with_absolute_paths())):
         return None
-    settings = saved.settings.taking(Effect.INCIDENTAL, asked)
-    scan = loaded_with(scan, settings)  # The run may have found another orientation.
+    settings = saved.asked.taking(Effect.LENGTH | Effect.MACHINE, asked)
+    scan = loaded_with(scan, saved.settings)  # The run may have turned it.
     until = saved.planned_iterations + asked.iterations - saved.settings.iterations
     return Run(scan, settings, previous=saved, until=until) if saved.is_of(scan) else None

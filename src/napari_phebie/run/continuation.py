@@ -1,7 +1,7 @@
 """Where a run begins: afresh, or from a result, as far as changed settings leave that valid."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from napari_phebie.physics.placement import nearest_pixels
 from napari_phebie.solvers.base import Memory
 
 _UNROUNDED = "unrounded_positions"
+BEGAN, EFFECT_OF = "began_again_at", "effect_of_"
+"""Keys of what the trials leave: when they ended, and how much each cause mattered."""
 
 
 class Beginning(NamedTuple):
@@ -28,7 +30,11 @@ class Beginning(NamedTuple):
     @property
     def lasting(self) -> Memory:
         """What is saved beside the solver's own memory."""
-        return {key: values for key, values in self.memory.items() if key == _UNROUNDED}
+        return {
+            key: values
+            for key, values in self.memory.items()
+            if key.startswith((_UNROUNDED, BEGAN, EFFECT_OF))
+        }
 
 
 def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginning:
@@ -44,7 +50,9 @@ def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginn
 
 def changes_solver(previous: Result, settings: Settings) -> bool:
     """If not, a run goes on as if it had never stopped."""
-    return not settings.agrees_with(previous.settings, ~(Effect.INCIDENTAL | Effect.PRIORS))
+    return not settings.settled().agrees_with(
+        previous.settings.settled(), ~(Effect.INCIDENTAL | Effect.PRIORS)
+    )
 
 
 def continuing(previous: Result, examined: Examined, settings: Settings) -> Beginning:
@@ -58,19 +66,34 @@ def continuing(previous: Result, examined: Examined, settings: Settings) -> Begi
     if not changes_solver(previous, settings):
         return Beginning(previous.estimate, previous.solver_memory)
     estimate = previous.estimate.moved(positions=_unrounded_positions(previous))
-    if settings.intensities not in (previous.settings.intensities, "fit"):
+    if settings.settled().intensities not in (previous.settings.settled().intensities, "fit"):
         estimate = estimate.moved(beam_amplitudes=starting_amplitudes(scan, settings))
-    if (ratio := previous.settings.counts_per_photon / settings.counts_per_photon) != 1:
+    if (ratio := previous.settings.gain / settings.gain) != 1:
         estimate = estimate.with_probe_changed(lambda probe: probe * ratio**0.5)
         estimate = estimate.moved(background=estimate.background * ratio)
-    return afresh(estimate, examined, settings)
+    estimate, memory = afresh(estimate, examined, settings)
+    effects = {key: one for key, one in previous.solver_memory.items() if key.startswith(EFFECT_OF)}
+    return Beginning(estimate, memory | effects)
+
+
+def inherited(previous: Result, settings: Settings) -> dict[str, Any]:
+    """`auto`'s choices, as far as `settings` neither overrule them nor name another solver."""
+    earlier = previous.settings.replace(solver=settings.solver)
+    return {
+        name: choice
+        for name, choice in earlier.pick(earlier.chosen).items()
+        if getattr(settings, name) in (settings.describe()[name].default, choice)
+    }
 
 
 def held_since(legs: Sequence[tuple[int, Settings]], settings: Settings) -> dict[str, int]:
     """For each setting that once was otherwise, the iteration from which it has been as now."""
-    return {
+    since = {
         name: until for until, old in legs for name, now in settings if getattr(old, name) != now
     }
+    if settings.warmup is None:  # The usual warm-up is only for the very start.
+        since.pop("warmup", None)
+    return since
 
 
 def would_stop_at_once(previous: Result, settings: Settings) -> bool:

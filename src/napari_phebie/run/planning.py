@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 from napari_phebie.backends.memory import plan_memory
-from napari_phebie.initialise.orientation import describe_ranking, rank_orientations, turned
+from napari_phebie.initialise.orientation import describe_ranking, rank_orientations
 from napari_phebie.loading.scans import load_scan
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.model.settings.applicability import check_combination
+from napari_phebie.model.turning import PROPAGATION, TURNING, adjusted
 from napari_phebie.physics.priors import Priors
 from napari_phebie.prepare.positions import check_scale
 
@@ -31,7 +31,7 @@ def plan_run(
     settings = settings.with_absolute_paths()
     asked = settings.pick(tuple(settings.loading.changed()))
     settings = settings.taking(Effect.SCAN, scan.settings).replace(**asked)
-    if scan.path is None and not settings.agrees_with(scan.settings, Effect.SCAN):
+    if scan.path is None and not _only_turns(scan, settings):
         raise PhebieError(
             f"{', '.join(asked)} apply while a file is read, and this scan has no file. Save it "
             "first."
@@ -42,16 +42,25 @@ def plan_run(
         ranking = rank_orientations(scan, settings, progress)
         settings = settings.replace(**ranking[0].orientation._asdict())
         scan, notes = loaded_with(scan, settings, progress), describe_ranking(ranking)
-    return Plan(scan, settings.replace(find_orientation=False), tuple(notes))
+    settings = settings.replace(find_orientation=False) if settings.find_orientation else settings
+    return Plan(scan, settings, tuple(notes))
 
 
-def loaded_with(scan: Scan, settings: Settings, progress: Progress = silent) -> Scan:
+def loaded_with(
+    scan: Scan, settings: Settings, progress: Progress = silent, copy: bool = True
+) -> Scan:
     """A scan without a file can only be turned."""
-    if settings.agrees_with(scan.settings, Effect.SCAN):
-        return scan
-    if scan.path is None:
-        return turned(scan, Orientation.of(settings))
+    if scan.path is None or _only_turns(scan, settings):
+        return adjusted(scan, settings, copy)
     return load_scan(scan.path, settings, progress=progress)
+
+
+def _only_turns(scan: Scan, settings: Settings) -> bool:
+    """Holograms are cropped otherwise than patterns, so a cropped file must be read again."""
+    detector = scan.detector
+    whole = detector is None or (detector.corner, detector.size) == ((0, 0), detector.preview.shape)
+    free = TURNING + (PROPAGATION if whole and not scan.geometry.near_field else ())
+    return settings.replace(**scan.settings.pick(free)).agrees_with(scan.settings, Effect.SCAN)
 
 
 def check_run(scan: Scan, settings: Settings) -> None:

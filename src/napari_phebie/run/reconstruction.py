@@ -1,31 +1,40 @@
 """A reconstruction from start to end."""
 
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_phebie.analysis.findings import findings_of
+from napari_phebie.analysis.findings import verdict_on
 from napari_phebie.backends.base import Backend, Regime
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import plan_memory
+from napari_phebie.diagnosis.first_choices import Choices, first_choices, propagation
+from napari_phebie.diagnosis.inquiry import Inquiry
+from napari_phebie.diagnosis.watch import Watch
 from napari_phebie.initialise.start import Start, starting_estimate
 from napari_phebie.machine.resources import thread_count
+from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.history import as_columns, as_records
 from napari_phebie.model.progress import Progress, silent
+from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.model.settings.applicability import check_combination
+from napari_phebie.model.turning import carried_over
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
 from napari_phebie.prepare.examination import examine
 from napari_phebie.run import continuation
-from napari_phebie.run.planning import check_run, plan_run
+from napari_phebie.run.continuation import BEGAN, EFFECT_OF, Beginning
+from napari_phebie.run.planning import check_run, loaded_with, plan_run
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.loop import State, iterate
 from napari_phebie.solvers.problem import Problem
@@ -45,14 +54,24 @@ def reconstruct(
     """
     run = Run(*plan_run(scan, settings or Settings(), progress, start), previous=start)
     for state in run.states(progress):
-        progress("Reconstructing", state.iterations / run.until)
+        progress(run.trying or "Reconstructing", state.iterations / run.until)
     return run.result()
+
+
+class _Moment(NamedTuple):
+    """All that a result is made of, replaced at once so that other threads see it whole."""
+
+    state: State
+    scan: Scan
+    examined: Examined
+    settings: Settings
 
 
 class Run:
     """One thread steps through `states`. Others may call `edit` and `result` at any time.
 
-    It takes the scan as it is. `plan_run` comes first wherever settings may ask for another.
+    `plan_run` comes first wherever settings may ask for another scan. Only `auto`'s own choices
+    change `scan` and `settings` after that.
     """
 
     def __init__(
@@ -67,14 +86,30 @@ class Run:
     ) -> None:
         """`previous` is a result to continue; `start` stands in for `starting_estimate`."""
         self.scan, self._previous = scan, previous
-        self.settings = settings.taking(Effect.SCAN, scan.settings).with_absolute_paths()
+        settings = settings.taking(Effect.SCAN, scan.settings).with_absolute_paths()
+        self.settings = settings.choosing(
+            continuation.inherited(previous, settings) if previous else {}
+        )
         self.start = None if previous else start
         self.history = as_records(previous.history) if previous else []
         self.until = len(self.history) + settings.iterations if until is None else until
         self.notes = [*(previous.notes if previous else ()), *notes]
-        self.state: State | None = None
+        self.trying = ""
+        """What a trial is trying, while there is one."""
+        self._trial_picture: Callable[[], dict[str, Array]] = dict
+        self._moment: _Moment | None = None
         self._legs = list(previous.earlier_legs) if previous else []
         self._edits: deque[Settings] = deque(maxlen=1)
+        self._copied_frames = False
+
+    @property
+    def state(self) -> State | None:
+        return self._moment.state if self._moment else None
+
+    @property
+    def asked(self) -> Settings:
+        """The settings without `auto`'s choices."""
+        return self.settings.unchosen
 
     def edit(self, settings: Settings) -> None:
         """Adopt the priors of `settings` from the next iteration on, or raise."""
@@ -83,29 +118,32 @@ class Run:
         self._edits.append(settings)
 
     def states(self, progress: Progress = silent) -> Generator[State, None, None]:
-        """The starting state, then one after each iteration."""
-        started, scan, history = perf_counter(), self.scan, self.history
-        check_run(scan, self.settings)
+        """The starting state, then one after each iteration. Trials repeat the latest."""
+        self._clock = perf_counter()
+        check_combination(self.settings)
         progress("Examining the frames", 0)
-        self._examined = examined = examine(scan, self.settings)
+        self._choose(propagation(self.scan, self.settings), progress)
+        check_run(self.scan, self.settings)
+        self._choose(first_choices(self.scan, self.settings))
+        self._examined = examine(self.scan, self.settings)
         beginning, stage = self._begin(progress)
-        self._priors = Priors.of(self.settings, scan)
         progress("Starting", 1)
-        with closing(self._backend(len(beginning.estimate.probe))) as backend:
-            priors, settings = self._priors, self.settings
-            since = continuation.held_since(self._legs, settings)
-            statistics = examined.scan.statistics
-            problem = Problem(backend, priors, settings, statistics, scan.positions, since)
-            solver = SOLVERS[self.settings.solver](problem)
-            solver.recall(beginning.memory)
-            u = problem.point_at(beginning.estimate, len(history))
-            seconds = perf_counter() - started + (history[-1].seconds if history else 0)
-            states = iterate(solver, u, history, self.until, self._latest_priors, seconds, stage)
-            for state in states:
-                self.state = replace(state, memory=state.memory | beginning.lasting)
-                yield self.state
+        if stalled := (yield from self._leg(beginning, stage)):
+            yield from self._leg(*(yield from self._inquire(stalled)))
 
-    def _begin(self, progress: Progress) -> tuple[continuation.Beginning, int]:
+    def _choose(self, choices: Choices, progress: Progress = silent) -> None:
+        self.settings, old = self.settings.choosing(choices), self.scan
+        if self.settings.agrees_with(old.settings, Effect.SCAN):
+            return
+        has_room = plan_memory(old, self.settings, converts=True).keeps_exit_waves
+        self.scan = loaded_with(old, self.settings, progress, copy=has_room)
+        self.start = None
+        self._copied_frames |= self.scan.frames is not old.frames
+        if self.settings.object_support and self._moment:
+            support = carried_over(self.settings.object_support, old, self.scan)
+            self.settings = self.settings.replace(object_support=support)
+
+    def _begin(self, progress: Progress) -> tuple[Beginning, int]:
         """With the history's stage."""
         previous, settings, examined = self._previous, self.settings, self._examined
         if previous is None:
@@ -115,7 +153,7 @@ class Run:
         beginning = continuation.continuing(previous, examined, settings)
         stage = self.history[-1].stage if self.history else 0
         if continuation.changes_solver(previous, settings):
-            self._legs.append((previous.iterations, previous.settings))
+            self._legs.append((previous.iterations, previous.asked))
             return beginning, stage + 1
         if continuation.would_stop_at_once(previous, settings):
             settings = settings.replace(tolerance=0.0)
@@ -123,6 +161,73 @@ class Run:
         self._edits.extend(() if self._edits else [settings])
         self.settings = settings.taking(Effect.PRIORS, previous.settings)
         return beginning, stage
+
+    def _leg(self, beginning: Beginning, stage: int) -> Generator[State, None, State | None]:
+        """Returns the state that calls for trials, if one does."""
+        settings, history, examined = self.settings, self.history, self._examined
+        self._priors = Priors.of(settings, self.scan)
+        since = continuation.held_since(self._legs, self.asked)
+        if BEGAN in beginning.memory:
+            since = {
+                name: max(since.get(name, 0), int(beginning.memory[BEGAN])) for name, _ in settings
+            }
+        began = max(
+            (one for name, one in since.items() if name in ("solver", "instrument")), default=0
+        )
+        watch = Watch(
+            examined,
+            settings,
+            began,
+            self.until,
+            bool(set(settings.chosen) & {"offset", "background"}),
+        )
+        with closing(self._backend(len(beginning.estimate.probe))) as backend:
+            given = (self._priors, settings, examined.scan.statistics, self.scan.positions, since)
+            solver = SOLVERS[settings.solver](problem := Problem(backend, *given))
+            solver.recall(beginning.memory)
+            u = problem.point_at(beginning.estimate, len(history))
+            seconds = perf_counter() - self._clock + (history[-1].seconds if history else 0)
+            for state in iterate(
+                solver, u, history, self.until, self._latest_priors, seconds, stage
+            ):
+                state = replace(state, memory=state.memory | beginning.lasting)
+                call = watch.call(state, history) if self.settings.inquires else "wait"
+                if call == "trials":
+                    return replace(state, ending="unfinished")
+                if call == "explained":
+                    self._choose({"instrument": "ideal"})
+                yield self._publish(state)
+        return None
+
+    def _inquire(self, state: State) -> Generator[State, None, tuple[Beginning, int]]:
+        self._clock, stage = perf_counter(), self.history[-1].stage
+        inquiry = Inquiry(self.scan, self._examined, self.settings)
+        with closing(trials := inquiry.run(state)):
+            while True:
+                try:
+                    with np.errstate(over="ignore", invalid="ignore"):
+                        trial = next(trials)
+                except StopIteration as stop:
+                    choices, effects, start = stop.value
+                    break
+                if trial:
+                    self._trial_picture = partial(inquiry.picture, trial, state.estimate)
+                self.trying, paused = inquiry.trying, perf_counter()
+                yield self._publish(replace(state))
+                self._clock += perf_counter() - paused
+        self.trying, self._trial_picture = "", dict
+        self._latest_priors()
+        self._choose(choices | {"instrument": "ideal"})
+        if start is None:
+            return Beginning(state.estimate, state.memory), stage
+        self._examined = examine(self.scan, self.settings)
+        estimate, memory = continuation.afresh(start, self._examined, self.settings)
+        memory |= {EFFECT_OF + cause: np.array(effect) for cause, effect in effects.items()}
+        return Beginning(estimate, memory | {BEGAN: np.array(state.iterations)}), stage + 1
+
+    def _publish(self, state: State) -> State:
+        self._moment = _Moment(state, self.scan, self._examined, self.settings)
+        return state
 
     def _backend(self, modes: int) -> Backend:
         scan, settings, measured = self.scan, self.settings, self._examined.measured
@@ -132,39 +237,49 @@ class Run:
             from napari_phebie.backends.cluster import ClusterBackend
 
             return ClusterBackend(replace(scan, frames=measured), model, settings, modes)
-        keeps = plan_memory(scan, settings, modes, measured is not scan.frames).keeps_exit_waves
-        regime = Regime(thread_count(settings), settings.refine_positions, keeps)
+        converts = self._copied_frames or measured is not scan.frames
+        keeps = plan_memory(scan, settings, modes, converts).keeps_exit_waves
+        regime = Regime(thread_count(settings), bool(settings.refine_positions), keeps)
         return local_backend(measured, model, regime)
 
     def _latest_priors(self) -> Priors:
         wanted = self._edits.pop() if self._edits else None
         if wanted and not self.settings.agrees_with(wanted, Effect.PRIORS):
-            self._legs.append((len(self.history), self.settings))
+            self._legs.append((len(self.history), self.asked))
             self.settings = self.settings.taking(Effect.PRIORS, wanted)
             self._priors = Priors.of(self.settings, self.scan)
         return self._priors
 
     def result(self) -> Result:
-        """The run as it stands."""
-        result = self.glimpse()
-        example = np.array(self.scan.frames[result.example_row])
-        return replace(result, findings=findings_of(result, self._examined), example_frame=example)
+        """The run as it stands. Trials under way are no part of it."""
+        result, moment = self._unjudged()
+        memory = result.solver_memory.items()
+        effects = {
+            k.removeprefix(EFFECT_OF): float(v) for k, v in memory if k.startswith(EFFECT_OF)
+        }
+        headline, findings = verdict_on(result, moment.examined, effects)
+        example = np.array(moment.scan.frames[result.example_row])
+        return replace(result, headline=headline, findings=findings, example_frame=example)
 
     def glimpse(self) -> Result:
-        """The same without the findings and the example frame, which take a moment."""
-        state, scan = self.state, self.scan
-        if state is None:
+        """For a picture: without the verdict, which takes a moment, and showing any trial."""
+        result = self._unjudged()[0]
+        return result.moved(**self._trial_picture())
+
+    def _unjudged(self) -> tuple[Result, _Moment]:
+        if (moment := self._moment) is None:
             raise PhebieError("The run has not started, so there is no result yet.")
+        state, scan, examined, settings = moment
         return Result(
             **vars(state.estimate),
             history=as_columns(self.history[: state.iterations]),
             initial_positions=scan.positions,
             frame_numbers=scan.frame_numbers,
             frame_misfits=state.frame_misfits,
-            detector_mask=np.isnan(self._examined.scan.statistics.mean_frame),
-            readout=self._examined.readout,
+            detector_mask=np.isnan(examined.scan.statistics.mean_frame),
+            readout=examined.readout,
             geometry=scan.geometry,
-            settings=self.settings,
+            settings=settings,
             scan_sources=scan.sources,
             scan_stamps=scan.stamps,
             ending=state.ending,
@@ -172,4 +287,4 @@ class Run:
             earlier_legs=tuple(self._legs),
             notes=tuple(self.notes),
             solver_memory=state.memory,
-        )
+        ), moment

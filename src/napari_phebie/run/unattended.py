@@ -24,7 +24,8 @@ def run_to_file(
         with closing(run.states(progress)) as states:
             for state in states:
                 misfit = f", misfit {run.history[-1].misfit:.4g}" if run.history else ""
-                progress(f"Iteration {state.iterations}{misfit}", state.iterations / run.until)
+                activity = run.trying or f"Iteration {state.iterations}{misfit}"
+                progress(activity, state.iterations / run.until)
                 checkpoint.save_if_due(run)
                 if interrupted():
                     break

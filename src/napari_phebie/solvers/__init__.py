@@ -16,6 +16,7 @@ from napari_phebie.solvers.refinement import Refining
 from napari_phebie.solvers.rim import TendingRim
 from napari_phebie.solvers.screening import Screening
 from napari_phebie.solvers.strength import ChoosingStrength
+from napari_phebie.solvers.vortices import Healing
 
 
 def _as_asked(phebie: Phebie) -> Solver:
@@ -23,9 +24,9 @@ def _as_asked(phebie: Phebie) -> Solver:
     return _revising(Monotone(Inertial(fitting) if phebie.settings.inertia else fitting))
 
 
-def _auto(problem: Problem) -> Solver:
-    fitting = Calibrating(Refining(Regauging(Phebie2(problem))))
-    return _revising(TendingRim(SweepingFirst(Monotone(Inertial(fitting)))))
+def auto_solver(problem: Problem, sweeps_first: bool = True) -> Solver:
+    steps = Monotone(Inertial(Calibrating(Refining(Regauging(Phebie2(problem))))))
+    return _revising(TendingRim(Healing(SweepingFirst(steps)) if sweeps_first else steps))
 
 
 def _revising(solver: Solver) -> Solver:
@@ -33,7 +34,7 @@ def _revising(solver: Solver) -> Solver:
 
 
 SOLVERS: dict[SolverName, Callable[[Problem], Solver]] = {
-    "auto": _auto,
+    "auto": auto_solver,
     "phebie-1": lambda problem: _as_asked(Phebie1(problem)),
     "phebie-2": lambda problem: _as_asked(Phebie2(problem)),
     "dm": DifferenceMap,

@@ -29,7 +29,7 @@ class Calibrating(Extension):
             estimate = estimate.moved(background=self._background(u))
         if settings.detector_blur and self.problem.is_warm(u):
             estimate = estimate.moved(blur_px=_blur_px(u))
-        if settings.varying_probe > 1 and u.iteration >= self._varies_from:
+        if settings.basis_probes > 1 and u.iteration >= self._varies_from:
             if not len(estimate.probe_variations):
                 return u.extended(self._with_variations(estimate), jumped=True)
             estimate = self._varied(u, estimate)
@@ -51,7 +51,7 @@ class Calibrating(Extension):
         return np.maximum(u.estimate.background * factors**2, faintest).astype(np.float32)
 
     def _with_variations(self, estimate: Estimate) -> Estimate:
-        count = self.settings.varying_probe - 1
+        count = self.settings.basis_probes - 1
         variations = self.problem.priors.probe_set.confined(_likely(estimate.probe[0], count))
         weights = np.zeros((len(estimate.positions), count), np.complex64)
         return estimate.moved(probe_variations=variations, variation_weights=weights)

@@ -91,8 +91,7 @@ class Problem:
 
     @property
     def warm_from(self) -> int:
-        """The usual warm-up is only for the very start."""
-        given_at = 0 if self.settings.warmup is None else self.since.get("warmup", 0)
+        given_at = self.since.get("warmup", 0)
         return given_at + self.settings.effective_warmup
 
     def is_warm(self, u: Point) -> bool:

@@ -14,7 +14,7 @@ from napari_phebie.solvers.patch import patch_of
 from napari_phebie.solvers.problem import Point
 from napari_phebie.solvers.revision import Revising
 
-_FIRST_LOOK = 6
+_FIRST_LOOK, _ACQUIT_AT = 6, 20
 _WILD, _TAME = 6.0, 3.0
 """Times the usual misfit: to be left out, and to be let in again."""
 _LEAST_SIGNAL = 0.2
@@ -22,6 +22,7 @@ _LEAST_SIGNAL = 0.2
 _MOST_LEFT_OUT = 0.2
 _PATCH_FRAMES, _PATCH_STEPS, _RESISTS = 24, 10, 0.3
 _SUSPECT, _MOST_SUSPECTS = 1.5, 16
+_OUTSHINING = 6.0
 _STRIKE = 8.0
 """Times the residuals around it."""
 
@@ -31,6 +32,10 @@ class Screening(Revising):
         settings, estimate = self.settings, u.estimate
         if not _is_due(self.problem.age(u, "solver")):
             return estimate
+        if self.problem.age(u, "solver") == _ACQUIT_AT and estimate.struck_pixels.size:
+            struck = self._truly_struck(estimate)
+            if (struck >= 0).sum() < (estimate.struck_pixels >= 0).sum():
+                return estimate.moved(struck_pixels=struck)
         if settings.find_bad_pixels and (strikes := self._strikes(u)):
             struck = with_strikes(estimate.struck_pixels, strikes)
             if not np.array_equal(struck, estimate.struck_pixels):
@@ -52,7 +57,7 @@ class Screening(Revising):
         stays = out & (misfits > np.maximum(_TAME * usual, floor))
         goes = (misfits > np.maximum(_WILD * usual, floor)) & (misfits > around.max(axis=1) / 2)
         if (stays | goes).mean() <= _MOST_LEFT_OUT:
-            suspects = np.flatnonzero(goes & ~stays)
+            suspects = np.flatnonzero(goes & ~stays).tolist()
             stays[suspects] = [self._resists_fitting(u, frame) for frame in suspects]
         return stays
 
@@ -65,6 +70,19 @@ class Screening(Revising):
             left = patch.fit(_PATCH_STEPS).sums.table[0, MISFIT]
         return bool(left > _RESISTS * u.sums.table[frame, MISFIT])
 
+    def _truly_struck(self, estimate: Estimate) -> Indices:
+        """A sharp peak from a lattice may look like a hit, until the model predicts it."""
+        backend, table, hits = self.problem.backend, estimate.struck_pixels, {}
+        for which, expected in backend.model.predictions(
+            estimate, np.flatnonzero(table[:, 0] >= 0)
+        ):
+            too_bright = abs(backend.frames[which]) > 3 * (
+                expected + backend.model.detector.read_variance
+            )
+            for frame, bright in zip(which.tolist(), too_bright, strict=True):
+                hits[frame] = np.intersect1d(table[frame], np.flatnonzero(bright))
+        return with_strikes(table[:, :0], hits)
+
     def _strikes(self, u: Point) -> dict[int, Indices]:
         """A hit that matters shows in its frame's misfit, so only those frames are looked at."""
         backend, misfits = self.problem.backend, u.sums.table[:, MISFIT]
@@ -74,17 +92,20 @@ class Screening(Revising):
         for which, expected in backend.model.predictions(u.estimate, suspects):
             measured = without_strikes(backend.frames[which], u.estimate.struck_pixels[which])
             residuals = backend.model.detector.residuals(expected, measured)
-            for frame, own in zip(which.tolist(), residuals, strict=True):
-                if len(pixels := _spikes(own, misfits[frame])):
+            for frame, own, counts in zip(which.tolist(), residuals, measured, strict=True):
+                if len(pixels := _spikes(own, counts, misfits[frame])):
                     found[frame] = pixels
         return found
 
 
-def _spikes(residuals: Real, misfit: float) -> Indices:
-    """Pixels that are too bright by far more than those around them are wrong."""
+def _spikes(residuals: Real, counts: Real, misfit: float) -> Indices:
+    """Pixels that outshine those around them, and are wrong by far more than those are."""
     large = -residuals > max(np.sqrt(0.02 * misfit), 3)
     if not large.any():
         return np.flatnonzero(large)
+    large &= counts > _OUTSHINING * ndimage.percentile_filter(
+        np.nan_to_num(abs(counts)), 65, size=3
+    )
     around = ndimage.percentile_filter(abs(residuals), 70, size=5)
     return np.flatnonzero(large & (-residuals > _STRIKE * np.maximum(around, 0.5)))
 

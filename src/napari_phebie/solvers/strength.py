@@ -14,10 +14,10 @@ from napari_phebie.solvers.problem import Point, Problem
 from napari_phebie.solvers.revision import Revising
 
 _CHOOSE_AFTER = 30
-_PIXELS, _FEWEST_FRAMES = 1 << 20, 36
+_PIXELS, _FEWEST_FRAMES = 1 << 19, 36
 _HIDDEN = 0.1
-_LADDER = 1.6 / 2.0 ** np.arange(9)
-_STEPS = 15
+_LADDER = 0.8 / 2.0 ** np.arange(8)
+_STEPS = 12
 
 
 class ChoosingStrength(Revising):

@@ -51,7 +51,7 @@ class ThreadedBackend(Backend):
         return self._interruptibly(self._object_slope, estimate)
 
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
-        model = (self._optics, Sensor.of(self.model.detector, estimate), self.frames)
+        model = (self._optics, Sensor.of(self.model.detector.by_amplitudes, estimate), self.frames)
         return self._interruptibly(sweep, *model, estimate, order, steps, Sets.of(priors))
 
     def close(self) -> None:

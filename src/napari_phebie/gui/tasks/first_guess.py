@@ -5,6 +5,7 @@ from functools import partial
 from psygnal import Signal
 
 from napari_phebie.backends.memory import plan_memory
+from napari_phebie.diagnosis.first_choices import first_choices
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.jobs import Job
 from napari_phebie.initialise.previews import rough_estimate
@@ -51,7 +52,7 @@ class FirstGuess:
     def learn_from(self, run: Run) -> None:
         """Keep the start that a run found for itself, so that the next need not search."""
         if run.start and run.start.estimate is not self.found and run.scan is self._session.scan:
-            self._keep(run.settings, run.start)
+            self._keep(run.asked, run.start)
 
     def _keep(self, settings: Settings, start: Start | None) -> None:
         self._found, self._picture = (settings, start) if start else None, None
@@ -68,7 +69,8 @@ class FirstGuess:
             try:
                 plan_memory(scan, settings)
                 wait_until_compiled(progress)
-                return starting_estimate(examine(scan, settings), settings, progress)
+                chosen = settings.replace(**first_choices(scan, settings))
+                return starting_estimate(examine(scan, chosen), chosen, progress)
             except PhebieError:  # Run will say what is wrong.
                 return None
 

@@ -203,7 +203,7 @@ class Loader(QObject):
         found = scan if isinstance(scan, Scan) else None
         self.path, self.needs = found.path if found else None, ()
         self.orphan = None if found else entry
-        self._tried = settings = result.settings.taking(Effect.SCAN, (found or result).settings)
+        self._tried = settings = result.asked.taking(Effect.SCAN, (found or result).settings)
         if found is not session.scan:
             session.drop_patch()
             session.set_scan(found)

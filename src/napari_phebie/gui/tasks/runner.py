@@ -156,7 +156,7 @@ class Runner(QObject):
         previous = session.result if continuing else None
         self._task = _Task(session.scan, session.settings_for_scan, previous, first_guess)
         self._shown, self._first = None, previous.iterations if previous else 0
-        self._finds_orientation = session.settings.find_orientation and not continuing
+        self._finds_orientation = bool(session.settings.find_orientation) and not continuing
         hold_blas(self)
         self._steps = self._task.watch()
         watching = _Named(_yield_from, self._steps)
@@ -217,16 +217,19 @@ class Runner(QObject):
         self.progressed.emit(self._status(run), done)
 
     def _follow_scan(self, run: Run) -> None:
-        """A run that searched for the orientation goes on with a scan of its own."""
+        """A run that has turned or stretched the scan goes on with a scan of its own."""
         session = self._session
-        if run.scan is not session.scan:
-            session.set_scan(run.scan)
-            session.change(**run.settings.pick(Effect.SCAN))
+        if (scan := run.scan) is not session.scan:
+            session.set_scan(scan)
+            moved = run.settings.pick(("object_support",))
+            session.change(**scan.settings.pick(Effect.SCAN), **moved)
         if self._finds_orientation:
             self._finds_orientation = False
             session.change(find_orientation=False)
 
     def _status(self, run: Run) -> str:
+        if run.trying:
+            return f"{run.trying}…"
         recent = run.history[max(self._first, len(run.history) - 10) :]
         if len(recent) < 2:
             return "First iterations"

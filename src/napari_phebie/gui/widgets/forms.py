@@ -139,6 +139,12 @@ class Form(QWidget):
 
 
 def _widget_for(field: Description) -> Any:
+    if field.ideal is not None and (field.kind is bool or field.choices):
+        options: list[tuple[str, Any]] = [(one, one) for one in field.choices] or [
+            ("on", True),
+            ("off", False),
+        ]
+        return ComboBox(choices=[(field.unset, None), *options])
     if field.kind is bool:
         return CheckBox(text=field.label)
     if field.choices:

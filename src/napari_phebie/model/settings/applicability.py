@@ -11,8 +11,13 @@ def unused_settings(settings: SolvingSettings) -> dict[str, str]:
         needs, demand = setting.needs, setting.demand
         if needs and not needs.holds(settings):
             reasons[name] = needs.otherwise
-        # A box that is ticked stays enabled, so that it can be cleared.
-        elif demand and settings.solver not in demand.solvers and getattr(settings, name) is False:
+        # One that is on stays enabled, so that it can be switched off.
+        elif (
+            demand
+            and settings.solver not in demand.solvers
+            and not getattr(settings, name)
+            and setting.kind is bool
+        ):
             reasons[name] = f"Only {', '.join(demand.solvers)} {demand.task}."
     return reasons
 

@@ -30,7 +30,9 @@ class Effect(Flag):
     """The priors alone, which may change in mid-run."""
     LENGTH = auto()
     MACHINE = auto()
-    INCIDENTAL = LENGTH | MACHINE
+    RECORD = auto()
+    """Nothing: it tells where other settings came from."""
+    INCIDENTAL = LENGTH | MACHINE | RECORD
     """How long and where a run goes on, not what it does."""
 
 
@@ -60,6 +62,8 @@ class Traits:
     """The picture on which it is drawn, if it is not typed."""
     needs: Condition | None
     demand: Demand | None
+    ideal: Any
+    """If `auto` may choose it while it is None, what None means otherwise."""
 
 
 class Section(NamedTuple):
@@ -81,12 +85,13 @@ class Section(NamedTuple):
         drawn_on: str = "",
         needs: Condition | None = None,
         demand: Demand | None = None,
+        ideal: Any = None,
         **limits: Any,
     ) -> Any:
         """The docstring below the setting is its help. `limits` are pydantic's."""
         field = Field(default, title=label, **limits)
         usual = (effect or self.effect, scope or self.scope, unset or self.unset)
-        field.metadata.append(Traits(self.title, *usual, drawn_on, needs, demand))
+        field.metadata.append(Traits(self.title, *usual, drawn_on, needs, demand, ideal))
         return field
 
 
@@ -142,6 +147,11 @@ class Options(Validated, use_attribute_docstrings=True):
 
     def agrees_with(self, other: "Options", effects: Effect) -> bool:
         return self.pick(effects) == other.pick(effects)
+
+    def settled(self) -> Self:
+        """With what is unset, and could be chosen, at its value for an ideal instrument."""
+        described = self.describe()
+        return self.replace(**{name: described[name].ideal for name, now in self if now is None})
 
     def changed(self) -> dict[str, Any]:
         """The values that differ from the defaults, as plain data."""

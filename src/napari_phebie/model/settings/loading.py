@@ -47,7 +47,9 @@ class LoadingSettings(Options):
     """From the sample to the detector, in metres."""
     detector_pixel_um: float | None = _GEOMETRY(None, "Detector pixel (µm)", gt=0)
     """Pixel size as stored in the file, in µm."""
-    near_field: bool = _GEOMETRY(False, "Near field", scope="detector", needs=_NO_FOCUS)
+    near_field: bool | None = _GEOMETRY(
+        None, "Near field", scope="detector", needs=_NO_FOCUS, unset="automatic", ideal=False
+    )
     """The frames are holograms, not far-field patterns."""
     focus_distance_mm: float | None = _GEOMETRY(
         None, "Focus to sample (mm)", gt=0, unset="none", scope="detector"
@@ -86,6 +88,15 @@ class LoadingSettings(Options):
     """Reverse the horizontal axis."""
     negate_y: bool = _POSITIONS(False, "Negate Y")
     """Reverse the vertical axis."""
+    scan_angle_deg: float | None = _POSITIONS(
+        None, "Turn by (°)", ge=-360, le=360, scope="detector", unset="automatic", ideal=0.0
+    )
+    """The angle between scan and detector, in degrees. Positions are turned by it, anticlockwise as
+    displayed."""
+    scan_scale: float | None = _POSITIONS(
+        None, "Stretch by", ge=0.5, le=2, scope="scan", unset="automatic", ideal=1.0
+    )
+    """A factor on the positions in pixels, for a wrong distance. The distance is divided by it."""
     keep_common: bool = _POSITIONS(False, "Keep common part", scope="scan")
     """Where frames and positions differ in number, pair them from the first and drop the rest."""
     exclude_frames: tuple[NonNegativeInt, ...] = _PREPARE(

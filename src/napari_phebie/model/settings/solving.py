@@ -7,7 +7,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, NonNegativeFloat, model_validator
 
-from napari_phebie.model.settings.fields import Condition, Demand, Effect, Options, Section
+from napari_phebie.model.settings.fields import (
+    Condition,
+    Demand,
+    Description,
+    Effect,
+    Options,
+    Section,
+)
 from napari_phebie.model.shapes import Shape
 
 SolverName = Literal["auto", "phebie-1", "phebie-2", "dm", "raar", "epie"]
@@ -19,6 +26,7 @@ _CONSTRAINTS = Section("Constraints", Effect.PRIORS)
 _START = Section("Start", Effect.START)
 _INSTRUMENT = Section("Instrument")
 _CAMERA = Section("Camera", Effect.START)
+_RECORD = Section("Record", Effect.RECORD)
 _COMPUTER = Section("Computer", Effect.MACHINE)
 
 
@@ -36,7 +44,11 @@ _ROUND_PROBE = _probe_is("disc", "gaussian", otherwise="Used only for a disc or 
 _MEAN_FRAME = _probe_is("mean-frame", otherwise="Used only for a mean-frame probe.")
 _FITTING = Demand("fit intensities", PHEBIE, lambda value: value == "fit")
 _POISSON = Demand("use the Poisson likelihood", PHEBIE, lambda value: value == "poisson")
-_VARYING = Demand("fit a varying probe", PHEBIE, lambda value: value > 1)
+_VARYING = Demand("fit a varying probe", PHEBIE, lambda value: (value or 1) > 1)
+
+
+def serves_any_solver(setting: Description) -> bool:
+    return setting.effect == Effect.SCAN or setting.section == _CAMERA.title
 
 
 def _number_or_auto(value: Any) -> Any:
@@ -53,15 +65,15 @@ Strength = Annotated[float | Literal["auto"], BeforeValidator(_number_or_auto)]
 
 class SolvingSettings(Options):
     solver: SolverName = _RUN("auto", "Solver", effect=Effect.START)
-    """auto finds the probe, starts fast and finishes with PHeBIE-II. The others are the paper's
-    algorithms as they stand."""
+    """auto finds the probe and the instrument's flaws, starts fast and finishes with PHeBIE-II. The
+    others are the paper's algorithms as they stand."""
     iterations: int = _RUN(500, "Iterations", ge=1, le=1_000_000, effect=Effect.LENGTH)
     """The most iterations to run, warm-up included."""
-    modes: int | None = _RUN(None, "Probe modes", ge=1, le=32, unset="1")
-    """Incoherent probe modes; 2 to 5 suit a partly coherent or unsteady beam. Unset, 1, or as many
-    as an earlier result has."""
-    refine_positions: bool = _RUN(
-        False, "Refine positions", demand=Demand("refine positions", PHEBIE)
+    modes: int | None = _RUN(None, "Probe modes", ge=1, le=32, ideal=1)
+    """Incoherent probe modes; 2 to 5 suit a partly coherent or unsteady beam. Unset, auto
+    chooses, and other solvers take 1 or as many as an earlier result has."""
+    refine_positions: bool | None = _RUN(
+        None, "Refine positions", demand=Demand("refine positions", PHEBIE), ideal=False
     )
     """Correct errors of the stage along the way."""
 
@@ -96,39 +108,53 @@ class SolvingSettings(Options):
     """Start from the probe in a result, a ptypy .ptyr, a CXI or an .npy file."""
     fix_probe: bool = _START(False, "Hold probe fixed")
     """Reconstruct the object alone."""
-    start_object: Literal["flat", "random"] = _START("flat", "Object")
-    """Start from empty space, or from random amplitudes and phases."""
+    start_object: Literal["flat", "random", "deflections"] | None = _START(
+        None, "Object", ideal="flat"
+    )
+    """Start from empty space, from random values, or for a thick specimen from the phase that
+    the frames' deflections add up to."""
     object_from: Path | None = _START(None, "Object from", unset="none")
     """Start from the object in an earlier result of the same field."""
     seed: int = _START(0, "Seed", ge=0, lt=2**31)
     """Seed of every random choice."""
 
-    find_orientation: bool = _BEAM(False, "Find orientation first", effect=Effect.START)
-    """Rank the detector's flips and transposes, and apply the best."""
+    find_orientation: bool | None = _BEAM(
+        None, "Find orientation", effect=Effect.START, ideal=False
+    )
+    """Rank the detector's flips and transposes first, and apply the best. Unset, auto looks into
+    them if the scan calls for it and no flip is set."""
     subpixel: bool = _BEAM(True, "Sub-pixel positions", needs=_used_by(*PHEBIE, *_DOUGLAS_RACHFORD))
     """Use positions as they are, not rounded to whole pixels."""
-    intensities: Literal["constant", "monitor", "fit"] = _BEAM(
-        "constant", "Beam intensity", effect=Effect.START, demand=_FITTING
+    intensities: Literal["constant", "monitor", "fit"] | None = _BEAM(
+        None, "Beam intensity", effect=Effect.START, demand=_FITTING, ideal="constant"
     )
     """Whether the beam's intensity is constant, follows the file's monitor, or is fitted frame by
     frame."""
 
-    noise: Literal["amplitude", "poisson"] = _INSTRUMENT("amplitude", "Noise", demand=_POISSON)
+    instrument: Literal["auto", "ideal"] = _INSTRUMENT(
+        "auto", "Instrument", effect=Effect.START, needs=_used_by("auto")
+    )
+    """auto chooses from the data whatever is left unset. ideal adds nothing unasked."""
+    noise: Literal["amplitude", "poisson"] | None = _INSTRUMENT(
+        None, "Noise", demand=_POISSON, ideal="amplitude"
+    )
     """The likelihood. amplitude is the paper's least squares; poisson makes better use of few
     photons, and includes a camera's read noise."""
-    background: bool = _INSTRUMENT(
-        False, "Fit a background", demand=Demand("fit a background", PHEBIE)
+    background: bool | None = _INSTRUMENT(
+        None, "Fit a background", ideal=False, demand=Demand("fit a background", PHEBIE)
     )
     """Fit haze and stray light that is the same in every frame."""
-    detector_blur: bool = _INSTRUMENT(
-        False, "Fit detector blur", demand=Demand("fit the detector's blur", PHEBIE)
+    detector_blur: bool | None = _INSTRUMENT(
+        None, "Fit detector blur", ideal=False, demand=Demand("fit the detector's blur", PHEBIE)
     )
     """Fit the width of the detector's point spread, up to 2 pixels."""
-    varying_probe: int = _INSTRUMENT(1, "Basis probes", ge=1, le=16, demand=_VARYING)
+    varying_probe: int | None = _INSTRUMENT(
+        None, "Basis probes", ideal=1, ge=1, le=16, demand=_VARYING
+    )
     """For a beam that drifts, mix each frame's probe from this many; 3 or 4 suit most. 1 is a
     steady beam."""
-    smoothing: Strength = _INSTRUMENT(
-        0.0, "Smoothing", unset="0", demand=Demand("smooth the object", PHEBIE)
+    smoothing: Strength | None = _INSTRUMENT(
+        None, "Smoothing", ideal=0.0, demand=Demand("smooth the object", PHEBIE)
     )
     """Strength of a prior that smooths noise and keeps edges; about 0.2 suits photon counts. auto
     picks what best predicts hidden pixels."""
@@ -137,9 +163,9 @@ class SolvingSettings(Options):
     )
     """Give no weight to frames that no model explains, and name them."""
 
-    counts_per_photon: float = _CAMERA(1.0, "Counts a photon", gt=0, unset="1")
+    counts_per_photon: float | None = _CAMERA(None, "Counts a photon", gt=0, ideal=1.0)
     """The detector's gain: what one photon adds to a pixel's value."""
-    offset: float = _CAMERA(0.0, "Offset (counts)", unset="0")
+    offset: float | None = _CAMERA(None, "Offset (counts)", ideal=0.0)
     """What a stored pixel reads in the dark, after any dark frame is subtracted."""
     read_noise: float | None = _CAMERA(None, "Read noise (counts)", ge=0)
     """RMS noise of a stored pixel in the dark. Unset, it is measured from the values below the
@@ -178,6 +204,9 @@ class SolvingSettings(Options):
     rpie: float = _ALGORITHM(1.0, "rPIE weight", gt=0, le=1, needs=_used_by("epie"))
     """For epie: 1 is ePIE; less takes longer object steps where the probe is dim (rPIE)."""
 
+    chosen: tuple[str, ...] = _RECORD((), "Chosen by auto")
+    """Names of the settings that auto chose. A run fills it in."""
+
     threads: int | None = _COMPUTER(None, "Threads", ge=1, le=1024)
     """Threads to use. Unset, one a core, up to 16."""
     memory_gb: float | None = _COMPUTER(None, "Memory (GB)", gt=0)
@@ -189,6 +218,47 @@ class SolvingSettings(Options):
     """Seconds between checkpoints; 0 for none."""
     scheduler: str | None = _COMPUTER(None, "Dask scheduler", unset="none")
     """Address of a dask.distributed scheduler whose workers share the work."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy. Another solver keeps only those of `auto`'s choices that it can use."""
+        kept = [
+            one for one in self.chosen if changes.get(one, getattr(self, one)) == getattr(self, one)
+        ]
+        if changes.get("solver", self.solver) != "auto":
+            described = self.describe()
+            dropped = {
+                one: described[one].default for one in kept if not serves_any_solver(described[one])
+            }
+            changes, kept = dropped | changes, [one for one in kept if one not in dropped]
+        return super().replace(**{"chosen": tuple(kept)} | changes)
+
+    def choosing(self, choices: dict[str, Any]) -> Self:
+        return self.replace(**choices, chosen=tuple(dict.fromkeys((*self.chosen, *choices))))
+
+    @property
+    def unchosen(self) -> Self:
+        """As they were before `auto`'s choices."""
+        return self.replace(**{one: self.describe()[one].default for one in self.chosen}, chosen=())
+
+    def leaves_open(self, name: str) -> bool:
+        """Whether `auto` may choose that setting."""
+        return self.inquires and getattr(self, name) is None
+
+    @property
+    def inquires(self) -> bool:
+        return self.solver == self.instrument == "auto"
+
+    @property
+    def likelihood(self) -> str:
+        return self.noise or "amplitude"
+
+    @property
+    def basis_probes(self) -> int:
+        return self.varying_probe or 1
+
+    @property
+    def gain(self) -> float:
+        return self.counts_per_photon or 1.0
 
     @property
     def effective_gamma(self) -> float:
@@ -223,6 +293,8 @@ class SolvingSettings(Options):
     def _consistent_solving(self) -> Self:
         if self.object_bounds and not self.object_bounds[0] <= self.object_bounds[1] > 0:
             raise ValueError("object_bounds takes the lower bound, then an upper one above 0")
+        if unknown := set(self.chosen) - set(type(self).model_fields):
+            raise ValueError(f"chosen names no such setting as {min(unknown)}")
         if self.defocus_um is not None and self.defocus_px is not None:
             raise ValueError("Give defocus_um or defocus_px, not both")
         return self

@@ -5,7 +5,7 @@ import re
 from typing import Any, get_origin
 
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.settings.fields import Description, Options
+from napari_phebie.model.settings.fields import Description, Effect, Options
 
 
 def from_text(setting: Description, text: str) -> Any:
@@ -35,7 +35,7 @@ def to_text(value: Any) -> str:
 def describe_changes(options: Options) -> str:
     """What differs from the defaults, in a line."""
     described, parts = options.describe(), []
-    for name in options.changed():
+    for name in (one for one in options.changed() if described[one].effect != Effect.RECORD):
         value = getattr(options, name)
         drawn = described[name].drawn_on
         parts.append(f"{name}: {len(value)} items" if drawn else f"{name} = {to_text(value)}")
@@ -49,7 +49,7 @@ def flag_of(name: str) -> str:
 def as_argument(options: Options, name: str) -> str:
     """The one command-line word that sets `name` as `options` has it."""
     value = getattr(options, name)
-    if isinstance(value, bool):
+    if options.describe()[name].kind is bool:
         return flag_of(name if value else f"no_{name}")
     if options.describe()[name].drawn_on:
         plain = options.model_dump(mode="json")[name]

@@ -1,0 +1,68 @@
+"""What a run found of the geometry: orientation, angle, scale, positions and propagation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_phebie.analysis.beam import Distortion, distortion
+from napari_phebie.model.finding import Finding
+from napari_phebie.model.geometry import format_length
+from napari_phebie.model.orientation import Orientation
+from napari_phebie.model.result import Result
+
+_SIGNIFICANT = 3  # Standard errors.
+_LEAST_SCALE, _LEAST_DEG, _LEAST_PX = 0.005, 0.3, 0.12
+
+
+def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
+    """Under a doubtful fit refined positions wander, so they then say nothing of the geometry."""
+    settings, chosen, kept = result.settings, result.settings.chosen, ~result.left_out
+    moves = distortion(result.initial_positions[kept], result.positions[kept])
+    if set(chosen) & set(Orientation._fields):
+        yield Finding("orientation", f"The frames had to be {Orientation.of(settings)}; corrected.")
+    if "near_field" in chosen:
+        yield _holograms(result, moves)
+    if not (settings.refine_positions and trusted):
+        moves = moves._replace(scale=1.0, rotation_deg=0.0)
+    angle_deg = (settings.scan_angle_deg or 0) * ("scan_angle_deg" in chosen) - moves.rotation_deg
+    if abs(angle_deg) > max(_SIGNIFICANT * np.degrees(moves.error), _LEAST_DEG):
+        text = f"The scan is turned by {angle_deg:.1f}° against the detector; corrected."
+        total = (settings.scan_angle_deg or 0) - moves.rotation_deg
+        yield Finding("rotation", text, remedy={"scan_angle_deg": round(total, 2)})
+    scale = moves.scale * (settings.scan_scale or 1) ** ("scan_scale" in chosen)
+    if (
+        abs(scale - 1) > max(_SIGNIFICANT * moves.error, _LEAST_SCALE)
+        and "near_field" not in chosen
+    ):
+        yield _scale(result, scale, moves, trusted)
+    if settings.refine_positions and moves.irregular_px > _LEAST_PX:
+        amount = f"{moves.irregular_px:.2f} px"
+        if result.pixel_m:
+            metres = float(f"{moves.irregular_px * result.pixel_m[1]:.2g}")
+            amount = f"{format_length(metres)} ({amount})"
+        yield Finding("positions", f"The positions were wrong by {amount} RMS; refined.")
+
+
+def _holograms(result: Result, moves: Distortion) -> Finding:
+    focus_m, distance_m = result.geometry.focus_distance_m, result.geometry.distance_m
+    beam = "a parallel beam"
+    if focus_m and distance_m:
+        focus_m = distance_m / (result.geometry.magnification * moves.scale - 1)
+        beam = f"the focus {1e3 * focus_m:.3g} mm upstream of the sample"
+    text = f"These frames are holograms, with {beam}; reconstructed in the near field."
+    return Finding("near-field", text, effect=1.0)
+
+
+def _scale(result: Result, scale: float, moves: Distortion, trusted: bool) -> Finding:
+    text = f"The steps are {abs(scale - 1):.1%} {'longer' if scale > 1 else 'shorter'} than stated"
+    if not trusted:
+        return Finding("scale", f"{text}, or so; this fit leaves the distance undetermined.", False)
+    if result.geometry.near_field or not result.geometry.distance_m:
+        return Finding("scale", f"{text}, to within {moves.error:.1%}; corrected.")
+    distance_m = result.geometry.distance_m / moves.scale
+    stated_m = distance_m * scale
+    text = (
+        f"The detector is at {distance_m:.4g} ± {distance_m * moves.error:.2g} m, not "
+        f"{stated_m:.4g} m, or else the steps are off by {abs(scale - 1):.1%}; corrected."
+    )
+    return Finding("scale", text, remedy={"distance_m": distance_m, "scan_scale": 1.0})

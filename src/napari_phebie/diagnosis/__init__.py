@@ -1,0 +1,1 @@
+"""How `auto` works out the instrument from the data."""

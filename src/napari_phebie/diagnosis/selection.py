@@ -1,0 +1,149 @@
+"""The choice of terms: add the one that helps most, until none does, then drop the needless."""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_phebie.diagnosis.bench import Bench, Fit, Fitting
+from napari_phebie.diagnosis.remedies import Remedy
+from napari_phebie.diagnosis.stretching import best_stretch, stretched
+from napari_phebie.model.arrays import Complex
+from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.estimate import Estimate
+
+_STEPS, _ROUNDS = 14, 9
+_SCALES = (0.87, 0.935, 1.0, 1.07, 1.15)
+_LOST = 0.01
+"""Of the specimen's signal."""
+_CLEARLY = 0.025
+"""The share by which the score must fall."""
+_CLEARLY_STRETCHED, _LARGE, _OVERFITTING, _STILL_FALLING = 0.015, 0.25, 0.09, 0.7
+
+
+def simpler_of(bench: Bench, richer: Fit, simpler: Fit) -> Fitting:
+    """Unless the richer one is clearly better."""
+    richer, simpler = (
+        (yield from bench.fit(richer, _STEPS)),
+        (yield from bench.fit(simpler, _STEPS)),
+    )
+    return richer if richer.score < (1 - _CLEARLY) * simpler.score else simpler
+
+
+class Selection:
+    def __init__(
+        self, bench: Bench, remedies: list[Remedy], may_stretch: bool, say: Callable[[str], None]
+    ) -> None:
+        self._bench, self._remedies, self._may_stretch, self._say = (
+            bench,
+            remedies,
+            may_stretch,
+            say,
+        )
+        self.effects: dict[str, float] = {}
+        """By how much each cause that was kept lowered the score."""
+
+    def best(self, fit: Fit, first_probe: Callable[[], Complex]) -> Fitting:
+        """`first_probe` is for a new start, should this one lead nowhere."""
+        fit = yield from self._with_more(fit)
+        levels = self._bench.levels(fit)
+        is_lost = levels.unexplained(fit.misfit) > _LOST and fit.misfit > 2 * levels.noise
+        if is_lost and self._bench.steps_left > 0:
+            again = yield from self._started_again(fit, first_probe())
+            if again.score < fit.score:
+                self._credit("scale", fit, again)
+                fit = yield from self._with_more(again)
+        return (yield from self._without_the_needless(fit))
+
+    def _with_more(self, fit: Fit) -> Fitting:
+        hopes, is_stretched = dict.fromkeys(self._remedies, 1.0), not self._may_stretch
+        for _ in range(_ROUNDS):
+            start, fit = fit, (yield from self._bench.fit(fit, _STEPS))
+            if self._bench.steps_left <= 0 or self._is_explained(fit):
+                break
+            if fit.score < _STILL_FALLING * start.score < np.inf:
+                continue
+            fit, gain = yield from self._with_one_more(start, fit, hopes)
+            if gain > _LARGE:  # It may have hidden the others.
+                hopes = {one: max(hope, 0.0) for one, hope in hopes.items()}
+                is_stretched = not self._may_stretch
+            elif not is_stretched:
+                fit, is_stretched = (yield from self._stretched(fit)), True
+            if fit.settings == start.settings:
+                break
+        if not is_stretched or "scale" in self.effects:
+            fit = yield from self._stretched(fit)
+        return fit
+
+    def _started_again(self, fit: Fit, probe: Complex) -> Fitting:
+        """A probe that has adapted to a very wrong scale keeps the search from leaving it."""
+        self._say("a new start")
+        old, fits = fit.estimate, []
+        start = Estimate(probe, np.ones_like(old.object), fit.recorded, old.beam_amplitudes)
+        fit = replace(fit, estimate=start.moved(background=old.background, blur_px=old.blur_px))
+        held = fit.settings.pick(tuple(one.setting for one in self._remedies if one.is_flexible))
+        fit = fit.asking(**dict.fromkeys(held))
+        for scale in _SCALES if self._may_stretch else (fit.settings.scan_scale or 1,):
+            factor = scale / (fit.settings.scan_scale or 1)
+            fits.append((yield from self._bench.fit(stretched(fit, factor), _STEPS, fresh=True)))
+        best = min(fits, key=lambda one: one.score).asking(**held)
+        return (yield from self._bench.fit(best, 3 * _STEPS))
+
+    def _is_explained(self, fit: Fit) -> bool:
+        return self._bench.levels(fit).shortfall(fit.misfit, _OVERFITTING) < 0
+
+    def _stretched(self, fit: Fit) -> Fitting:
+        """More pixels of object fit noise better, so hidden pixels must gain too."""
+        self._say("another scale")
+        known = "scale" in self.effects
+        same, best = yield from best_stretch(self._bench, fit, 0.015 if known else 0.03)
+        bar = 1 - _CLEARLY_STRETCHED * (not known)
+        if best.score >= bar * same.score or best.objective > bar * same.objective:
+            return fit
+        self._credit("scale", same, best)
+        return best
+
+    def _with_one_more(
+        self, fit: Fit, same: Fit, hopes: dict[Remedy, float]
+    ) -> Generator[Estimate, None, tuple[Fit, float]]:
+        """With its gain over `same`.
+
+        A remedy that has failed is tried once more if all others fail. Then its hope is below 0.
+        """
+        untried = [one for one in self._remedies if one.level(fit) + 1 < len(one.values)]
+        likely = [one for one in untried if hopes[one] > _CLEARLY]
+        for group in (likely, [one for one in untried if 0 <= hopes[one] <= _CLEARLY]):
+            tried = {}
+            for remedy in group:
+                tried[remedy] = yield from self._tried(remedy, fit)
+                hopes[remedy] = remedy.lead * (1 - tried[remedy].score / same.score)
+            best = max(group, key=hopes.__getitem__, default=None)
+            if best and hopes[best] > _CLEARLY:
+                self._credit(best.cause, same, tried[best])
+                return tried[best], hopes[best]
+        return same, 0.0
+
+    def _tried(self, remedy: Remedy, fit: Fit) -> Fitting:
+        self._say(remedy.trying)
+        try:
+            return (yield from self._bench.fit(remedy.at(remedy.level(fit) + 1, fit), _STEPS))
+        except NeedsSettingsError:  # It does not fit in memory.
+            return replace(fit, score=float("inf"))
+
+    def _without_the_needless(self, fit: Fit) -> Fitting:
+        """A term may have stood in for one that came later."""
+        earlier = list(self.effects) if len(self.effects) > 1 else []
+        for remedy in reversed([one for one in self._remedies if one.cause in earlier]):
+            if self._bench.steps_left < _STEPS:
+                break
+            self._say(f"to do without {remedy.trying}")
+            simpler = yield from self._bench.fit(remedy.at(0, fit), _STEPS)
+            if simpler.score * (1 - _CLEARLY) < fit.score:
+                fit = simpler
+                del self.effects[remedy.cause]
+            else:
+                self.effects[remedy.cause] = simpler.score - fit.score
+        return fit
+
+    def _credit(self, cause: str, without: Fit, fit: Fit) -> None:
+        self.effects[cause] = self.effects.pop(cause, 0) + without.score - fit.score

@@ -1,0 +1,88 @@
+"""What the frames show without any fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.scans import simulated
+
+from napari_phebie import Settings, load_scan, save_scan
+from napari_phebie.diagnosis.alignment import likely_alignments
+from napari_phebie.diagnosis.camera import camera_from_fit
+from napari_phebie.diagnosis.first_choices import first_choices, propagation
+from napari_phebie.model.turning import adjusted
+
+PINHOLE = {"probe": "pinhole", "defocus_um": 200}
+
+
+def as_far_field(scan):
+    geometry = replace(scan.geometry, near_field=False, focus_distance_m=None)
+    zoom = scan.pixel_m[0] / geometry.pixel_m(scan.frame_size)[0]
+    return replace(scan, geometry=geometry, positions=scan.positions * zoom)
+
+
+@pytest.mark.parametrize("beam", [{}, PINHOLE, {"photons": 1e5, "phase_shift_rad": 0.2}], ids=str)
+def test_a_flawless_scan_shows_nothing(beam):
+    scan = simulated(**beam)
+    assert first_choices(scan, Settings()).keys() == {"noise", "tolerance"}
+    assert (likely_alignments(scan, Settings()), propagation(scan, Settings())) == ([], {})
+
+
+@given(st.booleans(), st.booleans(), st.booleans(), st.floats(-180, 180))
+def test_any_alignment_is_undone_up_to_a_turn_of_the_whole(transpose, rows, columns, angle_deg):
+    turn = {"transpose": transpose, "flip_rows": rows, "flip_columns": columns}
+    wrong = adjusted(simulated(), Settings(**turn, scan_angle_deg=angle_deg), copy=True)
+    wrong = replace(wrong, settings=simulated().settings)
+    if candidates := likely_alignments(wrong, Settings()):
+        wrong = adjusted(wrong, Settings(**candidates[0].choices), copy=True)
+    true = simulated()
+    stage, detector = (
+        np.linalg.lstsq(before - before.mean(axis=0), after)[0]
+        for before, after in (
+            (true.positions, wrong.positions),
+            (true.statistics.centres_of_mass, wrong.statistics.centres_of_mass),
+        )
+    )
+    assert min(abs(stage - sign * detector).max() for sign in (1, -1)) < 0.15
+
+
+@pytest.mark.parametrize("focus_mm", [2, 8])
+def test_holograms_give_their_focus(focus_mm):
+    scan = as_far_field(simulated(focus_distance_mm=focus_mm, specimen="diatoms"))
+    assert propagation(scan, Settings())["focus_distance_mm"] == pytest.approx(focus_mm, rel=0.03)
+    assert propagation(scan, Settings(near_field=False)) == {}
+
+
+def test_p25_is_recognised(outside_data):
+    (path,) = outside_data.glob("p25_near_field/*.cxi")
+    found = propagation(load_scan(path), Settings())
+    assert found["focus_distance_mm"] == pytest.approx(3.65, rel=0.05)
+
+
+@given(st.floats(0.2, 20), st.floats(0.5, 4))
+def test_a_camera_from_its_noise(gain, noise_photons):
+    rng, photons = np.random.default_rng(0), np.geomspace(0.01, 3000, 64) * np.ones((40, 64, 1))
+    frames = gain * rng.normal(rng.poisson(photons), noise_photons) + 100
+    camera = camera_from_fit(frames, gain * photons + 100, 100)
+    assert camera == pytest.approx((gain, 100, gain * noise_photons), rel=0.08)
+
+
+def test_a_monitor_is_used_only_if_it_helps():
+    scan = simulated(flicker=0.1)
+    assert first_choices(scan, Settings())["intensities"] == "monitor"
+    assert "intensities" not in first_choices(
+        replace(simulated(), monitor=scan.monitor), Settings()
+    )
+
+
+def test_turning_a_scan_is_the_same_as_loading_it_turned(tmp_path):
+    save_scan(simulated(), path := tmp_path / "scan.cxi")
+    plain = Settings(saturation=2e4, crop=(48, 40))
+    turn = plain.replace(transpose=True, flip_rows=True, scan_angle_deg=20, scan_scale=1.1)
+    made, loaded = adjusted(load_scan(path, plain), turn), load_scan(path, turn)
+    np.testing.assert_array_equal(made.frames[:], loaded.frames)
+    np.testing.assert_array_equal(made.floors.toarray(), loaded.floors.toarray())
+    np.testing.assert_allclose(made.positions, loaded.positions, atol=1e-6)
+    assert (made.geometry, made.object_size) == (loaded.geometry, loaded.object_size)
