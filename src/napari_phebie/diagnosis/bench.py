@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from napari_phebie.analysis.noise import Levels, levels_of
-from napari_phebie.backends.base import OBJECTIVE, Backend, Regime
+from napari_phebie.backends.base import OBJECTIVE, Backend, Regime, Steps
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import plan_memory
 from napari_phebie.initialise.instrument import with_terms
@@ -24,6 +24,7 @@ from napari_phebie.physics.constraints import ObjectSet, ProbeSet
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors, penalties_of
 from napari_phebie.solvers import auto_solver
+from napari_phebie.solvers.gauge import recentred, with_brightest_at_one
 from napari_phebie.solvers.problem import Problem
 
 _HIDDEN = 0.04
@@ -32,6 +33,7 @@ _WORST_FRAMES = 0.06
 _MOST_PIXELS_HELD = 1 << 20
 _SMOOTHING = 0.12
 """In place of a strength that is yet to be chosen."""
+_SWEEPS, _BOLD = 24, Steps(probe_step=1.0, object_step=1.0, probe_mix=0.5, object_mix=0.5)
 _AGE = 100
 """A fit that goes on from another is past the solver's early schedules."""
 
@@ -67,8 +69,11 @@ class Bench:
         )
         self._shown, self._hidden = self._split(hidden=False), self._split(hidden=True)
 
-    def fit(self, start: Fit, steps: int, fresh: bool = False) -> Fitting:
-        """Yields the estimate after each step. A `fresh` start has only a probe."""
+    def fit(self, start: Fit, steps: int, fresh: bool = False, shaken: bool = False) -> Fitting:
+        """Yields the estimate after each step. A `fresh` start has only a probe.
+
+        A `shaken` one first takes bold sweeps, which leave a plateau that steps would crawl along.
+        """
         settings, part = start.settings, self.examined.scan
         smoothing = _SMOOTHING if settings.smoothing == "auto" else settings.smoothing
         settings = settings.replace(smoothing=smoothing, warmup=int(fresh))
@@ -85,6 +90,8 @@ class Bench:
         keeps = plan_memory(self._whole.scan, settings, modes, converts=True).keeps_exit_waves
         regime = Regime(thread_count(settings), bool(settings.refine_positions), keeps)
         with closing(self._backend(self._shown, settings, regime)) as backend:
+            if shaken and not settings.fix_probe:
+                estimate = yield from self._shaken(estimate, backend, priors)
             since = {"solver": first, "warmup": first - 10 * (not fresh)}
             problem = Problem(
                 backend,
@@ -105,6 +112,20 @@ class Bench:
 
     def levels(self, fit: Fit) -> Levels:
         return levels_of(fit.estimate, self.examined, fit.settings)
+
+    def _shaken(
+        self, start: Estimate, backend: Backend, priors: Priors
+    ) -> Generator[Estimate, None, Estimate]:
+        rng, estimate = np.random.default_rng(self._seed), start
+        for _ in range(_SWEEPS):
+            estimate = backend.sweep(estimate, rng.permutation(len(self.which)), _BOLD, priors)
+            if not (np.isfinite(estimate.probe).all() and np.isfinite(estimate.object).all()):
+                return start
+            if backend.model.propagator.has_compact_probe and not priors.probe_set.fixes_shift:
+                estimate = recentred(estimate)
+            self.steps_left -= 1
+            yield estimate
+        return estimate if priors.object_set.fixes_scale else with_brightest_at_one(estimate)
 
     def _score(self, estimate: Estimate, settings: Settings, regime: Regime) -> float:
         every = estimate.moved(left_out=np.zeros_like(estimate.left_out))

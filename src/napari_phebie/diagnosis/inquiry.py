@@ -69,7 +69,7 @@ class Inquiry:
         fit = yield from selection.best(fit, lambda: self._first_guess().probe)
         self._effects |= selection.effects
         self._adopt(fit := (yield from self._recalibrated(fit, bench.steps_left)))
-        changed = self._choices != before
+        changed = self._choices != before or selection.has_better_probe
         return Outcome(self._choices, self._effects, self._start_from(fit) if changed else None)
 
     def picture(self, trial: Estimate, whole: Estimate) -> dict[str, Array]:

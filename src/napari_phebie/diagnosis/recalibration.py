@@ -27,9 +27,9 @@ def camera_behind(fit: Fit, which: Indices, scan: Scan, examined: Examined) -> C
     camera = camera_from_fit(frames, offset + gain * photons, floor)
     if camera is None or offset:
         return camera
-    if abs(camera.read_noise**2 / camera.gain - floor) < 0.5 * camera.gain + 0.4 * floor:
-        camera = Camera(camera.gain, 0.0, 0.0)  # The floor has the noise of light.
-        is_usual = abs(np.log(camera.gain)) < 0.3 or camera.gain < _FINEST_GAIN
+    if camera.read_noise**2 / camera.gain > 0.6 * floor - 0.5 * camera.gain:
+        camera = Camera(camera.gain, 0.0, 0.0)  # The floor is as noisy as light.
+        is_usual = abs(np.log(camera.gain)) < 0.4 or camera.gain < _FINEST_GAIN
         return None if is_usual else camera
     return camera if camera.gain > _FINEST_GAIN else None
 

@@ -16,7 +16,7 @@ _STEPS, _ROUNDS = 14, 9
 _SCALES = (0.87, 0.935, 1.0, 1.07, 1.15)
 _LOST = 0.01
 """Of the specimen's signal."""
-_CLEARLY = 0.025
+_CLEARLY = 0.02
 """The share by which the score must fall."""
 _CLEARLY_STRETCHED, _LARGE, _OVERFITTING, _STILL_FALLING = 0.015, 0.25, 0.09, 0.7
 
@@ -40,12 +40,13 @@ class Selection:
             may_stretch,
             say,
         )
+        self.has_better_probe = False
         self.effects: dict[str, float] = {}
         """By how much each cause that was kept lowered the score."""
 
     def best(self, fit: Fit, first_probe: Callable[[], Complex]) -> Fitting:
         """`first_probe` is for a new start, should this one lead nowhere."""
-        fit = yield from self._with_more(fit)
+        fit = yield from self._with_more((yield from self._off_the_plateau(fit)))
         levels = self._bench.levels(fit)
         is_lost = levels.unexplained(fit.misfit) > _LOST and fit.misfit > 2 * levels.noise
         if is_lost and self._bench.steps_left > 0:
@@ -55,11 +56,23 @@ class Selection:
                 fit = yield from self._with_more(again)
         return (yield from self._without_the_needless(fit))
 
+    def _off_the_plateau(self, fit: Fit) -> Fitting:
+        """Otherwise any flexible term would take the credit for what a better probe does."""
+        same = yield from self._bench.fit(fit, _STEPS)
+        if self._is_explained(same) and not fit.settings.smoothing:
+            return same
+        self._say("a better probe")
+        shaken = yield from self._bench.fit(fit, _STEPS, shaken=True)
+        self.has_better_probe = shaken.score < (1 - _CLEARLY) * same.score
+        return shaken if self.has_better_probe else same
+
     def _with_more(self, fit: Fit) -> Fitting:
         hopes, is_stretched = dict.fromkeys(self._remedies, 1.0), not self._may_stretch
-        for _ in range(_ROUNDS):
+        for turn in range(_ROUNDS):
             start, fit = fit, (yield from self._bench.fit(fit, _STEPS))
-            if self._bench.steps_left <= 0 or self._is_explained(fit):
+            if self._bench.steps_left <= 0 or (
+                self._is_explained(fit) and (turn or not fit.settings.smoothing)
+            ):
                 break
             if fit.score < _STILL_FALLING * start.score < np.inf:
                 continue
@@ -87,7 +100,7 @@ class Selection:
             factor = scale / (fit.settings.scan_scale or 1)
             fits.append((yield from self._bench.fit(stretched(fit, factor), _STEPS, fresh=True)))
         best = min(fits, key=lambda one: one.score).asking(**held)
-        return (yield from self._bench.fit(best, 3 * _STEPS))
+        return (yield from self._bench.fit(best, 3 * _STEPS, shaken=True))
 
     def _is_explained(self, fit: Fit) -> bool:
         return self._bench.levels(fit).shortfall(fit.misfit, _OVERFITTING) < 0

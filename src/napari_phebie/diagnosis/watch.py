@@ -28,7 +28,7 @@ class Watch:
     def __init__(
         self, examined: Examined, settings: Settings, began: int, until: int, is_unsure: bool
     ) -> None:
-        """`is_unsure` says that a first choice needs a trial, however good the fit."""
+        """`is_unsure` calls for trials however good the fit: on a pedestal, or at a low dose."""
         self._is_unsure = is_unsure
         self._examined, self._settings, self._began, self._until = examined, settings, began, until
         self._levels: Levels | None = None

@@ -179,7 +179,7 @@ class Run:
             settings,
             began,
             self.until,
-            bool(set(settings.chosen) & {"offset", "background"}),
+            bool(set(settings.chosen) & {"offset", "background", "smoothing"}),
         )
         with closing(self._backend(len(beginning.estimate.probe))) as backend:
             given = (self._priors, settings, examined.scan.statistics, self.scan.positions, since)
