@@ -44,8 +44,8 @@ def experiment(beam: str, seed: int, flaw: str) -> SimulationSettings:
 def errors(beam: str, seed: int, flaw: str) -> tuple[float, float]:
     """With the paper's model, and with the terms."""
     scan = simulate(experiment(beam, seed, flaw))
-    ideal = Settings(find_bad_pixels=False, find_bad_frames=False)
-    full = Settings(noise="poisson", **FLAWS[flaw][1])
+    ideal = Settings(instrument="ideal", find_bad_pixels=False, find_bad_frames=False)
+    full = Settings(instrument="ideal", noise="poisson", **FLAWS[flaw][1])
     without, fitted = (rms_errors(reconstruct(scan, one), scan).object for one in (ideal, full))
     return without, fitted
 

@@ -23,8 +23,12 @@ from napari_phebie.run.continuation import afresh
 from napari_phebie.run.reconstruction import Run
 
 _CONTESTS = (
-    ("One mode", Settings(), 0.0126),
-    ("Three modes, refined positions", Settings(modes=3, refine_positions=True), 0.0095),
+    ("One mode", Settings(instrument="ideal"), 0.0126),
+    (
+        "Three modes, refined positions",
+        Settings(instrument="ideal", modes=3, refine_positions=True),
+        0.0095,
+    ),
 )
 _PATIENCE = 15
 """A peer is given up once this many epochs bring it less than 1% closer."""

@@ -17,6 +17,7 @@ from napari_phebie import (
     simulate,
 )
 
+IDEAL = Settings(instrument="ideal")
 _STAGES = {
     "Pinhole, clouds": {
         "probe": "pinhole",
@@ -40,16 +41,16 @@ def measured() -> None:
     print("| Run | Iterations | Misfit |\n|---|---|---|")
     for name, data, settings in (
         ("Star, phebie-2 from its file's probe", scan, Settings(solver="phebie-2", iterations=200)),
-        ("Star without its probe, auto", replace(scan, probe=None), Settings()),
+        ("Star without its probe, auto", replace(scan, probe=None), IDEAL),
         (
             "The same, three modes and refined positions",
             replace(scan, probe=None),
-            Settings(modes=3, refine_positions=True),
+            IDEAL.replace(modes=3, refine_positions=True),
         ),
         (
             "P25 in the near field, auto",
             load_scan(p25, Settings(focus_distance_mm=3.65)),
-            Settings(),
+            IDEAL,
         ),
     ):
         result = reconstruct(data, settings)
@@ -67,8 +68,12 @@ def hidden_deviance(scan: Scan, settings: Settings) -> float:
 
 def the_stars_instrument() -> None:
     print("\n| The star | Hidden-pixel deviance | FRC |\n|---|---|---|")
-    terms = Settings(noise="poisson", background=True, detector_blur=True)
-    for name, settings in (("Ideal", Settings()), ("Poisson, background and blur", terms)):
+    terms = IDEAL.replace(noise="poisson", background=True, detector_blur=True)
+    for name, settings in (
+        ("Ideal", IDEAL),
+        ("Poisson, background and blur", terms),
+        ("Nothing set", Settings()),
+    ):
         deviance, rings = hidden_deviance(star(), settings), measure_resolution(star(), settings)
         print(f"| {name} | {deviance:.2f} | {rings} |", flush=True)
 
@@ -86,7 +91,8 @@ def positions() -> None:
             }
             scan = simulate(SimulationSettings(**stage | choices))
             errors = (
-                reconstruct(scan, Settings(refine_positions=True)).positions - scan.truth.positions
+                reconstruct(scan, IDEAL.replace(refine_positions=True)).positions
+                - scan.truth.positions
             )
             left.append(np.sqrt(errors.var(axis=0).sum()))
         print(f"| {name} | {', '.join(f'{error:.3f}' for error in left)} |", flush=True)

@@ -31,6 +31,11 @@ def test_settings_of_version_1():
     ) == SETTINGS.pick(tuple(SETTINGS.changed()))
 
 
+def test_settings_of_version_1_add_nothing_unasked():
+    assert read_settings(VERSION_1 / "result_of_auto.cxi").instrument == "ideal"
+    assert read_settings(VERSION_1 / "settings.toml").instrument == "ideal"
+
+
 def test_a_result_of_version_1():
     result = load_result(VERSION_1 / "result.cxi")
     assert result.settings == read_settings(VERSION_1 / "settings.toml")
@@ -70,6 +75,8 @@ def test_a_result_and_settings_of_version_2():
     assert (result.settings.noise, result.settings.varying_probe) == ("poisson", 3)
     assert (result.background.shape, result.variation_weights.shape) == ((16, 16), (25, 2))
     assert (result.readout.offset, result.smoothing, result.left_out.sum()) == (10, 0.05, 1)
+    assert (result.asked.noise, result.verdict[0]) == (None, result.headline)
+    assert {"frames", "blur"} <= {finding.cause for finding in result.findings}
     scan = load_scan(VERSION_2 / "scan.cxi")
     np.testing.assert_array_equal(result.example_frame, scan.frames[result.example_row])
     later = reconstruct(scan, result.settings.replace(iterations=1), start=result)

@@ -92,10 +92,11 @@ class Inquiry:
 
     def _may_change(self, name: str) -> bool:
         asked = self._asked
+        is_held = asked.object_from or asked.fix_probe or self._scan.geometry.near_field
         barred = {
             "intensities": "intensities" in self._choices,
             "refine_positions": not asked.subpixel,
-            "scan_scale": not asked.subpixel or asked.object_from or self._scan.geometry.near_field,
+            "scan_scale": is_held or not asked.subpixel,
             "scan_angle_deg": asked.object_from,
             "modes": asked.fix_probe,
             "varying_probe": asked.fix_probe,

@@ -15,18 +15,19 @@ from napari_phebie.model.estimate import Estimate
 _STEPS, _ROUNDS = 14, 9
 _SCALES = (0.87, 0.935, 1.0, 1.07, 1.15)
 _LOST = 0.01
-"""Of the specimen's signal."""
-_CLEARLY = 0.02
-"""The share by which the score must fall."""
-_CLEARLY_STRETCHED, _LARGE, _OVERFITTING, _STILL_FALLING = 0.015, 0.25, 0.09, 0.7
+"""Of the specimen's signal. With more unexplained, a new start is tried."""
+_CLEARLY, _CLEARLY_STRETCHED, _LARGE = 0.02, 0.015, 0.25
+"""Shares by which the score falls."""
+_STILL_FALLING = 0.7
+"""While a round leaves less than this of the score, the terms so far are still at work."""
+_OVERFITTING = 0.09
+"""The share of the noise that a flawless fit of so few frames takes up."""
 
 
 def simpler_of(bench: Bench, richer: Fit, simpler: Fit) -> Fitting:
     """Unless the richer one is clearly better."""
-    richer, simpler = (
-        (yield from bench.fit(richer, _STEPS)),
-        (yield from bench.fit(simpler, _STEPS)),
-    )
+    richer = yield from bench.fit(richer, _STEPS)
+    simpler = yield from bench.fit(simpler, _STEPS)
     return richer if richer.score < (1 - _CLEARLY) * simpler.score else simpler
 
 
@@ -34,12 +35,8 @@ class Selection:
     def __init__(
         self, bench: Bench, remedies: list[Remedy], may_stretch: bool, say: Callable[[str], None]
     ) -> None:
-        self._bench, self._remedies, self._may_stretch, self._say = (
-            bench,
-            remedies,
-            may_stretch,
-            say,
-        )
+        self._bench, self._remedies, self._say = bench, remedies, say
+        self._may_stretch = may_stretch
         self.has_better_probe = False
         self.effects: dict[str, float] = {}
         """By how much each cause that was kept lowered the score."""
@@ -70,9 +67,8 @@ class Selection:
         hopes, is_stretched = dict.fromkeys(self._remedies, 1.0), not self._may_stretch
         for turn in range(_ROUNDS):
             start, fit = fit, (yield from self._bench.fit(fit, _STEPS))
-            if self._bench.steps_left <= 0 or (
-                self._is_explained(fit) and (turn or not fit.settings.smoothing)
-            ):
+            is_sure = turn > 0 or not fit.settings.smoothing
+            if self._bench.steps_left <= 0 or (is_sure and self._is_explained(fit)):
                 break
             if fit.score < _STILL_FALLING * start.score < np.inf:
                 continue
@@ -145,8 +141,8 @@ class Selection:
 
     def _without_the_needless(self, fit: Fit) -> Fitting:
         """A term may have stood in for one that came later."""
-        earlier = list(self.effects) if len(self.effects) > 1 else []
-        for remedy in reversed([one for one in self._remedies if one.cause in earlier]):
+        kept = [one for one in self._remedies if one.cause in self.effects]
+        for remedy in reversed(kept) if len(self.effects) > 1 else ():
             if self._bench.steps_left < _STEPS:
                 break
             self._say(f"to do without {remedy.trying}")

@@ -24,8 +24,11 @@ def compare(
     *,
     progress: Progress = silent,
 ) -> dict[str, Result]:
-    """Each solver's result from the same probe and object, under otherwise equal settings."""
-    settings = settings or Settings()
+    """Each solver's result from the same probe and object, under otherwise equal settings.
+
+    So `auto` chooses no terms of its own here.
+    """
+    settings = (settings or Settings()).replace(instrument="ideal")
     for name in solvers:
         check_combination(settings.replace(solver=name))
     scan, settings, notes = plan_run(scan, settings.replace(solver="phebie-2"), progress)

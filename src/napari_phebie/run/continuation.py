@@ -1,6 +1,6 @@
 """Where a run begins: afresh, or from a result, as far as changed settings leave that valid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from napari_phebie.physics.placement import nearest_pixels
 from napari_phebie.solvers.base import Memory
 
 _UNROUNDED = "unrounded_positions"
-BEGAN, EFFECT_OF = "began_again_at", "effect_of_"
+_BEGAN, _EFFECT_OF = "began_again_at", "effect_of_"
 """Keys of what the trials leave: when they ended, and how much each cause mattered."""
 
 
@@ -33,7 +33,7 @@ class Beginning(NamedTuple):
         return {
             key: values
             for key, values in self.memory.items()
-            if key.startswith((_UNROUNDED, BEGAN, EFFECT_OF))
+            if key.startswith((_UNROUNDED, _BEGAN, _EFFECT_OF))
         }
 
 
@@ -46,6 +46,16 @@ def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginn
         memory[_UNROUNDED] = estimate.positions
         estimate = estimate.moved(positions=nearest_pixels(estimate.positions))
     return Beginning(estimate, memory)
+
+
+def after_trials(fresh: Beginning, iterations: int, effects: Mapping[str, float]) -> Beginning:
+    record = {_EFFECT_OF + cause: np.array(effect) for cause, effect in effects.items()}
+    return fresh._replace(memory=fresh.memory | record | {_BEGAN: np.array(iterations)})
+
+
+def effects_in(memory: Memory) -> dict[str, float]:
+    keys = (key for key in memory if key.startswith(_EFFECT_OF))
+    return {key.removeprefix(_EFFECT_OF): float(memory[key]) for key in keys}
 
 
 def changes_solver(previous: Result, settings: Settings) -> bool:
@@ -72,7 +82,9 @@ def continuing(previous: Result, examined: Examined, settings: Settings) -> Begi
         estimate = estimate.with_probe_changed(lambda probe: probe * ratio**0.5)
         estimate = estimate.moved(background=estimate.background * ratio)
     estimate, memory = afresh(estimate, examined, settings)
-    effects = {key: one for key, one in previous.solver_memory.items() if key.startswith(EFFECT_OF)}
+    effects = {
+        key: one for key, one in previous.solver_memory.items() if key.startswith(_EFFECT_OF)
+    }
     return Beginning(estimate, memory | effects)
 
 
@@ -86,13 +98,17 @@ def inherited(previous: Result, settings: Settings) -> dict[str, Any]:
     }
 
 
-def held_since(legs: Sequence[tuple[int, Settings]], settings: Settings) -> dict[str, int]:
+def held_since(
+    legs: Sequence[tuple[int, Settings]], settings: Settings, memory: Memory
+) -> dict[str, int]:
     """For each setting that once was otherwise, the iteration from which it has been as now."""
     since = {
         name: until for until, old in legs for name, now in settings if getattr(old, name) != now
     }
     if settings.warmup is None:  # The usual warm-up is only for the very start.
         since.pop("warmup", None)
+    if _BEGAN in memory:  # After trials, every schedule starts again.
+        return {name: max(since.get(name, 0), int(memory[_BEGAN])) for name, _ in settings}
     return since
 
 

@@ -6,11 +6,9 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
-from napari_phebie.analysis.findings import verdict_on
 from napari_phebie.backends.base import Backend, Regime
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import plan_memory
@@ -23,7 +21,6 @@ from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.history import as_columns, as_records
 from napari_phebie.model.progress import Progress, silent
-from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
@@ -33,7 +30,8 @@ from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
 from napari_phebie.prepare.examination import examine
 from napari_phebie.run import continuation
-from napari_phebie.run.continuation import BEGAN, EFFECT_OF, Beginning
+from napari_phebie.run.continuation import Beginning
+from napari_phebie.run.moment import Moment
 from napari_phebie.run.planning import check_run, loaded_with, plan_run
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.loop import State, iterate
@@ -58,15 +56,6 @@ def reconstruct(
     return run.result()
 
 
-class _Moment(NamedTuple):
-    """All that a result is made of, replaced at once so that other threads see it whole."""
-
-    state: State
-    scan: Scan
-    examined: Examined
-    settings: Settings
-
-
 class Run:
     """One thread steps through `states`. Others may call `edit` and `result` at any time.
 
@@ -87,9 +76,8 @@ class Run:
         """`previous` is a result to continue; `start` stands in for `starting_estimate`."""
         self.scan, self._previous = scan, previous
         settings = settings.taking(Effect.SCAN, scan.settings).with_absolute_paths()
-        self.settings = settings.choosing(
-            continuation.inherited(previous, settings) if previous else {}
-        )
+        inherited = continuation.inherited(previous, settings) if previous else {}
+        self.settings = settings.choosing(inherited)
         self.start = None if previous else start
         self.history = as_records(previous.history) if previous else []
         self.until = len(self.history) + settings.iterations if until is None else until
@@ -97,7 +85,7 @@ class Run:
         self.trying = ""
         """What a trial is trying, while there is one."""
         self._trial_picture: Callable[[], dict[str, Array]] = dict
-        self._moment: _Moment | None = None
+        self._moment: Moment | None = None
         self._legs = list(previous.earlier_legs) if previous else []
         self._edits: deque[Settings] = deque(maxlen=1)
         self._copied_frames = False
@@ -122,7 +110,7 @@ class Run:
         self._clock = perf_counter()
         check_combination(self.settings)
         progress("Examining the frames", 0)
-        self._choose(propagation(self.scan, self.settings), progress)
+        self._choose({} if self._previous else propagation(self.scan, self.settings), progress)
         check_run(self.scan, self.settings)
         self._choose(first_choices(self.scan, self.settings))
         self._examined = examine(self.scan, self.settings)
@@ -166,30 +154,16 @@ class Run:
         """Returns the state that calls for trials, if one does."""
         settings, history, examined = self.settings, self.history, self._examined
         self._priors = Priors.of(settings, self.scan)
-        since = continuation.held_since(self._legs, self.asked)
-        if BEGAN in beginning.memory:
-            since = {
-                name: max(since.get(name, 0), int(beginning.memory[BEGAN])) for name, _ in settings
-            }
-        began = max(
-            (one for name, one in since.items() if name in ("solver", "instrument")), default=0
-        )
-        watch = Watch(
-            examined,
-            settings,
-            began,
-            self.until,
-            bool(set(settings.chosen) & {"offset", "background", "smoothing"}),
-        )
+        since = continuation.held_since(self._legs, self.asked, beginning.memory)
+        watch = Watch(examined, settings, since, self.until)
         with closing(self._backend(len(beginning.estimate.probe))) as backend:
             given = (self._priors, settings, examined.scan.statistics, self.scan.positions, since)
             solver = SOLVERS[settings.solver](problem := Problem(backend, *given))
             solver.recall(beginning.memory)
             u = problem.point_at(beginning.estimate, len(history))
             seconds = perf_counter() - self._clock + (history[-1].seconds if history else 0)
-            for state in iterate(
-                solver, u, history, self.until, self._latest_priors, seconds, stage
-            ):
+            states = iterate(solver, u, history, self.until, self._latest_priors, seconds, stage)
+            for state in states:
                 state = replace(state, memory=state.memory | beginning.lasting)
                 call = watch.call(state, history) if self.settings.inquires else "wait"
                 if call == "trials":
@@ -216,17 +190,16 @@ class Run:
                 yield self._publish(replace(state))
                 self._clock += perf_counter() - paused
         self.trying, self._trial_picture = "", dict
-        self._latest_priors()
+        priors, redrawn = self._priors, self._latest_priors()
         self._choose(choices | {"instrument": "ideal"})
-        if start is None:
+        if start is None and redrawn is priors:
             return Beginning(state.estimate, state.memory), stage
         self._examined = examine(self.scan, self.settings)
-        estimate, memory = continuation.afresh(start, self._examined, self.settings)
-        memory |= {EFFECT_OF + cause: np.array(effect) for cause, effect in effects.items()}
-        return Beginning(estimate, memory | {BEGAN: np.array(state.iterations)}), stage + 1
+        fresh = continuation.afresh(start or state.estimate, self._examined, self.settings)
+        return continuation.after_trials(fresh, state.iterations, effects), stage + 1
 
     def _publish(self, state: State) -> State:
-        self._moment = _Moment(state, self.scan, self._examined, self.settings)
+        self._moment = Moment(state, self.scan, self._examined, self.settings)
         return state
 
     def _backend(self, modes: int) -> Backend:
@@ -252,39 +225,22 @@ class Run:
 
     def result(self) -> Result:
         """The run as it stands. Trials under way are no part of it."""
-        result, moment = self._unjudged()
-        memory = result.solver_memory.items()
-        effects = {
-            k.removeprefix(EFFECT_OF): float(v) for k, v in memory if k.startswith(EFFECT_OF)
-        }
-        headline, findings = verdict_on(result, moment.examined, effects)
-        example = np.array(moment.scan.frames[result.example_row])
-        return replace(result, headline=headline, findings=findings, example_frame=example)
+        moment = self._latest_moment()
+        return moment.judged(self._result_at(moment))
 
     def glimpse(self) -> Result:
         """For a picture: without the verdict, which takes a moment, and showing any trial."""
-        result = self._unjudged()[0]
-        return result.moved(**self._trial_picture())
+        return self._result_at(self._latest_moment()).moved(**self._trial_picture())
 
-    def _unjudged(self) -> tuple[Result, _Moment]:
+    def _latest_moment(self) -> Moment:
         if (moment := self._moment) is None:
             raise PhebieError("The run has not started, so there is no result yet.")
-        state, scan, examined, settings = moment
-        return Result(
-            **vars(state.estimate),
-            history=as_columns(self.history[: state.iterations]),
-            initial_positions=scan.positions,
-            frame_numbers=scan.frame_numbers,
-            frame_misfits=state.frame_misfits,
-            detector_mask=np.isnan(examined.scan.statistics.mean_frame),
-            readout=examined.readout,
-            geometry=scan.geometry,
-            settings=settings,
-            scan_sources=scan.sources,
-            scan_stamps=scan.stamps,
-            ending=state.ending,
+        return moment
+
+    def _result_at(self, moment: Moment) -> Result:
+        return moment.result(
+            history=as_columns(self.history[: moment.state.iterations]),
             planned_iterations=self.until,
             earlier_legs=tuple(self._legs),
             notes=tuple(self.notes),
-            solver_memory=state.memory,
-        ), moment
+        )

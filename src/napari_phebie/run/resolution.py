@@ -1,5 +1,8 @@
 """Resolution, from two independent reconstructions."""
 
+from contextlib import closing
+from itertools import takewhile
+
 import numpy as np
 
 from napari_phebie.analysis.ring_correlation import ring_correlation
@@ -11,7 +14,7 @@ from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.run.planning import plan_run
-from napari_phebie.run.reconstruction import reconstruct
+from napari_phebie.run.reconstruction import Run, reconstruct
 
 _FEWEST_FRAMES = 16
 
@@ -25,6 +28,12 @@ def measure_resolution(
         raise PhebieError(
             f"A resolution needs at least {_FEWEST_FRAMES} frames, and {scan.name} has {len(scan)}."
         )
+    if settings.inquires:  # Both halves need one model, and one grid.
+        run = Run(scan, settings)
+        with closing(run.states(progress)) as states:
+            for _ in takewhile(lambda _: run.settings.inquires, states):
+                progress(run.trying or "Working out the instrument", 0)
+        scan, settings = run.scan, run.settings.replace(instrument="ideal")
     # A shared object or outline would agree at every frequency, whatever the data.
     settings = settings.replace(object_from=None, object_support=())
     halves = []

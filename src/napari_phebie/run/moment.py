@@ -1,0 +1,47 @@
+"""A run at one moment, and the result that it amounts to."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_phebie.analysis.findings import verdict_on
+from napari_phebie.model.readout import Examined
+from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
+from napari_phebie.model.settings import Settings
+from napari_phebie.run.continuation import effects_in
+from napari_phebie.solvers.loop import State
+
+
+class Moment(NamedTuple):
+    """Replaced as a whole, so that other threads never see a state beside another's scan."""
+
+    state: State
+    scan: Scan
+    examined: Examined
+    settings: Settings
+
+    def result(self, **record: Any) -> Result:
+        """`record` is what the run has kept on the way, such as the history."""
+        state, scan, examined, settings = self
+        return Result(
+            **vars(state.estimate),
+            **record,
+            initial_positions=scan.positions,
+            frame_numbers=scan.frame_numbers,
+            frame_misfits=state.frame_misfits,
+            detector_mask=np.isnan(examined.scan.statistics.mean_frame),
+            readout=examined.readout,
+            geometry=scan.geometry,
+            settings=settings,
+            scan_sources=scan.sources,
+            scan_stamps=scan.stamps,
+            ending=state.ending,
+            solver_memory=state.memory,
+        )
+
+    def judged(self, result: Result) -> Result:
+        headline, findings = verdict_on(result, self.examined, effects_in(self.state.memory))
+        example = np.array(self.scan.frames[result.example_row])
+        return replace(result, headline=headline, findings=findings, example_frame=example)
