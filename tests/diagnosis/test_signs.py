@@ -55,6 +55,14 @@ def test_holograms_give_their_focus(focus_mm):
     assert propagation(scan, Settings(near_field=False)) == {}
 
 
+def test_a_lattice_in_step_with_the_raster_is_no_hologram():
+    optic = {"frame_size": 64, "aperture": 0.445, "defocus_um": -772, "aberration_rad": 0.3}
+    path = {"path": "raster", "frames": 324, "step_px": 7.17, "whole_pixels": True}
+    chip = {"specimen": "chip", "absorption": 0.44, "phase_shift_rad": 2.75, "seed": 3042}
+    scan = simulated(**optic, **path, **chip, position_drift_px=2.3, flicker=0.1, photons=1e6)
+    assert propagation(scan, Settings()) == {}
+
+
 def test_p25_is_recognised(outside_data):
     (path,) = outside_data.glob("p25_near_field/*.cxi")
     found = propagation(load_scan(path), Settings())

@@ -11,6 +11,8 @@ from napari_phebie.model.scan import Scan, nearest_neighbours
 
 _PAIRS, _LARGEST_SIDE = 16, 128
 _AGREEING, _WITHIN_PX = 0.6, 1.5
+_PERIODIC = 0.78
+"""With rival matches so good, the specimen is a lattice, and its shadow's motion is unknown."""
 _OVERFILLED = 1.4
 """Times the window: a beam so wide on the specimen is beyond the far-field model."""
 
@@ -49,6 +51,8 @@ def shadow_in(scan: Scan) -> Shadow | None:
     travel, shifts = views.compare(frames, others[frames, np.arange(_PAIRS) % 4])
     if np.median(np.linalg.norm(shifts, axis=1)) < _WITHIN_PX:
         return None
+    if np.median([views.rivalry(one, others[one, 0]) for one in frames]) > _PERIODIC:
+        return None
     pairs = np.array(list(combinations(range(_PAIRS), 2)))
     motions = np.linalg.pinv(travel[pairs]) @ shifts[pairs]
     agree = np.linalg.norm(travel @ motions - shifts, axis=2) < _WITHIN_PX
@@ -80,13 +84,24 @@ class _Views:
         shifts = [self._shift(*pair) for pair in zip(first.tolist(), second.tolist(), strict=True)]
         return self._scan.positions[second] - self._scan.positions[first], np.array(shifts)
 
-    def _shift(self, first: int, second: int) -> Real:
+    def rivalry(self, first: int, second: int) -> float:
+        """The second-best match of two frames, over the best."""
+        match = self._match(first, second)
+        peaks = np.sort(match[match == ndimage.maximum_filter(match, 3)])
+        return float(peaks[-2] / max(peaks[-1], 1e-30)) if len(peaks) > 1 else 0.0
+
+    def _match(self, first: int, second: int) -> Real:
         one, other = self._detail(first), self._detail(second)
-        match = fft.fftshift(fft.irfft2(fft.rfft2(one) * fft.rfft2(other).conj(), one.shape))
-        peak = np.array(np.unravel_index(match[1:-1, 1:-1].argmax(), np.subtract(one.shape, 2))) + 1
+        return fft.fftshift(fft.irfft2(fft.rfft2(one) * fft.rfft2(other).conj(), one.shape))
+
+    def _shift(self, first: int, second: int) -> Real:
+        match = self._match(first, second)
+        peak = (
+            np.array(np.unravel_index(match[1:-1, 1:-1].argmax(), np.subtract(match.shape, 2))) + 1
+        )
         before, after = (match[tuple(peak[:, None] + by * np.eye(2, dtype=int))] for by in (-1, 1))
         bend = np.minimum(before + after - 2 * match[tuple(peak)], -1e-30)
-        return peak + (before - after) / (2 * bend) - np.array(one.shape) // 2
+        return peak + (before - after) / (2 * bend) - np.array(match.shape) // 2
 
     def _detail(self, frame: int) -> Real:
         root = np.sqrt(self._binned(self._scan.frames[frame]))
