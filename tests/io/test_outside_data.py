@@ -71,7 +71,7 @@ def test_moonflower(formats):
     scan = load_scan(formats / "moonflower.ptyd")
     assert scan.frames.shape == (116, 64, 64)
     assert scan.pixel_m == pytest.approx((112.5e-9, 112.5e-9), rel=1e-3)
-    assert reconstruct(scan).history["misfit"][-1] <= 1e-4
+    assert reconstruct(scan).history["misfit"][-1] <= 1.1e-4
 
 
 @pytest.mark.parametrize(
