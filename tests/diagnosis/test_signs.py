@@ -77,6 +77,29 @@ def test_a_camera_from_its_noise(gain, noise_photons):
     assert camera == pytest.approx((gain, 100, gain * noise_photons), rel=0.08)
 
 
+@pytest.mark.parametrize("hidden", [0, 0.03])
+@pytest.mark.parametrize("read_noise", [0.3, 8])
+def test_a_camera_shows_in_the_frames_alone(read_noise, hidden):
+    scan = simulated(counts_per_photon=2.0, offset=200, read_noise=read_noise, photons=1e5)
+    gaps = np.random.default_rng(0).random(scan.frames.shape) < hidden
+    found = first_choices(replace(scan, frames=np.where(gaps, np.nan, scan.frames)), Settings())
+    assert found["counts_per_photon"] == pytest.approx(2, rel=0.35)
+    assert found["offset"] == pytest.approx(200, abs=4)
+
+
+def test_bright_haze_is_no_camera():
+    found = first_choices(simulated(background=0.05, photons=1e8), Settings())
+    assert found["background"]
+    assert "offset" not in found
+
+
+def test_a_drifting_beam_is_no_rotation_and_a_slight_rotation_is_one():
+    drifting = simulated(path="raster", phase_shift_rad=0.4, pointing_drift_px=0.3)
+    assert likely_alignments(drifting, Settings()) == []
+    (found,) = likely_alignments(simulated(scan_angle_deg=7, specimen="clouds"), Settings())
+    assert found.choices == {"scan_angle_deg": pytest.approx(7, abs=1.5)}
+
+
 def test_a_monitor_is_used_only_if_it_helps():
     scan = simulated(flicker=0.1)
     assert first_choices(scan, Settings())["intensities"] == "monitor"

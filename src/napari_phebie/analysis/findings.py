@@ -13,7 +13,7 @@ from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.shapes import rasterise
 
-_POOR, _SUSPECT, _NOTICEABLE = 0.15, 0.025, 0.01
+_POOR, _SUSPECT, _NOTICEABLE = 0.15, 0.07, 0.01
 """Shares of the specimen's signal that are left unexplained."""
 _LEAST_OVERLAP = 0.5
 _FAINT, _NOISY, _FITTED_NOISE = 0.15, 0.6, 1.0
@@ -34,7 +34,7 @@ def verdict_on(
         return "", ()
     scan, misfit = examined.scan, float(result.history["misfit"][-1])
     levels = levels_of(result, examined, result.settings)
-    if not levels.are_counts and misfit < 0.7 * levels.noise:  # Evidently they are not photons.
+    if not levels.are_counts and levels.is_too_good(misfit):  # Evidently they are not photons.
         levels = levels._replace(noise=0.0, signal=levels.signal + levels.noise)
     limits = [*_design(result, scan), *_dose(result, scan, levels), *_shortfall(result, levels)]
     trusted = not any(one.casts_doubt for one in limits)
@@ -88,7 +88,7 @@ def _dose(result: Result, scan: Scan, levels: Levels) -> Iterator[Finding]:
 def _shortfall(result: Result, levels: Levels) -> Iterator[Finding]:
     settings, misfits = result.settings, result.history["misfit"]
     share = levels.unexplained(misfits[-1])
-    if share < _NOTICEABLE or misfits[-1] < 1.5 * levels.noise:
+    if share < _NOTICEABLE or misfits[-1] < (1.15 if share > _POOR else 1.5) * levels.noise:
         return
     is_poor = bool(share > _POOR or (share > _SUSPECT and misfits[-1] > 2 * levels.noise > 0))
     text, remedy = f"{min(share, 1):.0%} of the specimen's signal is unexplained.", {}

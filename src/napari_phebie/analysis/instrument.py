@@ -48,13 +48,18 @@ def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:
 
 def _detector(result: Result, photons: float) -> Iterator[Finding]:
     gain, offset, read_noise, _ = result.readout
+    background = result.background[~result.detector_mask] if result.background.size else np.zeros(1)
     if set(result.settings.chosen) & {"counts_per_photon", "offset"}:
-        text = f"The detector gives {gain:.3g} counts a photon"
-        if offset or read_noise:
-            text += f", on an offset of {offset:.4g} with a read noise of {read_noise:.2g}"
+        is_rough = offset and not read_noise  # The darkest pixels had light.
+        text = f"The detector gives {'at most ' if is_rough else ''}{gain:.3g} counts a photon"
+        if offset:  # An even haze cannot be told from it.
+            even = float(np.median(background))
+            offset, background = offset + gain * even, background - even
+            text += f", on an offset of {offset:.4g}"
+        text += f" with a read noise of {read_noise:.2g}" * bool(read_noise)
         pedestal = offset * result.detector_mask.size / gain
         yield Finding("camera", f"{text}; corrected.", effect=pedestal / (pedestal + photons))
-    haze = result.background[~result.detector_mask].sum() / photons if result.background.size else 0
+    haze = background.sum() / photons
     if haze > _SLIGHT_HAZE:
         text = f"A steady background holds {haze:.1%} of the counts; fitted."
         yield Finding("background", text, effect=float(haze) / 10)

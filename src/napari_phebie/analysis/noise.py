@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from napari_phebie.model.arrays import Real
+from napari_phebie.model.arrays import Real, evenly
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import Examined, without_strikes
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.physics.forward import ForwardModel
 
 _SAMPLE_PIXELS = 1 << 17
+_TOO_GOOD = 0.65
 _ROUNDING, _MOST_ROUNDING = 2e-3, 1.2e-4
 """What the rounding of sub-pixel positions may leave: a share of the signal, and a misfit."""
 
@@ -49,6 +50,10 @@ class Levels(NamedTuple):
         """As a share of the signal."""
         return (misfit - self.noise) / max(self.signal, 0.1 * self.noise, 1e-30)
 
+    def is_too_good(self, misfit: float) -> bool:
+        """For photons to allow. The gain is then wrong, and the noise level with it."""
+        return misfit < _TOO_GOOD * self.noise
+
     def shortfall(self, misfit: float, overfitting: float) -> float:
         """What is left beyond all that a flawless scan leaves. Dark pixels cannot be overfitted."""
         flawless = self.noise * (1 - overfitting + 0.12 * self.darkness)
@@ -60,7 +65,7 @@ def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings)
     scan, kept = examined.scan, np.flatnonzero(~estimate.left_out)
     model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
     count = max(_SAMPLE_PIXELS // prod(scan.frame_size), 16)
-    sample = kept[np.unique(np.linspace(0, len(kept) - 1, count).astype(int))]
+    sample = kept[evenly(len(kept), count)]
     amplitudes, distances, variances = _scatter(settings.likelihood)
     moments, seen = np.zeros((2, 2, *scan.frame_size)), np.zeros(scan.frame_size)
     noise, scatter, dark, whole = 0.0, 0.0, 0, True

@@ -12,6 +12,7 @@ from napari_phebie.model.result import Result
 
 _SIGNIFICANT = 3  # Standard errors.
 _LEAST_SCALE, _LEAST_DEG, _LEAST_PX = 0.005, 0.3, 0.12
+_REACH_PX = 4.5
 
 
 def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
@@ -40,7 +41,12 @@ def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
         if result.pixel_m:
             metres = float(f"{moves.irregular_px * result.pixel_m[1]:.2g}")
             amount = f"{format_length(metres)} ({amount})"
-        yield Finding("positions", f"The positions were wrong by {amount} RMS; refined.")
+        text, is_far = (
+            f"The positions were wrong by {amount} RMS; refined.",
+            moves.irregular_px > _REACH_PX,
+        )
+        text += " From so far off, some may have settled in the wrong place." * is_far
+        yield Finding("positions", text, casts_doubt=is_far)
 
 
 def _holograms(result: Result, moves: Distortion) -> Finding:

@@ -16,8 +16,11 @@ from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
 
-_SQUARE_DEG = 4
-"""A smaller angle is left to the refinement of positions."""
+_LEAST_DEG, _SIGNIFICANT = 1.5, 3
+"""A smaller angle, or one of fewer standard errors, is left to the refinement of positions."""
+_ROUGH_DEG = 4
+_VAGUE = 0.35
+"""With so much curl, deflections may point to quite another angle."""
 
 
 class Candidate(NamedTuple):
@@ -35,22 +38,42 @@ def likely_alignments(scan: Scan, settings: Settings) -> list[Candidate]:
     for one in both:
         share = one.curl / max(float(deflections.curl(False, 0)), 1e-30)
         has_rival = one.curl > 1.3 * min(other.curl for other in both)
-        if share < 0.9 and not has_rival and (choices := _as_choices(one, settings)):
-            found.append(Candidate(choices, -0.05 if share < 0.5 else 0.0 if share < 0.75 else 0.1))
+        least_deg = max(_SIGNIFICANT * deflections.error_deg(one), _LEAST_DEG)
+        if has_rival or not (choices := _as_choices(one, settings, least_deg)):
+            continue
+        steadied = Deflections(scan, drifting=True)
+        if steadied.curl(one.mirrored, one.angle_deg) > steadied.curl(False, 0):
+            continue
+        if share < 0.5 or (abs(one.angle_deg) < 15 and one.curl < _VAGUE and not one.mirrored):
+            found.append(Candidate(choices, -0.05))
+        elif share < 0.9:
+            found.append(Candidate(choices, 0.0 if share < 0.75 else 0.1))
     return found
 
 
 def other_alignments(scan: Scan, settings: Settings) -> list[Candidate]:
     """For when nothing fits: a beam that drifts, or a weak specimen, misleads the deflections."""
     deflections = Deflections(scan)
-    rivals = [
-        deflections.best_alignment(True),
-        Alignment(False, 90, float(deflections.curl(False, 90))),
-    ]
-    if deflections.curl(False, 0) < 0.75 * min(one.curl for one in rivals):
+    mirrored, plain = map(deflections.best_alignment, (True, False))
+    quarter = Alignment(False, 90, float(deflections.curl(False, 90)))
+    steadied = Deflections(scan, drifting=True)
+    rivals = [*map(steadied.best_alignment, (False, True))]
+    rivals = [plain, min(rivals, key=lambda one: one.curl)]
+    if deflections.curl(False, 0) < 0.75 * min(mirrored.curl, quarter.curl):
+        return _long_shots(rivals, settings)
+    square = [Alignment(True, 0, 0), Alignment(True, 90, 0), quarter]
+    return _long_shots([*square, mirrored, *rivals], settings)
+
+
+def every_angle(scan: Scan, settings: Settings) -> list[Candidate]:
+    """The last resort. Steps of half a turn in a specimen's phase deflect to neither side."""
+    if scan.geometry.near_field or Deflections(scan).best_alignment(False).curl < _VAGUE:
         return []
-    square = [Alignment(True, 0, 0), Alignment(True, 90, 0)]
-    choices = (_as_choices(one, settings) for one in (*square, *rivals))
+    return _long_shots([Alignment(False, angle, 0) for angle in range(-75, 90, 15)], settings)
+
+
+def _long_shots(alignments: list[Alignment], settings: Settings) -> list[Candidate]:
+    choices = (_as_choices(one, settings, _ROUGH_DEG) for one in alignments)
     return [Candidate(one, 0.12) for one in choices if one]
 
 
@@ -69,19 +92,21 @@ def _from_shadow(scan: Scan, settings: Settings) -> list[Choices]:
     mirrored = bool(np.linalg.det(shadow.motion) < 0)
     (a, b), (c, d) = shadow.motion * (-1 if mirrored else 1, 1)
     found = Alignment(mirrored, float(np.degrees(np.arctan2(b - c, a + d))), 0)
-    return [*filter(None, [_as_choices(found, settings, has_twin=False)])]
+    return [*filter(None, [_as_choices(found, settings, _ROUGH_DEG, has_twin=False)])]
 
 
-def _as_choices(found: Alignment, settings: Settings, has_twin: bool = True) -> Choices:
+def _as_choices(
+    found: Alignment, settings: Settings, least_deg: float, has_twin: bool = True
+) -> Choices:
     """Right angles go to the frames, the rest to the positions. Empty if they are not open."""
     if settings.object_from:  # It lies on the present grid.
         return {}
     may_turn = settings.leaves_open("scan_angle_deg")
     may_flip = settings.leaves_open("find_orientation") and not any(Orientation.of(settings))
     quarters = round(found.angle_deg / 90)
-    is_square = abs(found.angle_deg - 90 * quarters) < _SQUARE_DEG
+    is_square = abs(found.angle_deg - 90 * quarters) < least_deg
     if not (may_flip and (found.mirrored or is_square)):
-        wanted = may_turn and not found.mirrored and abs(found.angle_deg) >= _SQUARE_DEG
+        wanted = may_turn and not found.mirrored and abs(found.angle_deg) >= least_deg
         return {"scan_angle_deg": found.angle_deg} if wanted else {}
     pixels = np.arange(4).reshape(2, 2)
     turned = np.rot90(pixels[::-1] if found.mirrored else pixels, -quarters)

@@ -12,12 +12,11 @@ from napari_phebie.backends.base import OBJECTIVE, Backend, Regime, Steps
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import plan_memory
 from napari_phebie.initialise.instrument import with_terms
-from napari_phebie.initialise.start import with_modes
 from napari_phebie.machine.resources import thread_count
 from napari_phebie.model.arrays import Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.lazy_frames import LazyFrames
-from napari_phebie.model.readout import Examined
+from napari_phebie.model.readout import Examined, split_off
 from napari_phebie.model.scan import Frames
 from napari_phebie.model.settings import Settings
 from napari_phebie.physics.constraints import ObjectSet, ProbeSet
@@ -78,8 +77,7 @@ class Bench:
         smoothing = _SMOOTHING if settings.smoothing == "auto" else settings.smoothing
         settings = settings.replace(smoothing=smoothing, warmup=int(fresh))
         estimate = with_terms(start.estimate, self.examined, settings)
-        if (modes := settings.modes or len(estimate.probe)) != len(estimate.probe):
-            estimate = estimate.moved(probe=with_modes(estimate.probe, modes))
+        modes = len(estimate.probe)
         objects = ObjectSet.of(settings.replace(object_support=()), size_of(estimate.object))
         priors = Priors(
             ProbeSet.of(settings, part.frame_size),
@@ -143,13 +141,7 @@ class Bench:
 
     def _split(self, hidden: bool) -> Frames:
         def make(which: Indices) -> Real:
-            size = self._whole.scan.frame_size
-            draws = [
-                np.random.default_rng([self._seed, one]).random(size, np.float32) for one in which
-            ]
-            return np.where(
-                (np.array(draws) < _HIDDEN) == hidden, self._whole.measured[which], np.nan
-            )
+            return split_off(self._whole.measured[which], which, _HIDDEN, self._seed, hidden)
 
         frames = LazyFrames(make, self.which)
         return frames[:] if self._holds else frames

@@ -1,16 +1,21 @@
 """A camera's gain, offset and read noise, from how the noise grows with the signal."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from napari_phebie.model.arrays import Real
+from napari_phebie.model.arrays import Real, evenly
 from napari_phebie.model.scan import Scan
 
 SAMPLE_PIXELS = 1 << 18
 _FEWEST, _LEAST_OFFSET = 400, 3
 _SPECKLE = 1.35
 """Speckle reaches further above its middle than below, by more than this."""
+_CHEQUER = np.array([1, -6, 15, -20, 15, -6, 1], np.float32) / np.float32(924**0.5)
+"""Of unit power. A pattern that its pixels sample well has nothing so fine, but noise has."""
+_MARGIN = 3
 _WHITE = 0.12
 """The most correlation between the residuals of neighbouring pixels that noise would show."""
 
@@ -31,39 +36,49 @@ class Camera(NamedTuple):
 
 
 def sample_of(scan: Scan) -> Real:
-    count = np.clip(SAMPLE_PIXELS // np.prod(scan.frame_size), 12, len(scan))
-    return scan.frames[np.unique(np.linspace(0, len(scan) - 1, count).astype(int))]
+    return scan.frames[evenly(len(scan), max(SAMPLE_PIXELS // prod(scan.frame_size), 12))]
 
 
 def has_pedestal(frames: Real) -> bool:
     """A pattern alone comes near 0 somewhere."""
-    usual = np.median(frames, axis=0)
+    usual = _usual(frames)
     if (live := usual > 0).mean() < 0.4:
         return False
     least, low = np.nanpercentile(frames[:, live], (0.1, 5))
     return bool(least >= max(_LEAST_OFFSET, 0.3 * low) and low < 0.98 * usual[live].max())
 
 
-def camera_from_dark(frames: Real) -> Camera | None:
-    """None unless the darkest pixels show just noise, and not that of steady light.
+def camera_from_noise(frames: Real) -> tuple[Camera | None, bool]:
+    """And whether light may lie above the offset even in the darkest pixels.
 
-    The gain is rough, since a pattern's own detail cannot yet be told from noise.
+    None if their noise is that of steady light. The gain is rough until a fit shows the noise.
     """
-    usual = np.median(frames, axis=0)
-    live = usual > 0
-    dark = frames[:, live & (usual <= np.percentile(usual[live], 15))]
-    changes = dark - dark.mean(axis=0)
-    offset, variance = float(dark.mean()), _variance(changes)
-    low, middle, high = np.percentile(changes, (2, 50, 98))
-    if not variance or high - middle > _SPECKLE * (middle - low):
-        return None
-    frames = np.where(live, frames, np.nan)
-    values, roughness = _in_squares(frames)[0], _in_squares(frames - usual)[1]
-    bands = _bands(values - offset, roughness, first=4 * variance**0.5)
-    gains = [(noise - variance) / mean for mean, noise in bands if noise > 1.5 * variance]
+    usual = _usual(frames)
+    frames, live = np.where(usual > 0, frames, np.nan), usual > 0
+    is_dark = live & (usual <= np.percentile(usual[live], 15))
+    dark = frames[:, is_dark]
+    changes = dark - np.nanmean(dark, axis=0)
+    values, noise = _filtered(frames, _CHEQUER**2), _filtered(frames - usual, _CHEQUER)
+    floor, in_time = float(np.nanmean(dark)), _variance(changes)
+    low, middle, high = np.nanpercentile(changes, (2, 50, 98))
+    variance = _variance(noise[:, is_dark]) or in_time
+    is_unlit = high - middle <= _SPECKLE * (middle - low) and in_time < _SPECKLE * variance
+    if is_unlit:
+        variance = in_time
+    elif not np.isnan(around := values[:, is_dark]).all():
+        floor = float(np.nanmean(around))
+    if not variance:
+        return None, True
+    bands = _bands(values - floor, noise, first=2 * variance**0.5)
+    gains = [(scatter - variance) / mean for mean, scatter in bands if scatter > 2 * variance]
     gain = min(gains, default=variance**0.5)
-    is_light = variance > 0.8 * offset and 0.7 < gain < 3
-    return None if is_light else Camera(gain, offset, variance**0.5)
+    could_be_light = variance > 0.8 * floor
+    if is_unlit and not (could_be_light and 0.7 < gain < 3):
+        return Camera(gain, floor, variance**0.5), False
+    # Below where the noise would vanish: a background makes up for too little, but not too much.
+    silent_at = floor - _MARGIN * variance / gain
+    is_sure = gains and not could_be_light and silent_at > 0.3 * floor
+    return (Camera(gain, silent_at, 0.0) if is_sure else None), True
 
 
 def camera_from_fit(frames: Real, predicted: Real, floor: float) -> Camera | None:
@@ -82,6 +97,18 @@ def camera_from_fit(frames: Real, predicted: Real, floor: float) -> Camera | Non
         if gain > 0 and fits and variances[-1] > 2 * variances[0] and _is_white(scaled):
             return Camera(float(gain), floor, float(np.sqrt(max(at_floor, 0))))
     return None
+
+
+def _usual(frames: Real) -> Real:
+    """Each pixel's median, or 0 if it was never measured."""
+    return np.ma.median(np.ma.masked_invalid(frames), axis=0).filled(0)
+
+
+def _filtered(frames: Real, weights: Real) -> Real:
+    """NaN wherever they reach an edge or an unmeasured pixel."""
+    for axis in (1, 2):
+        frames = ndimage.correlate1d(frames, weights, axis, mode="constant", cval=np.nan)
+    return frames
 
 
 def _is_white(noise: Real) -> bool:

@@ -4,19 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_phebie.diagnosis.camera import camera_from_dark, has_pedestal, sample_of
+from napari_phebie.diagnosis.camera import camera_from_noise, has_pedestal, sample_of
 from napari_phebie.diagnosis.holograms import wide_shadow
 from napari_phebie.initialise.deflections import Deflections
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings.solving import USUAL_TOLERANCE
 
 Choices = dict[str, Any]
 
 FEW_PHOTONS = 600
 """For each pixel of the scanned field. Below this, smoothing pays."""
 _THICK_RAD, _LITTLE_CURL = 10.0, 0.1
-_TOLERANCE = 3e-4
-"""As without the Poisson likelihood. Its own takes a third longer, for a tenth less error."""
 _FEWEST_FRAMES = 16
 
 
@@ -34,11 +33,13 @@ def first_choices(scan: Scan, settings: Settings) -> Choices:
     choices: Choices = {}
     sample, is_far = sample_of(scan), not scan.geometry.near_field
     if is_far and settings.leaves_open("offset") and has_pedestal(sample):
-        camera = camera_from_dark(sample)
-        choices |= camera.as_settings(scan.settings.binning) if camera else {"background": True}
+        camera, is_lit = camera_from_noise(sample)
+        choices |= camera.as_settings(scan.settings.binning) if camera else {}
+        choices |= {"background": True} if is_lit else {}
     calibrated = "offset" in choices or settings.counts_per_photon or settings.offset
     if calibrated or not np.nan_to_num(sample % 1).any():
-        choices |= {"noise": "poisson", "tolerance": _TOLERANCE}
+        # The Poisson likelihood's own tolerance takes a third longer, for a tenth less error.
+        choices |= {"noise": "poisson", "tolerance": USUAL_TOLERANCE}
         if not calibrated and photons_a_pixel(scan) < FEW_PHOTONS:
             choices["smoothing"] = "auto"
     if _monitor_helps(scan):

@@ -53,6 +53,9 @@ class Inquiry:
     def run(self, state: State) -> Generator[Estimate | None, None, Outcome]:
         """Yields now and then, with the estimate of a trial if there is one to show."""
         before, estimate = dict(self._choices), state.estimate
+        self._examined = self._examined._replace(
+            wild_frames=self._examined.wild_frames | estimate.left_out
+        )
         levels = levels_of(estimate, self._examined, self._settings)
         if realigned := (yield from self._align(levels.unexplained(state.misfit) > _POOR)):
             estimate = self._first_guess()
@@ -68,7 +71,7 @@ class Inquiry:
         selection = Selection(bench, remedies, self._may_change("scan_scale"), self._say)
         fit = yield from selection.best(fit, lambda: self._first_guess().probe)
         self._effects |= selection.effects
-        self._adopt(fit := (yield from self._recalibrated(fit, bench.steps_left)))
+        self._adopt(fit := (yield from self._recalibrated(fit, bench)))
         changed = self._choices != before or selection.has_better_probe
         return Outcome(self._choices, self._effects, self._start_from(fit) if changed else None)
 
@@ -109,7 +112,8 @@ class Inquiry:
     def _align(self, is_poor: bool) -> Generator[None, None, bool]:
         scan, settings = trusted_part(self._examined), self._settings
         present, leads = None, {}
-        for propose in (alignment.likely_alignments, alignment.other_alignments)[: 1 + is_poor]:
+        further = (alignment.other_alignments, alignment.every_angle) if is_poor else ()
+        for propose in (alignment.likely_alignments, *further):
             for choices, lead in propose(scan, settings):
                 if (key := tuple(choices.items())) not in leads:
                     self._say("the detector another way round")
@@ -127,19 +131,19 @@ class Inquiry:
                 return True
         return False
 
-    def _recalibrated(self, fit: Fit, steps: float) -> Fitting:
+    def _recalibrated(self, fit: Fit, bench: Bench) -> Fitting:
         is_open = self._may_change("counts_per_photon") and self._may_change("offset")
-        camera = camera_behind(fit, self._which, self._scan, self._examined) if is_open else None
+        camera = camera_behind(fit, bench, self._scan) if is_open else None
         if camera is None:
             return fit
         readout, found = self._examined.readout, camera.as_settings(self._scan.settings.binning)
         self._choose(found | {"noise": "poisson"})
         fit = in_units_of(camera, fit, readout).asking(**self._settings.pick((*found, "noise")))
         self._examined = examine(self._scan, self._settings)
-        if not (camera.offset > readout.offset and self._may_change("background")):
+        if not (camera.offset and fit.settings.background and self._may_change("background")):
             return fit
         self._say("an offset in place of the background")
-        bench = Bench(self._examined, self._which, self._settings, steps)
+        bench = Bench(self._examined, self._which, self._settings, bench.steps_left)
         return (yield from simpler_of(bench, fit, fit.asking(background=False)))
 
     def _adopt(self, fit: Fit) -> None:

@@ -99,7 +99,9 @@ class Selection:
         return (yield from self._bench.fit(best, 3 * _STEPS, shaken=True))
 
     def _is_explained(self, fit: Fit) -> bool:
-        return self._bench.levels(fit).shortfall(fit.misfit, _OVERFITTING) < 0
+        levels = self._bench.levels(fit)
+        is_unknown = levels.are_counts and levels.is_too_good(fit.misfit)
+        return levels.shortfall(fit.misfit, _OVERFITTING) < 0 and not is_unknown
 
     def _stretched(self, fit: Fit) -> Fitting:
         """More pixels of object fit noise better, so hidden pixels must gain too."""

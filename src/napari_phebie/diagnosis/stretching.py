@@ -16,6 +16,8 @@ from napari_phebie.model.scan import place_windows
 from napari_phebie.physics.waves import filtered, frequencies
 
 _STEPS, _MOST_TRIES = 10, 7
+_HARMED = 2
+"""A fit that resampling alone spoils by this factor is too close for its scale to be wrong."""
 _FARTHEST = 0.2
 """The logarithm of the largest factor on the stated scale."""
 
@@ -29,6 +31,8 @@ def best_stretch(
     while wanted and len(fits) < _MOST_TRIES:
         amount = wanted.pop(0)
         fits[amount] = yield from bench.fit(stretched(start, np.exp(amount)), _STEPS)
+        if fits[0].misfit > _HARMED * start.misfit:
+            break
         wanted = wanted or [
             one
             for one in _next_amounts({one: fit.objective for one, fit in fits.items()}, reach)

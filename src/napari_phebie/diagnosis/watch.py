@@ -20,8 +20,6 @@ _WINDOW, _SLOW = 6, 0.12
 _LEAST_TO_FINISH = 20
 _OVERFITTING = 0.04
 """The share of the noise that a flawless fit takes up, unless it is smoothed."""
-_TOO_GOOD = 0.6
-"""Of the noise level. Photons would not allow it."""
 _UNSURE = {"offset", "background", "smoothing"}
 """After these first choices, for a pedestal or a low dose, a good fit proves little."""
 
@@ -44,7 +42,7 @@ class Watch:
             return "wait"
         self._levels = levels = self._levels or levels_of(state.estimate, self._examined, settings)
         shortfall = levels.shortfall(misfit, 0 if settings.smoothing else _OVERFITTING)
-        too_good = levels.are_counts and misfit < _TOO_GOOD * levels.noise
+        too_good = levels.are_counts and levels.is_too_good(misfit)
         if shortfall < 0 and not (too_good or _UNSURE.intersection(settings.chosen)):
             return "explained"
         to_gain = shortfall if shortfall >= 0 else 0.3 * misfit

@@ -18,6 +18,7 @@ _NEIGHBOURS = 6
 _ANGLES_DEG = np.arange(-90, 90, 0.25)
 _COARSE_PX = 2
 _NOISE = 0.03
+_DRIFT_DEGREE = 6
 
 
 class Alignment(NamedTuple):
@@ -30,10 +31,12 @@ class Alignment(NamedTuple):
 
 
 class Deflections:
-    def __init__(self, scan: Scan) -> None:
+    def __init__(self, scan: Scan, drifting: bool = False) -> None:
+        """A `drifting` beam adds a curl of its own. Taking that out costs some accuracy."""
         self._scan, count = scan, len(scan)
         centres = scan.statistics.centres_of_mass
         slopes = 2 * np.pi * (centres - np.median(centres, axis=0)) / scan.frame_size
+        slopes = _without_drift(slopes) if drifting else slopes
         ends = nearest_neighbours(scan.positions, _NEIGHBOURS)[1]
         starts, ends = np.repeat(np.arange(count), ends.shape[1]), ends.ravel()
         travel, slope = scan.positions[ends] - scan.positions[starts], slopes[ends] + slopes[starts]
@@ -54,6 +57,10 @@ class Deflections:
     def best_alignment(self, mirrored: bool) -> Alignment:
         curls = self.curl(mirrored, _ANGLES_DEG)
         return Alignment(mirrored, float(_ANGLES_DEG[curls.argmin()]), float(curls.min()))
+
+    def error_deg(self, found: Alignment) -> float:
+        """The standard error of its angle."""
+        return float(np.degrees(np.sqrt(found.curl / max(1 - found.curl, 1e-9) / len(self._scan))))
 
     @property
     def phases(self) -> Real:
@@ -77,6 +84,12 @@ class Deflections:
         coarse = _sharpened(coarse, intensity(probe))
         pixels = np.indices(scan.object_size, np.float32) / _COARSE_PX
         return ndimage.map_coordinates(coarse, pixels, np.float32, order=1)
+
+
+def _without_drift(slopes: Real) -> Real:
+    degree = min(_DRIFT_DEGREE, len(slopes) // 20)
+    times = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(slopes)), degree)
+    return slopes - times @ np.linalg.lstsq(times, slopes)[0]
 
 
 def _sharpened(coarse: Real, beam: Real) -> Real:

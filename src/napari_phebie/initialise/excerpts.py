@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from napari_phebie.model.arrays import Indices, Real
+from napari_phebie.model.arrays import Indices, Real, evenly
 from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.scan import Frames, Scan, place_windows
 
@@ -27,13 +27,12 @@ def excerpt(scan: Scan, which: Indices, make: Callable[[Indices], Real], zoom: R
 def neighbourhood(scan: Scan, count: int = _FRAMES) -> Indices:
     """Neighbouring frames, from where the specimen shows most."""
     statistics = scan.statistics
-    scatter = statistics.amplitude_sums / np.sqrt(np.maximum(statistics.counts, 1e-30))
-    signals = np.column_stack([statistics.centres_of_mass, scatter])
+    signals = np.column_stack([statistics.centres_of_mass, np.sqrt(statistics.spreads)])
     signals = signals / np.maximum(signals.std(axis=0), 1e-30)
 
     def around(frame: int) -> Indices:
         distances = np.linalg.norm(scan.positions - scan.positions[frame], axis=1)
         return np.sort(np.argsort(distances, kind="stable")[:count])
 
-    middles = np.linspace(0, len(scan) - 1, min(len(scan), 40)).astype(int)
+    middles = evenly(len(scan), 40)
     return max(map(around, middles), key=lambda near: signals[near].var(axis=0).sum())

@@ -3,26 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from napari_phebie.initialise.deflections import Deflections
 from napari_phebie.initialise.earlier import object_from_file, probe_from_file
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.probe_search import ProbeSearch
 from napari_phebie.initialise.trials import starting_amplitudes
-from napari_phebie.model.arrays import Complex, power, size_of
+from napari_phebie.model.arrays import Complex, evenly
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.model.modes import orthogonal_modes
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.physics.forward import ForwardModel
-from napari_phebie.physics.waves import filtered, resampled
+from napari_phebie.physics.waves import resampled
 from napari_phebie.prepare.examination import trusted_part
-
-_NEW_MODE_SHARE = 0.02
 
 
 class Start(NamedTuple):
@@ -92,7 +88,7 @@ def starting_object(scan: Scan, settings: SolvingSettings, probe: Complex) -> Co
 
 
 def _as_bright_as_measured(estimate: Estimate, scan: Scan) -> Estimate:
-    sample = np.linspace(0, len(scan) - 1, 8).astype(int)
+    sample = evenly(len(scan), 8)
     predicted = measured = 0.0
     model = ForwardModel.of(scan.geometry, scan.frame_size)
     for which, frames in model.predictions(estimate, sample):
@@ -100,17 +96,3 @@ def _as_bright_as_measured(estimate: Estimate, scan: Scan) -> Estimate:
         measured += float(scan.statistics.counts[which].sum())
     factor = np.float32(np.sqrt(measured / max(predicted, 1e-30)))
     return estimate.moved(probe=estimate.probe * factor)
-
-
-def with_modes(probe: Complex, count: int) -> Complex:
-    """Keep the strongest modes, or add weak ones: derivatives, as a beam that jitters has."""
-    modes = list(orthogonal_modes(probe)[:count])
-    rows, columns = (fft.fftfreq(length) for length in size_of(probe))
-    orders = [(down, total - down) for total in range(1, 8) for down in range(total + 1)]
-    for down, across in orders[len(modes) - 1 : count - 1]:
-        mode = filtered(modes[0], np.outer(rows**down, columns**across))
-        for other in modes:
-            mode -= other * (np.vdot(other, mode) / max(power(other), 1e-30))
-        modes.append(mode * np.sqrt(_NEW_MODE_SHARE * power(probe) / max(power(mode), 1e-30)))
-    stack = np.array(modes)
-    return (stack * np.sqrt(power(probe) / power(stack))).astype(np.complex64)

@@ -74,6 +74,11 @@ def chunks(count: int, size: Size, pixels: int = _CHUNK_PIXELS) -> Iterator[slic
         yield slice(start, min(start + step, count))
 
 
+def evenly(count: int, most: int) -> Indices:
+    """Up to `most` of the indices below `count`, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).astype(int))
+
+
 def resized(images: Array, size: Size, fill: complex = 0) -> Array:
     """Images cropped or padded to `size`, keeping the pixel `size // 2` in the middle."""
     height, width = size_of(images)

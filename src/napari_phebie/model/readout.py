@@ -56,6 +56,13 @@ def with_strikes(table: Indices, more: Mapping[int, Indices]) -> Indices:
     return table
 
 
+def split_off(frames: Real, numbers: Indices, share: float, seed: int, hidden: bool) -> Real:
+    """Frames with only a random `share` of their pixels measured if `hidden`, or only the rest."""
+    size = frames.shape[1:]
+    draws = [np.random.default_rng([seed, one]).random(size, np.float32) for one in numbers]
+    return np.where((np.array(draws) < share) == hidden, frames, np.nan)
+
+
 def without_strikes(frames: Real, table: Indices) -> Real:
     """With NaN at the pixels in `table`; a copy if there are any."""
     which, column = np.nonzero(table >= 0)

@@ -60,6 +60,11 @@ class Statistics(NamedTuple):
     variation: float
     """The misfit of a model without a specimen, which predicts the same for every frame."""
 
+    @property
+    def spreads(self) -> Real:
+        """The number of pixels over which each frame's light is spread, in effect."""
+        return self.amplitude_sums**2 / np.maximum(self.counts, 1e-30)
+
 
 @dataclass(frozen=True, eq=False)
 class DetectorMap:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import ndimage
 
-from napari_phebie.model.arrays import Array, Indices, Mask, Real, chunks, size_of
+from napari_phebie.model.arrays import Array, Indices, Mask, Real, chunks, evenly, size_of
 from napari_phebie.model.readout import with_strikes
 from napari_phebie.model.scan import Frames, Scan, nearest_neighbours
 
@@ -84,7 +84,7 @@ class Census(NamedTuple):
 def read_noise(frames: Frames, mean_frame: Real, offset: float) -> float:
     """Light only adds, so the values below the offset are noise alone, and half of it."""
     dark = mean_frame <= np.nanpercentile(mean_frame, 25)
-    sample = np.unique(np.linspace(0, frames.shape[0] - 1, 32).astype(int))
+    sample = evenly(frames.shape[0], 32)
     values = np.concatenate([frames[index][dark] for index in sample]) - offset
     below = values[(values < 0) & (values > -offset)].astype(float)  # 0 is a dead pixel.
     halves = len(below) + (values == 0).sum() / 2
@@ -127,10 +127,9 @@ def _outshining_their_surroundings(frame: Real, pixels: Indices, least: float) -
 def wild_frames(scan: Scan, beam: Real) -> Mask:
     """Those so bright, or so diffuse, that they would spoil the first guess."""
     statistics, neighbours = scan.statistics, nearest_neighbours(scan.positions, 8)[1]
-    spread = statistics.amplitude_sums**2 / np.maximum(statistics.counts, 1e-30)
 
     def stands_out(values: Real) -> Mask:
         local, usual = np.median(values[neighbours], axis=1), np.percentile(values, 80)
         return values > 3 * np.maximum(local, usual)
 
-    return stands_out(statistics.counts / beam) | stands_out(spread)
+    return stands_out(statistics.counts / beam) | stands_out(statistics.spreads)

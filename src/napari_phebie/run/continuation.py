@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_phebie.initialise.instrument import with_terms
-from napari_phebie.initialise.start import with_modes
 from napari_phebie.initialise.trials import starting_amplitudes
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.errors import PhebieError
@@ -40,8 +39,6 @@ class Beginning(NamedTuple):
 def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginning:
     """With the modes and terms that are asked for, and positions that the solver can use."""
     memory, estimate = {}, with_terms(estimate, examined, settings)
-    if settings.modes and settings.modes != len(estimate.probe):
-        estimate = estimate.moved(probe=with_modes(estimate.probe, settings.modes))
     if settings.rounds_positions:
         memory[_UNROUNDED] = estimate.positions
         estimate = estimate.moved(positions=nearest_pixels(estimate.positions))

@@ -8,7 +8,7 @@ from napari_phebie.backends.base import MISFIT
 from napari_phebie.model.arrays import Indices, Real
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.lazy_frames import LazyFrames
-from napari_phebie.model.readout import without_strikes
+from napari_phebie.model.readout import split_off, without_strikes
 from napari_phebie.solvers.patch import patch_of
 from napari_phebie.solvers.problem import Point, Problem
 from napari_phebie.solvers.revision import Revising
@@ -43,8 +43,7 @@ def _best_strength(problem: Problem, u: Point) -> float:
     def split(rows: Indices, hidden: bool) -> Real:
         frames, seed = which[rows], problem.settings.seed
         measured = without_strikes(backend.frames[frames], u.estimate.struck_pixels[frames])
-        draws = np.array([np.random.default_rng([seed, f]).random(backend.size) for f in frames])
-        return np.where((draws < _HIDDEN) == hidden, measured, np.nan)
+        return split_off(measured, frames, _HIDDEN, seed, hidden)
 
     every = np.arange(len(which))
     shown = LazyFrames(lambda frames: split(frames, False), every)
@@ -73,8 +72,7 @@ def _lowest_point(scores: list[float]) -> float:
 
 def _middle_frames(problem: Problem, estimate: Estimate) -> Indices:
     """Around the place where the specimen scatters most."""
-    statistics, kept = problem.statistics, np.flatnonzero(~estimate.left_out)
-    spread = statistics.amplitude_sums**2 / np.maximum(statistics.counts, 1e-30)
+    spread, kept = problem.statistics.spreads, np.flatnonzero(~estimate.left_out)
     weights = spread[kept] - spread[kept].min() + 1e-30
     middle = np.average(estimate.positions[kept], axis=0, weights=weights)
     nearest = np.argsort(np.linalg.norm(estimate.positions[kept] - middle, axis=1))

@@ -62,6 +62,8 @@ def _number_or_auto(value: Any) -> Any:
 
 Strength = Annotated[float | Literal["auto"], BeforeValidator(_number_or_auto)]
 
+USUAL_TOLERANCE = 3e-4
+
 
 class SolvingSettings(Options):
     solver: SolverName = _RUN("auto", "Solver", effect=Effect.START)
@@ -268,7 +270,9 @@ class SolvingSettings(Options):
     @property
     def effective_tolerance(self) -> float:
         """Faint detail, which the Poisson likelihood can find, moves the misfit but little."""
-        usual = (1e-4 if self.noise == "poisson" else 3e-4) if self.solver == "auto" else 0.0
+        usual = (
+            (1e-4 if self.noise == "poisson" else USUAL_TOLERANCE) if self.solver == "auto" else 0.0
+        )
         return usual if self.tolerance is None else self.tolerance
 
     @property
