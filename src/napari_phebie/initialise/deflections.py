@@ -35,7 +35,7 @@ class Deflections:
         """A `drifting` beam adds a curl of its own. Taking that out costs some accuracy."""
         self._scan, count = scan, len(scan)
         centres = scan.statistics.centres_of_mass
-        slopes = 2 * np.pi * (centres - np.median(centres, axis=0)) / scan.frame_size
+        slopes: Real = 2 * np.pi * (centres - np.median(centres, axis=0)) / scan.frame_size
         slopes = _without_drift(slopes) if drifting else slopes
         ends = nearest_neighbours(scan.positions, _NEIGHBOURS)[1]
         starts, ends = np.repeat(np.arange(count), ends.shape[1]), ends.ravel()
