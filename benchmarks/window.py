@@ -4,8 +4,13 @@ xvfb-run -a -s "-screen 0 1366x768x24" .venv/bin/python benchmarks/window.py
 """
 
 import gc
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import psutil
@@ -35,7 +40,33 @@ def longest_stall_until(done: Callable[[], bool]) -> float:
     return float(np.diff(ticks).max())
 
 
+def stall_after(action: Callable[[], object], done: Callable[[], bool]) -> float:
+    """The same, in ms, counting the action and the painting that follows it."""
+    QTimer.singleShot(0, action)
+    earliest = time.perf_counter() + 1
+    return 1e3 * longest_stall_until(lambda: time.perf_counter() > earliest and done())
+
+
+def first_use() -> None:
+    viewer, dock = open_window(star().path)
+    viewer.window.resize(1366, 768)
+    bench, session = dock.bench, dock.bench.session
+    longest_stall_until(lambda: session.scan is not None and not bench.loader.busy)
+    said = set()
+    session.said.connect(lambda text, _: said.add(text))
+    bench.runner.progressed.connect(lambda text, _: said.add(text))
+    drawn = stall_after(dock.supports.draw_probe.click, lambda: True)
+    session.change(solver="phebie-2", iterations=1, checkpoint_seconds=0)
+    ran = stall_after(dock.footer.run.click, lambda: bench.idle and bench.canvas.tools.ready)
+    print(f"With nothing compiled, longest stalls: Draw {drawn:.0f} ms, Run {ran:.0f} ms.")
+    print("It said:", *sorted(said), sep="\n  ")
+    viewer.close()
+
+
 def main() -> None:
+    with tempfile.TemporaryDirectory() as empty:
+        caches = {"NUMBA_CACHE_DIR": empty, "XDG_CACHE_HOME": empty}
+        subprocess.run([sys.executable, __file__, "first"], env=os.environ | caches, check=True)
     scan = star()
     viewer, dock = open_window(scan.path)
     viewer.window.resize(1366, 768)
@@ -43,12 +74,13 @@ def main() -> None:
     longest_stall_until(lambda: bench.idle)
     settings = Settings(solver="phebie-2", iterations=_ITERATIONS, checkpoint_seconds=0)
     session.adopt(settings)
-    started = time.perf_counter()
-    bench.canvas.show(bench.result_view)
-    longest_stall_until(lambda: bench.idle)
+    views = (bench.result_view, bench.scan_view) * 4 + (bench.detector_view, bench.result_view)
+    first, *later, detector, back = (
+        stall_after(partial(bench.canvas.show, view), lambda: bench.idle) for view in views
+    )
     print(
-        f"On {hardware()}. Changing from the scan's layers to the result's takes "
-        f"{time.perf_counter() - started:.1f} s, once."
+        f"On {hardware()}. Changing view: {np.median(later):.0f} ms between Scan and Result, "
+        f"{first:.0f} the first time; {detector:.0f} into Detector and {back:.0f} out of it."
     )
 
     paints, rounds = [], []
@@ -99,4 +131,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    first_use() if sys.argv[1:] else main()

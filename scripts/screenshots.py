@@ -38,7 +38,6 @@ def main() -> None:
     dock.supports.suggest.click()
     shoot("supports")
     dock.supports.clear.click()
-    session.change_look(crop_to_lit=True)
     shoot("result")
 
     inspect.expand()

@@ -179,6 +179,11 @@ def test_simulate_info_compare_resolution_and_export(phebie, tmp_path):
         )
     with np.load(tmp_path / "out.npz") as arrays:
         np.testing.assert_array_equal(arrays["object"], result.object)
+        np.testing.assert_array_equal(arrays["initial_positions"], result.initial_positions)
+    assert np.isfinite(tifffile.imread(tmp_path / "out_probe_phase.tif")).all()
+    for name, flags in (("lit.png", ()), ("whole.png", ("--no-crop-to-lit",))):
+        assert phebie("export", saved, "-o", tmp_path / name, *flags)[0] == 0
+    assert (tmp_path / "lit.png").read_bytes() != (tmp_path / "whole.png").read_bytes()
     np.testing.assert_array_equal(
         np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)["misfit"],
         result.history["misfit"],

@@ -6,6 +6,14 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_phebie.gui.dock.dock import dock_of
+from napari_phebie.gui.tasks import practice
+from napari_phebie.run.precompile import precompile
+
+
+def _entry(menu, start):
+    if hasattr(menu, "aboutToShow"):
+        menu.aboutToShow.emit()
+    return next(one for one in menu.actions() if one.text().replace("&", "").startswith(start))
 
 
 class User:
@@ -32,9 +40,29 @@ class User:
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
     def choose(self, button, start):
-        next(
-            action for action in button.menu().actions() if action.text().startswith(start)
-        ).trigger()
+        assert button.isEnabled(), button.toolTip()
+        _entry(button.menu(), start).trigger()
+
+    def use_menu(self, *path):
+        """One of napari's own, by the first words of each entry."""
+        menu = self.viewer.window.main_menu
+        for start in path[:-1]:
+            menu = _entry(menu, start).menu()
+        _entry(menu, path[-1]).trigger()
+        self.qtbot.wait(10)
+
+    def show_view(self, title):
+        tabs = self.dock.views.tabs
+        index = [tabs.tabText(index) for index in range(tabs.count())].index(title)
+        self.qtbot.mouseClick(tabs, Qt.MouseButton.LeftButton, pos=tabs.tabRect(index).center())
+
+    def cell_of(self, name):
+        layers = self.viewer.layers
+        return self.viewer.canvas.grid.position(layers.index(name), layers)
+
+    @property
+    def on_show(self):
+        return {layer.name for layer in self.viewer.layers if layer.visible}
 
     def answer_dialogs_with(self, path):
         for name in ("getOpenFileName", "getSaveFileName"):
@@ -67,7 +95,10 @@ class User:
         canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
         world = np.array(layer.data_to_world((0,) * (layer.ndim - 2) + tuple(pixel))[-2:])
         down, right = (world - camera.center[-2:]) * camera.zoom
-        return canvas, QPoint(round(canvas.width() / 2 + right), round(canvas.height() / 2 + down))
+        rows, columns = self.viewer.canvas.grid.actual_shape(self.viewer.layers)
+        height, width = canvas.height() / rows, canvas.width() / columns
+        row, column = np.add(self.cell_of(layer.name), 0.5)
+        return canvas, QPoint(round(column * width + right), round(row * height + down))
 
     def drag(self, layer_name, *pixels):
         """From the first pixel of a layer through the others. One pixel makes a click."""
@@ -81,6 +112,13 @@ class User:
             self.qtbot.mouseMove(canvas, point)
         self.qtbot.wait(30)
         self.qtbot.mouseRelease(canvas, left, pos=point)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """On a new machine that takes longer than a test should wait for anything."""
+    for compiling in (precompile(), precompile(practice.__name__)):
+        compiling.join()
 
 
 @pytest.fixture

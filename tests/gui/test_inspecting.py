@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
+from scipy import ndimage
 from support.scans import simulated
 
 from napari_phebie import save_scan
+from napari_phebie.gui.canvas.view import from_world, to_world
 
 pytestmark = pytest.mark.xdist_group("window")
 
@@ -29,7 +31,7 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     )
 
     inspect = results.inspect
-    for name in ("complex_view", "illumination", "crop_to_lit"):
+    for name in ("complex_view", "illumination"):
         inspect.form.widgets[name].value = True
     inspect.misfits.value = True
     assert layers["Object, complex"].data.shape == (*layers["Illumination"].data.shape, 3)
@@ -45,22 +47,30 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     assert layers["Profile"].nshapes == 1
     distance, phase = inspect.profile_plots[1].listDataItems()[0].getData()
     assert distance[-1] == pytest.approx(40 * result.pixel_m[1] * 1e6, rel=0.03)
-    assert (
-        np.corrcoef(
-            np.interp(np.linspace(0, distance[-1], 41), distance, phase),
-            layers["Object phase"].data[30, 10:51],
-        )[0, 1]
-        > 0.9
-    )
+    # The mouse lands within half a pixel of the screen, which is a fraction of one of the object.
+    line, image = layers["Profile"], layers["Object phase"]
+    ends = from_world(image, to_world(line, line.data[0]))
+    np.testing.assert_allclose(ends, [(30, 10), (30, 50)], atol=0.6)
+    along = np.linspace(*ends, len(phase)).T
+    assert np.corrcoef(phase, ndimage.map_coordinates(image.data, along, order=1))[0, 1] > 0.98
     assert user.dock.charts.parent() is not None
+    session.change_look(crop_to_lit=False, complex_view=False, illumination=False)
+    assert user.cell_of("Profile") == user.cell_of("Object phase")
+    np.testing.assert_allclose(
+        inspect.profile_plots[1].listDataItems()[0].getData()[1], phase, atol=1e-5
+    )
+    user.drag("Probe amplitude", (24, 4), (24, 20), (24, 44))
+    assert user.cell_of("Profile") == user.cell_of("Probe amplitude")
+    amplitude = inspect.profile_plots[0].listDataItems()[0].getData()[1]
+    assert amplitude.max() == pytest.approx(abs(result.probe[0, 23:26]).max(), rel=0.2)
     user.click(inspect.resolution)
     user.wait()
     assert " nm " in user.message
     user.answer_dialogs_with(tmp_path / "report.png")
-    user.choose(results.keep.export, "One-page report as a picture")
+    user.choose(user.footer.export, "One-page report as a picture")
     user.wait()
     assert (tmp_path / "report.png").stat().st_size > 50_000
-    user.click(results.keep.command)
+    user.choose(user.footer.export, "Copy as command")
     assert "--refine-positions" in QApplication.clipboard().text()
     for _ in range(2):
         user.click(inspect.focus)
@@ -69,11 +79,11 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     assert layers["Probe through focus"].ndim == 3
 
     runs = results.runs
-    session.change_look(crop_to_lit=False)
     runs.list.item(1).setText("<b>best</b>")
     runs.list.item(1).setCheckState(Qt.CheckState.Checked)
     runs.list.setCurrentRow(0)
     assert (session.result, session.settings.solver) == (first, "phebie-2")
+    assert "Probe through focus" not in layers
     assert len(user.dock.charts.history.listDataItems()) == 2
     runs.slider.setValue(0)
     assert np.ptp(layers["Object amplitude"].data) == 0
@@ -82,6 +92,11 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     user.viewer.theme = "light"
     assert user.dock.charts.history.backgroundBrush().color().lightness() > 200
     user.viewer.theme = "dark"
+
+    user.viewer.open_sample("napari-phebie", "pinhole")
+    user.show_view("Result")
+    assert "Profile" not in layers
+    assert user.dock.charts.tabs.count() == 1
 
 
 def test_a_result_whose_scan_has_moved(user, scan_file, tmp_path):
@@ -113,7 +128,8 @@ def test_simulate_compare_and_batch(user, scan_file, tmp_path):
     assert (np.diff(np.angle(session.scan.truth.object), axis=0) >= -1e-6).all()
 
     compare = panel("Compare")
-    session.change(iterations=5, refine_positions=True)
+    compare.form.widgets["iterations"].value = 5
+    session.change(refine_positions=True)
     user.click(compare.compare)
     user.wait()
     assert "cannot refine positions" in user.message
@@ -128,10 +144,15 @@ def test_simulate_compare_and_batch(user, scan_file, tmp_path):
         "epie",
     ]
     assert [len(plot.listDataItems()) for plot in compare.plots.values()] == [4, 4]
-    assert (
-        user.viewer.layers["Object phase"].data.shape[1]
-        > 3 * user.viewer.layers["Object phase"].data.shape[0]
-    )
+    assert [user.cell_of(f"{name}: Object phase") for name in ("phebie-1", "epie")] == [
+        (0, 0),
+        (0, 3),
+    ]
+    assert (session.result.iterations, session.settings.iterations) == (5, 500)
+    table = compare.table
+    assert table.horizontalHeader().length() <= table.viewport().width()
+    assert table.verticalHeader().length() <= table.viewport().height()
+    session.change(iterations=5)
     user.answer_dialogs_with(tmp_path / "table.csv")
     user.click(compare.export)
     assert len((tmp_path / "table.csv").read_text().splitlines()) == 5
@@ -145,7 +166,7 @@ def test_simulate_compare_and_batch(user, scan_file, tmp_path):
     assert [batch.table.item(row, 1).text() for row in range(2)] == ["done", "done"]
     user.click(batch.show_stack)
     user.wait()
-    assert user.viewer.layers["Object phase"].data.shape == (2, *simulated().object_size)
+    assert user.viewer.layers["Object phase"].data.shape[0] == 2
 
 
 def test_the_instruments_terms_are_typed_in_and_shown(user, tmp_path):

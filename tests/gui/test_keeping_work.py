@@ -8,7 +8,7 @@ from support.scans import QUICK
 
 from napari_phebie import Shape, load_scan, reconstruct
 from napari_phebie.io.settings_files import write_settings
-from napari_phebie.run.checkpoints import Checkpoint
+from napari_phebie.run.unsaved import Copy, unsaved_runs
 
 pytestmark = pytest.mark.xdist_group("window")
 
@@ -34,24 +34,27 @@ def test_supports_and_recovery_for_a_scan_that_needs_answers(user, scan_file, tm
     )
     write_settings(answers, tmp_path / "answers.toml")
     lost = reconstruct(load_scan(bare, answers), answers)
-    checkpoint = Checkpoint.for_scan(bare)
-    checkpoint.save(lost)
+    Copy.new().save(lost)
     user.open(bare)
     user.answer_dialogs_with(tmp_path / "answers.toml")
     user.choose(user.dock.scan.more, "Load settings")
     user.wait()
     assert (session.scan.path, session.settings.probe_support) == (bare, answers.probe_support)
 
-    newer = user.run(defocus_um=None)
-    user.click(user.dock.scan.recover)
+    user.run(defocus_um=None, iterations=2)
+    user.choose(user.dock.scan.recover, "frames.npy")
     user.wait()
     assert session.result.is_same_run(lost)
+    assert user.dock.scan.recover.isHidden()
     user.answer_dialogs_with(tmp_path / "recovered.cxi")
     user.click(user.footer.save)
-    assert checkpoint.load().is_same_run(newer)
-    user.dock.results.runs.list.setCurrentRow(0)
+    assert [(one.scan_path, one.iterations) for one in unsaved_runs()] == [(bare, 2)]
+    runs = user.dock.results.runs.list
+    runs.setCurrentRow(0)
+    for words in ("frames.npy", "phebie-2", f"misfit {session.result.history['misfit'][-1]:.3g}"):
+        assert words in runs.currentItem().text()
     user.click(user.footer.save)
-    assert checkpoint.load() is None
+    assert unsaved_runs() == []
 
     user.open(scan_file)
     assert "“Probe support” had to go" in user.message

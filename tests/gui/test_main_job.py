@@ -4,13 +4,12 @@ import threading
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QPoint, QThreadPool
+from qtpy.QtCore import QPoint
 from support.scans import simulated
 
 from napari_phebie import Shape, load_result, save_scan
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.run import planning
-from napari_phebie.run.checkpoints import Checkpoint
 from napari_phebie.solvers.phebie import Phebie2
 
 pytestmark = pytest.mark.xdist_group("window")
@@ -44,6 +43,7 @@ def test_the_whole_job_by_mouse(user, scan_file, tmp_path):
     user.wait()
     result = session.result
     assert result.ending == "unfinished"
+    session.change_look(crop_to_lit=False, probe_phase_where_lit=False)
     for name, values in zip(
         PICTURES,
         (
@@ -74,6 +74,7 @@ def test_the_whole_job_by_mouse(user, scan_file, tmp_path):
 
 def test_a_mask_is_right_whatever_the_layers_transforms(user, scan_file):
     user.open(scan_file)
+    user.session.change_look(crop_to_lit=False)
     user.click(user.dock.supports.draw_object)
     shapes, image = user.viewer.layers["Object support"], user.viewer.layers["Object phase"]
     shapes.scale, shapes.translate = (0.013, 0.4), (-2.0, 7.0)
@@ -95,6 +96,8 @@ def test_a_mask_is_right_whatever_the_layers_transforms(user, scan_file):
     assert user.bench.runner.phase == "idle"
     user.viewer.layers.remove(shapes)
     assert user.session.settings.object_support == ()
+    user.click(user.dock.supports.undo)
+    assert user.viewer.layers["Object support"].nshapes == 2
 
 
 def test_pause_resume_contrast_and_a_deleted_layer(user, scan_file):
@@ -106,6 +109,8 @@ def test_pause_resume_contrast_and_a_deleted_layer(user, scan_file):
     held = session.result.iterations
     user.qtbot.wait(300)
     assert session.result.iterations == held
+    assert user.message.startswith("Paused")
+    assert user.footer.status.activity.text() == f"Paused at iteration {held}"
 
     layers["Object phase"].contrast_limits = (-0.1, 0.2)
     layers.remove("Probe phase")
@@ -178,34 +183,6 @@ def test_opening_in_mid_run(user, scan_file, tmp_path):
     assert user.footer.run.isEnabled()
 
 
-def test_closing_the_dock_in_mid_run_loses_nothing(make_napari_viewer, qtbot, scan_file):
-    viewer = make_napari_viewer()
-    viewer.open(scan_file, plugin="napari-phebie")
-    dock = viewer.window.dock_widgets["Reconstruct (napari-phebie)"]
-    session = dock.bench.session
-    session.change(solver="phebie-2", defocus_um=1000, iterations=1_000_000)
-    dock.bench.run()
-    qtbot.waitUntil(
-        lambda: session.result is not None and session.result.iterations > 3, timeout=60_000
-    )
-    viewer.window.remove_dock_widget(dock)
-    assert QThreadPool.globalInstance().waitForDone(60_000)
-    qtbot.waitUntil(
-        lambda: not any(thread.name.startswith("phebie") for thread in threading.enumerate()),
-        timeout=60_000,
-    )
-    kept = Checkpoint.for_scan(scan_file).load()
-    assert kept.iterations > 3
-
-    viewer.open(scan_file, plugin="napari-phebie")
-    dock = viewer.window.dock_widgets["Reconstruct (napari-phebie)"]
-    assert "Object phase" not in viewer.layers
-    assert not dock.scan.recover.isHidden()
-    dock.scan.recover.click()
-    qtbot.waitUntil(lambda: dock.bench.idle, timeout=60_000)
-    np.testing.assert_array_equal(dock.bench.session.result.object, kept.object)
-
-
 def test_typing_file_save_and_a_small_screen(user, scan_file, tmp_path):
     user.open(scan_file)
     user.type("modes", "many")
@@ -226,7 +203,10 @@ def test_typing_file_save_and_a_small_screen(user, scan_file, tmp_path):
     window, area = user.dock.window(), user.dock.scroll_area
     assert (window.width(), window.height()) == (1366, 768)
     assert area.widget().minimumSizeHint().width() <= area.viewport().width()
-    for button in (user.footer.run, user.footer.stop):
+    assert area.verticalScrollBar().value() == 0
+    footer, verdict = user.footer, user.dock.results.verdict.headline
+    for button in (user.dock.scan.open, footer.run, verdict, footer.save, footer.export):
+        assert button.visibleRegion().boundingRect() == button.rect()
         assert window.rect().contains(button.mapTo(window, QPoint(button.width(), button.height())))
 
 

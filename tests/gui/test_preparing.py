@@ -17,12 +17,14 @@ def test_an_unknown_layout_is_asked_about_once(user, scan_file, tmp_path):
     user.open(path)
     positions = user.dock.scan.positions
     assert positions.picker.items["/1.1/measurement/samx"].text(2) == "X motor"
-    user.click(positions.picker.load)
-    user.wait()
-    assert "“Distance (m)”" in user.message
     assert user.session.scan.path == scan_file
-    user.type("distance_m", "1.5")
-    user.type("detector_pixel_um", "75")
+    fields = positions.picker.form.widgets
+    assert list(fields) == ["distance_m", "detector_pixel_um"]
+    geometry = next(form for form in user.bench.forms if "distance_m" in form.widgets)
+    assert "from the file" not in geometry.widgets["distance_m"].native.placeholderText()
+    user.qtbot.keyClicks(fields["distance_m"].native, "1.5")
+    user.qtbot.keyClicks(fields["detector_pixel_um"].native, "75")
+    user.click(positions.picker.load)
     user.wait()
     np.testing.assert_array_equal(user.session.scan.frames, FRAMES)
     for words in ("Pixel 110.7 nm × 96.86 nm", "Field of view", "Overlap about"):
@@ -32,6 +34,7 @@ def test_an_unknown_layout_is_asked_about_once(user, scan_file, tmp_path):
     user.click(positions.preset)
     user.open(scan_file)
     assert user.session.settings.distance_m is None
+    assert geometry.widgets["distance_m"].native.placeholderText() == "1, from the file"
     user.open(following)
     assert "preset ours" in user.message
     np.testing.assert_array_equal(user.session.scan.frames, FRAMES)
@@ -45,7 +48,8 @@ def test_preparing_by_mouse(user, scan_file, tmp_path):
     assert session.frame == 17
     session.change(probe_support=[Shape.ellipse((24, 24), (20, 20))])
     user.click(section.positions.select)
-    user.drag("Positions", (-3, -3), (8, 8), (16, 60))
+    corner = spots.min(axis=0)
+    user.drag("Positions", corner - 3, corner + 8, corner + np.array([14, 50]))
     user.click(section.positions.leave_out)
     user.wait()
     assert 5 < 100 - len(session.scan) == len(session.settings.exclude_frames) < 40

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_phebie import PhebieError, Settings
-from napari_phebie.model.shapes import Shape, rasterise
+from napari_phebie.model.shapes import Shape, outlines_of, rasterise
 from napari_phebie.physics.constraints import ProbeSet
 from napari_phebie.prepare.pixels import mask_from_runs, runs_from_mask
 
@@ -60,3 +60,14 @@ def test_useless_supports_are_refused(shapes, words):
 def test_painted_masks_survive_as_runs(seed):
     mask = np.random.default_rng(seed).random((7, 9)) < 0.5
     np.testing.assert_array_equal(mask_from_runs(runs_from_mask(mask), mask.shape), mask)
+
+
+@given(st.integers(0, 10**6), st.floats(0.2, 0.9))
+def test_the_outlines_of_any_mask_give_it_back(seed, share):
+    mask = np.random.default_rng(seed).random((14, 17)) < share
+    np.testing.assert_array_equal(rasterise(outlines_of(mask), mask.shape), mask)
+
+
+def test_an_island_in_a_hole_is_kept():
+    rings = np.hypot(*np.indices((31, 31)) - 15) % 6 < 3
+    np.testing.assert_array_equal(rasterise(outlines_of(rings), rings.shape), rings)

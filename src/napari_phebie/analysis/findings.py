@@ -70,7 +70,7 @@ def _design(result: Result, scan: Scan) -> Iterator[Finding]:
             "The probe overfills its window. If these frames are holograms, give the geometry and "
             "set near_field. Otherwise bin less, or move the detector back."
         )
-        yield _doubt("window", text)
+        yield _doubt("window", text, {"near_field": True})
     elif (shared := overlap(result.probe, scan.step_px)) < _LEAST_OVERLAP:
         text = f"Neighbouring positions overlap by only {shared:.0%}."
         yield _doubt("overlap", f"{text} Scan with a smaller step or a wider beam.")

@@ -68,7 +68,8 @@ def _detector(result: Result, photons: float) -> Iterator[Finding]:
         ending = (
             "; fitted." if width < WIDEST_PX else ", or more than can be fitted. Bin the frames."
         )
-        yield Finding("blur", text + ending, mended=width < WIDEST_PX)
+        remedy = {} if width < WIDEST_PX else {"binning": 2 * result.settings.binning}
+        yield Finding("blur", text + ending, mended=not remedy, remedy=remedy)
 
 
 def _beam(result: Result) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from napari_phebie.cli.flags import output_option, with_options
 from napari_phebie.model.look import Look
 
 
-@with_options(Look)
+@with_options(Look, start=lambda given: Look.usual_for(given["output"]))
 def export(
     result_path: Annotated[Path, typer.Argument(metavar="RESULT")],
     output: Annotated[

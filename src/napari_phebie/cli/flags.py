@@ -23,11 +23,15 @@ def output_option(metavar: str, explanation: str) -> Any:
 
 
 def with_options(
-    model: type[Options], leave_out: tuple[str, ...] = (), defaults_from: str = ""
+    model: type[Options],
+    leave_out: tuple[str, ...] = (),
+    defaults_from: str = "",
+    start: Callable[[dict[str, Any]], Options] | None = None,
 ) -> Callable[[_Command], _Command]:
     """Replace a command's one parameter of type `model` by a flag for each of its fields.
 
     If the parameter named `defaults_from` is a result, its settings are the ones that flags change.
+    Other models may `start` from values that depend on the command's other arguments.
     """
     leave_out += model.names(lambda field: field.effect == Effect.RECORD)
     fields = [field for field in model.describe().values() if field.name not in leave_out]
@@ -42,7 +46,7 @@ def with_options(
         @wraps(command)
         def wrapper(**given: Any) -> None:
             values = {field.name: _value(field, given.pop(field.name)) for field in fields}
-            options = model()
+            options = start(given) if start else model()
             if model is Settings:
                 options = _stored(given.pop("settings_file"), given.get(defaults_from))
             changes = {name: value for name, value in values.items() if value is not ...}

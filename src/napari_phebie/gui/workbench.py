@@ -1,4 +1,4 @@
-"""The parts behind the dock, wired together. Sections and panels act through it."""
+"""A viewer's one session, with the parts behind its dock. Sections and panels act through it."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -6,16 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from napari import Viewer
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_phebie.gui.canvas.canvas import Canvas
 from napari_phebie.gui.state.session import Session
+from napari_phebie.gui.tasks.drawing_tools import WAITING, DrawingTools
 from napari_phebie.gui.tasks.first_guess import FirstGuess
 from napari_phebie.gui.tasks.jobs import Job, explain
 from napari_phebie.gui.tasks.loader import Loader
 from napari_phebie.gui.tasks.recovery import Recovery
 from napari_phebie.gui.tasks.runner import Runner
 from napari_phebie.gui.views.detector_view import DetectorView
+from napari_phebie.gui.views.focus_view import FocusView
+from napari_phebie.gui.views.gallery_view import GalleryView
+from napari_phebie.gui.views.overlays import PositionOverlays, Profile
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.gui.views.scan_view import ScanView
 from napari_phebie.gui.views.series_view import SeriesView
@@ -37,10 +41,10 @@ class Workbench(QObject):
         precompile()
         self.viewer = viewer
         self.session = session = Session()
-        self.canvas = Canvas(viewer)
         self.runner = Runner(self, session)
         self.loader = Loader(self, session, self.runner)
         self._jobs = [self.loader.job]
+        self.canvas = Canvas(self, viewer, DrawingTools(self.new_job(heavy=True)))
         self.task = self.new_job(heavy=True)
         """The one longer job besides a run, shown in the progress bar and ended by Stop."""
         self.forms: list[Form] = []
@@ -52,6 +56,11 @@ class Workbench(QObject):
         self.result_view = ResultView(self.canvas, session, painter, self.first_guess)
         self.detector_view = DetectorView(self.canvas, session)
         self.series_view = SeriesView(self.canvas)
+        self.focus_view, self.gallery_view = FocusView(self.canvas), GalleryView(self.canvas)
+        self.overlays = PositionOverlays(self.result_view, session)
+        self.profile = Profile(self.result_view)
+        self._shown_scan: object = None
+        self._preparing = QTimer(self, singleShot=True, interval=50, timeout=self._prepare_views)
         self.loader.series_opened.connect(self.series_view.show_series)
 
         for signal in (self.runner.phase_changed, self.loader.changed, self.task.ended):
@@ -61,6 +70,11 @@ class Workbench(QObject):
         session.scan_changed.connect(self._offer_views)
         self.loader.scan_opened.connect(lambda: self.canvas.show(self.scan_view))
         self.loader.result_opened.connect(lambda: self.canvas.show(self.result_view))
+        session.result_changed.connect(self._forget_last_scan)
+        session.runs.changed.connect(self._withdraw_focus)
+        self.canvas.tools.awaited.connect(lambda: session.say(f"{WAITING}."))
+        self.canvas.tools.arrived.connect(lambda: session.say("The tool is in your hand. Draw."))
+        self.canvas.guests.stretched.connect(self._tell_of_stretching)
 
     def new_job(self, interrupts: bool = True, heavy: bool = False) -> Job:
         self._jobs.append(Job(self, self.report, interrupts, heavy))
@@ -129,9 +143,6 @@ class Workbench(QObject):
             self.result_view.show_whole()
             self.runner.start(continuing, start)
 
-    def recover(self) -> None:
-        self.loader.show_run(self.recovery.accept())
-
     def stop(self) -> None:
         self.runner.stop()
         for job in (self.task, self.loader.job):
@@ -148,7 +159,9 @@ class Workbench(QObject):
 
     @property
     def idle(self) -> bool:
-        return not (self.why_busy or any(job.busy for job in self._jobs))
+        return not (
+            self.why_busy or self._preparing.isActive() or any(job.busy for job in self._jobs)
+        )
 
     @property
     def why_busy(self) -> str:
@@ -185,3 +198,38 @@ class Workbench(QObject):
             else:
                 self.canvas.withdraw(view)
         self.canvas.offer(self.result_view)
+        self._preparing.start()
+
+    def _prepare_views(self) -> None:
+        """Hidden layers take a moment to make, which would otherwise come after a click."""
+        current = self.canvas.current
+        if current is None:
+            self.canvas.show(self.scan_view if self.session.scan else self.result_view)
+        elif current is self.scan_view or current is self.result_view:
+            with self.canvas.together():
+                for view in (self.scan_view, self.result_view):
+                    if view is not current and not self.session.live:
+                        view.draw()
+
+    def _forget_last_scan(self) -> None:
+        """Whatever was measured on one scan must not stay on show under the next."""
+        scan, result = self.session.scan, self.session.result
+        identity = (scan.path or id(scan.truth)) if scan else result.scan_path if result else None
+        if identity != self._shown_scan:
+            self._shown_scan = identity
+            self.profile.discard()
+            self.overlays.show_corrections = self.overlays.show_left_out = False
+            self.canvas.withdraw(self.gallery_view)
+
+    def _withdraw_focus(self) -> None:
+        """It is of one result's probe."""
+        selected = self.session.runs.selected
+        if self.focus_view.layers and not (selected and self.focus_view.is_of(selected.result)):
+            self.canvas.withdraw(self.focus_view)
+            self._preparing.start()
+
+    def _tell_of_stretching(self, name: str) -> None:
+        self.session.say(
+            f"“{name}” has no scale, so it was stretched over the field. The transform tool in its "
+            "layer controls moves it."
+        )

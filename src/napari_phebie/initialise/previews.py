@@ -12,7 +12,7 @@ from napari_phebie.model.scan import Scan
 def rough_estimate(scan: Scan, probe: Complex | None) -> Estimate:
     """The transmission map as the object, and a disc for want of a better probe."""
     maps = scan_maps(scan)
-    amplitude = np.sqrt(np.nan_to_num(maps.transmission, nan=1))
+    amplitude = np.sqrt(np.fmin(maps.transmission, 1))  # Also where it is NaN, or wild.
     amplitude = amplitude.repeat(maps.stride, 0).repeat(maps.stride, 1)
     obj = cut_out(amplitude, (0, 0), scan.object_size, fill=1).astype(np.complex64)
     if probe is None:

@@ -110,6 +110,13 @@ def read_origin(path: Path) -> _Origin:
         return _origin(json.loads(tree.text(f"{_PROCESS}/run")))
 
 
+def read_outline(path: Path) -> tuple[Path | None, int]:
+    """A result's `scan_path` and `iterations`, likewise."""
+    with reading(path), closing(Hdf5Tree(path)) as tree:
+        sources, _ = _origin(json.loads(tree.text(f"{_PROCESS}/run")))
+        return next(iter(sources), None), tree.entry(f"{_PROCESS}/history/misfit").shape[0]
+
+
 def _origin(run: dict[str, Any]) -> _Origin:
     stamps = (stamp and (stamp[0], stamp[1]) for stamp in run.get("scan_stamps", ()))
     return tuple(map(Path, run["scan_sources"])), tuple(stamps)

@@ -1,6 +1,7 @@
 """How a result is shown and exported. None of this changes the result."""
 
-from typing import Literal
+from pathlib import Path
+from typing import Literal, Self
 
 from napari_phebie.model.settings.fields import Options, Section
 from napari_phebie.model.shapes import Shape
@@ -17,8 +18,21 @@ class Look(Options):
     unwrap: bool = _LOOK(False, "Unwrap phase")
     """Undo jumps of 2π in the lit field."""
     crop_to_lit: bool = _LOOK(False, "Crop to lit field")
-    """Hide the poorly lit rim, which is mostly noise."""
+    """Hide the poorly lit rim, which is mostly noise. Figures do so unless told not to."""
+    probe_phase_where_lit: bool = _LOOK(False, "Probe phase only where lit")
+    """Leave the probe's phase blank where there is too little light for it to mean anything."""
     complex_view: bool = _LOOK(False, "Complex view")
     """Add a picture with phase as hue and amplitude as brightness."""
     illumination: bool = _LOOK(False, "Illumination")
     """Add a map of the counts that each pixel received."""
+    supports: bool = _LOOK(False, "Supports in the figure")
+    """Outline the supports in an exported figure."""
+
+    @classmethod
+    def for_the_eye(cls) -> Self:
+        """Where the window and figures start. Exported arrays are whole unless asked otherwise."""
+        return cls(crop_to_lit=True, probe_phase_where_lit=True)
+
+    @classmethod
+    def usual_for(cls, export: Path) -> Self:
+        return cls.for_the_eye() if export.suffix.lower() in (".pdf", ".png") else cls()

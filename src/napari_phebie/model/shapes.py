@@ -67,6 +67,33 @@ def _in_polygon(points: Real, vertices: Real) -> Mask:
     return points_in_poly(points.reshape(-1, 2), snapped).reshape(points.shape[:-1])
 
 
+def outlines_of(mask: Mask) -> tuple[Shape, ...]:
+    """Shapes that `rasterise` turns into exactly this mask."""
+    from scipy.ndimage import binary_fill_holes
+
+    filled = binary_fill_holes(mask)
+    holes = filled & ~mask
+    # Nothing can lie within a hole, so holes that surround islands are cut row by row.
+    cuts = _rows_of(holes) if (binary_fill_holes(holes) != holes).any() else _contours_of(holes)
+    solids = [Shape(kind="polygon", vertices=one.tolist()) for one in _contours_of(filled)]
+    return (*solids, *(Shape(kind="polygon", vertices=one.tolist(), hole=True) for one in cuts))
+
+
+def _contours_of(mask: Mask) -> list[Real]:
+    from skimage.measure import approximate_polygon, find_contours
+
+    contours = find_contours(np.pad(mask, 1), 0.5, fully_connected="high")
+    return [approximate_polygon(one - 1, 0.05)[:-1] for one in contours]
+
+
+def _rows_of(mask: Mask) -> list[Real]:
+    edges = np.argwhere(np.diff(mask, axis=1, prepend=False, append=False)).reshape(-1, 2, 2)
+    return [
+        np.array([(row, start), (row, end), (row + 1, end), (row + 1, start)]) - 0.5
+        for (row, start), (_, end) in edges
+    ]
+
+
 def rasterise(shapes: Sequence[Shape], size: Size) -> Mask:
     """The union of the solid shapes, less the holes. Holes alone are cut from the whole image."""
     mask = np.full(size, all(shape.hole for shape in shapes))

@@ -1,5 +1,7 @@
 """A result in the forms that other programs, and people, read."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from napari_phebie.model.arrays import Array, Pair
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
-from napari_phebie.report.pictures import OBJECT_PHASE, Pictures, pictures_of
+from napari_phebie.report.pictures import OBJECT_PHASE, Picture, Pictures, pictures_of
 
 EXPORTS = {
     ".pdf": "One-page report",
@@ -25,8 +27,16 @@ EXPORTS = {
 }
 
 
-def export(result: Result, path: Path, look: Look) -> list[Path]:
-    """The ending of `path` chooses the form. Returns the files written."""
+def export(
+    result: Result,
+    path: Path,
+    look: Look,
+    restyle: Callable[[str, Picture], Picture] = lambda _, picture: picture,
+) -> list[Path]:
+    """The ending of `path` chooses the form. Returns the files written.
+
+    `restyle` may give a figure's pictures, by name, other limits and colours.
+    """
     ending = path.suffix.lower().replace(".tiff", ".tif")
     if ending not in EXPORTS:
         raise PhebieError(
@@ -36,6 +46,8 @@ def export(result: Result, path: Path, look: Look) -> list[Path]:
         raise PhebieError('No patch of empty space is drawn. Give one, or level the "lit field".')
     if ending != ".tif":
         check_replaceable(path, result.scan_sources, "export", lambda tree: "object_phase" in tree)
+    if not Look.usual_for(path).probe_phase_where_lit:  # NaN would spoil sums in other programs.
+        look = look.replace(probe_phase_where_lit=False)
     pictures = pictures_of(result.estimate, look)
     if pictures.warning:
         raise PhebieError(pictures.warning)
@@ -50,7 +62,8 @@ def export(result: Result, path: Path, look: Look) -> list[Path]:
     else:
         from napari_phebie.report.page import write_report
 
-        write_report(result, pictures, path)
+        styled = {name: restyle(name, picture) for name, picture in pictures.by_name.items()}
+        write_report(result, replace(pictures, by_name=styled), path, look.supports)
     return [path]
 
 
@@ -90,6 +103,7 @@ def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:
         "object_phase": phase.values,
         "probe": pictures.probe,
         "positions": result.positions - phase.corner,
+        "initial_positions": result.initial_positions - phase.corner,
         **({"pixel_m": np.array(result.pixel_m)} if result.pixel_m else {}),
         **result.history,
     }

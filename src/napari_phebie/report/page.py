@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from napari_phebie.analysis.drift import drift_curves
 from napari_phebie.io.files import writing
-from napari_phebie.model.arrays import Pair
+from napari_phebie.model.arrays import Pair, size_of
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings.text import describe_changes
+from napari_phebie.model.shapes import rasterise
 from napari_phebie.report.frames import background_picture, frame_pictures
-from napari_phebie.report.pictures import Picture, Pictures
+from napari_phebie.report.pictures import OF_PROBE, SUPPORT_COLOURS, Picture, Pictures
 from napari_phebie.report.summary import describe_geometry
 
 CITATION = (
@@ -24,30 +26,59 @@ CITATION = (
     "implicit-explicit method and application to blind ptychographic diffraction imaging, SIAM "
     "J. Imaging Sciences 8(1):426-457, 2015."
 )
-_A4_INCHES = (8.27, 11.69)
+_WIDTH_INCHES, _TITLE_INCHES, _CHART_INCHES, _LINE_INCHES = 8.27, 0.35, 1.6, 0.118
 _PACKAGES = ("napari-phebie", "numpy", "scipy", "numba", "pyfftw")
 
 
-def write_report(result: Result, pictures: Pictures, path: Path) -> None:
-    page = Figure(figsize=_A4_INCHES, dpi=150, layout="constrained")
+def write_report(result: Result, pictures: Pictures, path: Path, supports: bool = False) -> None:
+    """As wide as A4, and as long as its content."""
+    names, frames, words = list(pictures.by_name), _detector_pictures(result), _words(result)
+    of_object = [name for name in names if name not in OF_PROBE]
+    rows = [of_object[:2], of_object[2:], list(OF_PROBE)]
+    rows = [row for row in rows if row]
+    heights = [_height(pictures.by_name[row[0]], 3.2 if row is rows[0] else 2.2) for row in rows]
+    heights += [_height(one, 1.3) for one in list(frames.values())[:1]]
+    heights += [_CHART_INCHES, _LINE_INCHES * (words.count("\n") + 1)]
+    size = (_WIDTH_INCHES, sum(heights) + _TITLE_INCHES * (len(heights) + 1))
+    page = Figure(figsize=size, dpi=150, layout="constrained")
     name = result.scan_path.name if result.scan_path else "Simulated scan"
     page.suptitle(name, fontsize=13, fontweight="bold", parse_math=False)
-    grid = page.add_gridspec(5, 1, height_ratios=(3.2, 1.9, 1.4, 1.5, 2.9))
-    four = list(pictures.by_name.items())[:4]
-    for row, pair in enumerate((four[:2], four[2:])):
-        for axes, (title, picture) in zip(_row(grid[row], 2), pair, strict=True):
-            draw_picture(axes, title, picture, result.pixel_m)
-    _detector(grid[2], result)
-    charts = [_history, *([_drift] if len(result.probe_variations) else []), _ring_correlation]
-    for axes, chart in zip(_row(grid[3], len(charts)), charts, strict=True):
+    places = iter(page.add_gridspec(len(heights), 1, height_ratios=heights))
+    for row in rows:
+        for axes, name in zip(_row(next(places), len(row)), row, strict=True):
+            draw_picture(axes, name, pictures.by_name[name], result.pixel_m)
+            if supports:
+                _outline_support(axes, result, name, pictures.by_name[name])
+    if frames:
+        for axes, name in zip(_row(next(places), len(frames)), frames, strict=True):
+            _draw_image(axes, name, frames[name])
+    charts = [_history, *[_drift] * bool(len(result.probe_variations))]
+    charts += [_ring_correlation] * bool(result.resolution)
+    for axes, chart in zip(_row(next(places), len(charts)), charts, strict=True):
         chart(axes, result)
-    words = page.add_subplot(grid[4])
-    words.axis("off")
-    words.text(0, 1, _words(result), va="top", fontsize=7, parse_math=False, in_layout=False)
+    text = page.add_subplot(next(places))
+    text.axis("off")
+    text.text(0, 1, words, va="top", fontsize=7, parse_math=False, in_layout=False)
     for axes in page.axes:
         axes.tick_params(labelsize=7, which="both")
     with writing(path) as draft:
         page.savefig(draft, format=path.suffix[1:].lower())
+
+
+def _height(picture: Picture, most_inches: float) -> float:
+    height, width = picture.first_plane.shape[:2]
+    return min(most_inches, max(0.8, 3.2 * height / width))
+
+
+def _outline_support(axes: Any, result: Result, name: str, picture: Picture) -> None:
+    field, whole = (
+        ("probe_support", result.probe) if name in OF_PROBE else ("object_support", result.object)
+    )
+    (top, left), (height, width) = picture.corner, picture.first_plane.shape[:2]
+    mask = rasterise(getattr(result.settings, field), size_of(whole))
+    mask = mask[top : top + height, left : left + width]
+    if mask.any() and not mask.all():
+        axes.contour(mask, [0.5], colors=SUPPORT_COLOURS[field], linewidths=1)
 
 
 def _row(place: Any, count: int) -> list[Any]:
@@ -56,10 +87,11 @@ def _row(place: Any, count: int) -> list[Any]:
 
 def _draw_image(axes: Any, title: str, picture: Picture, aspect: float = 1) -> None:
     values = picture.first_plane
+    colours = picture.colormap if picture.colours is None else ListedColormap(picture.colours)
     image = axes.imshow(
-        values, cmap=picture.colormap, clim=picture.limits, aspect=aspect, interpolation="none"
+        values, cmap=colours, clim=picture.limits, aspect=aspect, interpolation="none"
     )
-    axes.set_title(title + (" (strongest mode)" if picture.values.ndim == 3 else ""), fontsize=9)
+    axes.set_title(title + (" (strongest mode)" if picture.is_stack else ""), fontsize=9)
     axes.axis("off")
     colour_bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     colour_bar.set_label(picture.unit, size=7)
@@ -79,7 +111,7 @@ def draw_picture(axes: Any, title: str, picture: Picture, pixel_m: Pair | None) 
     axes.add_artist(bar)
 
 
-def _detector(place: Any, result: Result) -> None:
+def _detector_pictures(result: Result) -> dict[str, Picture]:
     pictures, row = {}, result.example_row
     if result.example_frame.size:
         frames, number = (
@@ -89,11 +121,7 @@ def _detector(place: Any, result: Result) -> None:
         pictures = {f"{name}, frame {number}": picture for name, picture in frames.items()}
     if result.background.size:
         pictures["Background"] = background_picture(result)
-    if pictures:
-        for axes, (title, picture) in zip(
-            _row(place, len(pictures)), pictures.items(), strict=True
-        ):
-            _draw_image(axes, title, picture)
+    return pictures
 
 
 def _drift(axes: Any, result: Result) -> None:
@@ -111,10 +139,8 @@ def _history(axes: Any, result: Result) -> None:
 
 
 def _ring_correlation(axes: Any, result: Result) -> None:
-    if (rings := result.resolution) is None:
-        axes.axis("off")
-        axes.text(0.5, 0.5, "Resolution not measured", ha="center", color="gray", fontsize=8)
-        return
+    rings = result.resolution
+    assert rings is not None
     frequency, unit = rings.frequency_axis
     axes.plot(frequency, rings.correlation, label="FRC")
     axes.plot(frequency, rings.threshold, "--", label="Half-bit")
@@ -126,13 +152,13 @@ def _words(result: Result) -> str:
     pixel = f"; object pixel {format_length(result.pixel_m[1])}" if result.pixel_m else ""
     geometry = describe_geometry(result.geometry) or "no geometry"
     paragraphs = [
+        *result.verdict,
         f"{len(result.positions)} frames; {geometry}{pixel}.",
         f"Solver {result.settings.solver}. {result.outcome} {' '.join(result.notes)}",
-        " ".join(result.verdict),
         str(result.resolution or ""),
         f"Settings other than the defaults: {describe_changes(result.settings) or 'none'}.",
         "Versions: " + ", ".join(f"{name} {version(name)}" for name in _PACKAGES) + ".",
         f"Method: {CITATION}",
     ]
-    wrapper = textwrap.TextWrapper(140, max_lines=9, subsequent_indent="    ")
+    wrapper = textwrap.TextWrapper(140, max_lines=20, subsequent_indent="    ")
     return "\n".join(map(wrapper.fill, filter(None, paragraphs)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_phebie.analysis.phase import levelled, unwrapped_phase
-from napari_phebie.model.arrays import Array, Complex, Pair, Size, bounding_box, size_of
+from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Real, Size, bounding_box, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.look import Look
 from napari_phebie.model.modes import mode_shares, orthogonal_modes
@@ -21,7 +21,10 @@ COMPLEX, ILLUMINATION = "Object, complex", "Illumination"
 OF_OBJECT = (OBJECT_AMPLITUDE, OBJECT_PHASE, COMPLEX, ILLUMINATION)
 OF_PROBE = (PROBE_AMPLITUDE, PROBE_PHASE)
 COMPARED = (OBJECT_PHASE, OBJECT_AMPLITUDE, PROBE_AMPLITUDE)
+SUPPORT_COLOURS = {"probe_support": "#4de3a0", "object_support": "#ffc845"}
 _SMALLEST_PATCH = 9
+_LIT_AMPLITUDE = 0.05
+"""Of a mode's brightest pixel."""
 
 
 class Picture(NamedTuple):
@@ -31,10 +34,20 @@ class Picture(NamedTuple):
     colormap: str = "gray"
     corner: Size = (0, 0)
     """Where its first pixel lies in the whole array."""
+    colours: Real | None = None
+    """RGBA from the lower limit to the upper, in place of the named colour map."""
+
+    @property
+    def is_coloured(self) -> bool:
+        return self.values.dtype == np.uint8 and self.values.shape[-1] == 3
+
+    @property
+    def is_stack(self) -> bool:
+        return self.values.ndim - self.is_coloured == 3
 
     @property
     def first_plane(self) -> Array:
-        return self.values[0] if self.values.ndim == 3 else self.values
+        return self.values[0] if self.is_stack else self.values
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +59,26 @@ class Pictures:
     """Orthogonal modes, strongest first."""
     shares: Array
     warning: str
+    object_size: Size
+    """Before the crop."""
+
+    @property
+    def probe_corner(self) -> Size:
+        return centred_corner(self.object_size, size_of(self.probe))
 
 
-def pictures_of(estimate: Estimate, look: Look) -> Pictures:
-    lit = estimate.lit_field()
+def centred_corner(object_size: Size, probe_size: Size) -> Size:
+    """The pixel of the object at which the probe is shown to start."""
+    return (object_size[0] - probe_size[0]) // 2, (object_size[1] - probe_size[1]) // 2
+
+
+def probe_corner(estimate: Estimate) -> Size:
+    return centred_corner(size_of(estimate.object), size_of(estimate.probe))
+
+
+def pictures_of(estimate: Estimate, look: Look, lit: Mask | None = None) -> Pictures:
+    """The lit field takes most of the time, so a recent one may be given."""
+    lit = estimate.lit_field() if lit is None else lit
     obj, warning = estimate.object, ""
     if look.level_phase == "lit field":
         obj = levelled(obj, lit)
@@ -67,12 +96,15 @@ def pictures_of(estimate: Estimate, look: Look) -> Pictures:
     phase = unwrapped_phase(obj, lit) if look.unwrap else np.angle(obj)
     modes = orthogonal_modes(estimate.probe)
     shown = modes if len(modes) > 1 else modes[0]
+    light, probe_phase = abs(shown), np.angle(shown)
+    if look.probe_phase_where_lit:
+        probe_phase[light <= _LIT_AMPLITUDE * light.max(axis=(-2, -1), keepdims=True)] = np.nan
 
     pictures = {
         OBJECT_AMPLITUDE: Picture(amplitude, limits_of(amplitude[lit]), corner=corner),
         OBJECT_PHASE: Picture(phase, limits_of(phase[lit]), "rad", corner=corner),
-        PROBE_AMPLITUDE: Picture(abs(shown), _from_zero(abs(shown)), "√counts", "inferno"),
-        PROBE_PHASE: Picture(np.angle(shown), (-np.pi, np.pi), "rad", "twilight"),
+        PROBE_AMPLITUDE: Picture(light, _from_zero(light), "√counts", "inferno"),
+        PROBE_PHASE: Picture(probe_phase, (-np.pi, np.pi), "rad", "twilight"),
     }
     if look.complex_view:
         brightest = pictures[OBJECT_AMPLITUDE].limits[1]
@@ -81,15 +113,16 @@ def pictures_of(estimate: Estimate, look: Look) -> Pictures:
     if look.illumination:
         dose = estimate.illumination()[box]
         pictures[ILLUMINATION] = Picture(dose, _from_zero(dose), "counts", "inferno", corner)
-    return Pictures(pictures, obj, modes, mode_shares(modes), warning)
+    return Pictures(pictures, obj, modes, mode_shares(modes), warning, size_of(estimate.object))
 
 
-def limits_of(values: Array) -> Pair:
+def limits_of(values: Array, outliers_percent: float = 0.3) -> Pair:
     """Contrast limits that a few outliers cannot spoil."""
     finite = values[np.isfinite(values)]
     if not finite.size:
         return 0.0, 1.0
-    low, high = np.percentile(finite[:: max(1, finite.size // 20_000)], (0.3, 99.7)).tolist()
+    some = finite[:: max(1, finite.size // 20_000)]
+    low, high = np.percentile(some, (outliers_percent, 100 - outliers_percent)).tolist()
     flat = high - low <= 1e-6 * max(abs(low), abs(high), 1e-30)
     return (low - 0.5, high + 0.5) if flat else (low, high)
 

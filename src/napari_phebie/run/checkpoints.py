@@ -1,12 +1,10 @@
 """Results saved along the way, so that a killed run is not lost."""
 
-import hashlib
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 
 from napari_phebie.io.results import is_result, load_result
-from napari_phebie.machine.folders import user_folder
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
@@ -23,14 +21,6 @@ class Checkpoint:
     @classmethod
     def beside(cls, output: Path) -> "Checkpoint":
         return cls(output.with_name(f"{output.stem}.checkpoint.cxi"))
-
-    @classmethod
-    def for_scan(cls, scan_path: Path | None) -> "Checkpoint | None":
-        """In the user's own folder, since beamline data is often read-only."""
-        if scan_path is None or (folder := user_folder("state")) is None:
-            return None
-        digest = hashlib.sha256(bytes(scan_path)).hexdigest()[:16]
-        return cls(folder / f"{digest}.cxi")
 
     @staticmethod
     def is_named(path: Path) -> bool:
@@ -71,10 +61,6 @@ class Checkpoint:
         if is_result(self.path):
             with suppress(OSError):
                 self.path.replace(self.aside)
-
-    def discard_if_it_holds(self, result: Result) -> None:
-        if (saved := self.load()) and saved.is_same_run(result):
-            self.discard()
 
     def discard(self) -> None:
         with suppress(OSError):

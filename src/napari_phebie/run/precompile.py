@@ -14,11 +14,11 @@ from napari_phebie.model.progress import Progress
 
 
 @cache
-def precompile() -> threading.Thread:
-    """Once for each process. If it fails, the first run compiles by itself."""
+def precompile(module: str = __name__) -> threading.Thread:
+    """Runs `module`, once for each process. If it fails, its first use compiles by itself."""
 
     def compile_elsewhere() -> None:
-        command = [sys.executable, "-P", "-m", __name__]
+        command = [sys.executable, "-P", "-m", module]
         with suppress(OSError, subprocess.TimeoutExpired):
             if cache_folder():
                 subprocess.run(command, capture_output=True, timeout=300, check=False)
@@ -29,9 +29,12 @@ def precompile() -> threading.Thread:
 
 
 def wait_until_compiled(progress: Progress) -> None:
-    thread = precompile()
+    wait_for(precompile(), "Compiling the solver; slow the first time only", progress)
+
+
+def wait_for(thread: threading.Thread, activity: str, progress: Progress) -> None:
     while thread.is_alive():
-        progress("Compiling for this computer; slow the first time only", 0)
+        progress(activity, 0)
         thread.join(0.05)
 
 

@@ -76,8 +76,8 @@ def test_a_read_only_installation_with_no_home(installed, home):
 from pathlib import Path
 from napari_phebie.backends.compiled.fftw import plans_for
 from napari_phebie.loading.presets import preset_for
-from napari_phebie.run.checkpoints import Checkpoint
-plans_for((8, 8)), preset_for(Path("absent.h5")), Checkpoint.for_scan(Path("scan.cxi"))
+from napari_phebie.run.unsaved import Copy
+plans_for((8, 8)), preset_for(Path("absent.h5")), Copy.new()
 """
     variables = {"HOME": str(blocked / "home")} if home == "unwritable" else {}
     assert output_of(no_user + PROGRAM + more, installed, **variables) == "2.0 0"

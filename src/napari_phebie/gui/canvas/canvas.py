@@ -1,114 +1,128 @@
-"""The viewer's layers, owned by views. Pictures lie side by side on one canvas."""
+"""The viewer's layers, owned by views, of which one is on show."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Protocol
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 from napari import Viewer
 from napari.layers import Image, Layer
-from napari.utils.theme import get_theme
 from psygnal import Signal
+from qtpy.QtCore import QObject, QTimer
 
+from napari_phebie.gui.canvas.camera import Camera
+from napari_phebie.gui.canvas.guests import Guests
+from napari_phebie.gui.canvas.tiling import OWNER, Tiling
+from napari_phebie.gui.tasks.drawing_tools import DrawingTools
 from napari_phebie.gui.tasks.heap import frozen_heap
 
-LABELS = "Labels"
-OWNER = "napari_phebie"
-"""The key in a layer's metadata under which its name on the canvas is kept."""
+if TYPE_CHECKING:
+    from napari_phebie.gui.canvas.view import View
 
-
-class Content(Protocol):
-    """What the canvas needs of a view."""
-
-    title: str
-    slider: str
-    layers: dict[str, Any]
-
-    def draw(self) -> None: ...
-
-    def drop(self, *names: str) -> None: ...
-
-    def deleted(self, name: str) -> None: ...
-
-    def clicked(self, event: Any) -> Iterator[None]: ...
+_GAP_PX = 4
 
 
 class Canvas:
     views_changed = Signal()
+    relabelled = Signal()
 
-    def __init__(self, viewer: Viewer) -> None:
-        self.viewer = viewer
-        self.views: list[Content] = []
-        self.current: Content | None = None
-        self._arranging = False
-        self._handed_over: tuple[Content, str] | None = None
-        for layer in [layer for layer in viewer.layers if OWNER in layer.metadata]:
-            self.remove(layer)  # Left by a dock that was closed, and connected to nothing.
-        viewer.layers.events.removed.connect(self._on_removed)
-        viewer.layers.events.inserted.connect(self._on_inserted)
-        viewer.events.theme.connect(self._recolour_labels)
+    def __init__(self, parent: QObject, viewer: Viewer, tools: DrawingTools) -> None:
+        self.viewer, self.tools = viewer, tools
+        self.views: list[View] = []
+        self.current: View | None = None
+        self.side_by_side, self.caption_text = True, ""
+        self.tiling, self.guests, self.camera = Tiling(viewer), Guests(viewer), Camera(viewer)
+        self._hidden: WeakSet[Layer] = WeakSet()
+        """By the canvas, not by the user."""
+        self._depth = 0
+        self._batch: ExitStack | None = None
+        self._handed_over: tuple[View, str] | None = None
+        # The list may not be changed while napari is still telling of the user's own change.
+        self._tidying = QTimer(parent, singleShot=True, interval=0, timeout=self.rearrange)
+        events = viewer.layers.events
+        events.inserting.connect(self._on_inserting)
+        events.inserted.connect(self._on_inserted)
+        events.removed.connect(self._on_removed)
+        events.reordered.connect(self._on_reordered)
+        viewer.canvas.grid.events.enabled.connect(self._on_grid_toggled)
         viewer.mouse_drag_callbacks.append(self._on_press)
 
     def let_go(self) -> None:
-        """Unlike its events, the viewer's callbacks would keep a closed dock's scan in memory."""
+        """Unlike its events, the viewer's callbacks would keep the scan in memory."""
+        self.current = None
         if self._on_press in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._on_press)
 
-    @property
-    def ink(self) -> str:
-        return get_theme(self.viewer.theme).text.as_hex()
-
-    def offer(self, view: Content, first: bool = False) -> None:
+    def offer(self, view: "View", first: bool = False) -> None:
         if view not in self.views:
             self.views.insert(0 if first else len(self.views), view)
             self.views_changed.emit()
 
-    def withdraw(self, view: Content) -> None:
+    def withdraw(self, view: "View") -> None:
         view.drop(*view.layers)
         if view in self.views:
             self.views.remove(view)
-            self.current = None if view is self.current else self.current
+            if view is self.current:
+                self.current = None
+                self.caption("")
             self.views_changed.emit()
 
-    def show(self, view: Content) -> None:
+    def show(self, view: "View") -> None:
         self.offer(view)
         previous, self.current = self.current, view
-        if previous is not None and previous is not view:
-            # With nothing selected, napari does not build each layer's controls as the next goes.
-            self.viewer.layers.selection.clear()
-            for layer in previous.layers.values():
-                self.remove(layer)
-        for layer in view.layers.values():
-            self.insert(layer)
-        view.draw()
-        self.viewer.canvas.overlays.scale_bar.visible = True
+        with self.together():
+            if previous is not view:
+                self._begin()
+                # With nothing selected, napari does not build each layer's controls in turn.
+                self.viewer.layers.selection.clear()
+                self.caption("")
+                view.fit()
+            view.draw()
+            for layer in view.layers.values():
+                self.insert(layer)
         if previous is not view:
-            self.fit()
+            self.viewer.canvas.overlays.scale_bar.visible = True
             self.views_changed.emit()
 
-    def fit(self) -> None:
-        own = self.current.layers.values() if self.current else ()
-        layers = [layer for layer in own if layer in self.viewer.layers]
-        if layers:
-            self.viewer.fit_to_view(layers=layers, margin=0.04)
+    def caption(self, text: str) -> None:
+        if text != self.caption_text:
+            self.caption_text = text
+            self.relabelled.emit()
+
+    def lay_out(self, side_by_side: bool) -> None:
+        self.side_by_side = side_by_side
+        if self.current is not None:
+            with self.together():
+                self._begin()
+                self.current.fit()
+        self.views_changed.emit()
+
+    def face_front(self) -> None:
+        """napari's tools draw only in two dimensions, and the pictures lie in the last two."""
+        dims = self.viewer.dims
+        dims.ndisplay = 2
+        if set(dims.displayed) != {dims.ndim - 2, dims.ndim - 1}:
+            dims.order = tuple(range(dims.ndim))
 
     def insert(self, layer: Layer) -> None:
-        """Pictures go beneath whatever is drawn over them."""
-        layers = self.viewer.layers
-        if layer not in layers:
-            ours = ((i, other) for i, other in enumerate(layers) if OWNER in other.metadata)
-            overlays = (i for i, other in ours if not isinstance(other, Image))
-            backdrop = isinstance(layer, Image) or layer.name == LABELS
-            with self._arrangement():
-                layers.insert(next(overlays, len(layers)) if backdrop else len(layers), layer)
-            if layer.ndim == 3 and self.current is not None:
-                self.viewer.dims.set_axis_label(0, self.current.slider)
+        if layer not in self.viewer.layers:
+            with self.together():
+                self._begin()
+                self._make_way_for(layer)
+                self.viewer.layers.append(layer)
 
     def remove(self, layer: Layer | None) -> None:
         if layer is not None and layer in self.viewer.layers:
-            with self._arrangement(), frozen_heap():
+            with self.together():
+                self._begin()
                 self.viewer.layers.remove(layer)
 
-    def hand_over(self, view: Content, name: str) -> tuple[Any, dict[str, Any], str]:
+    def rearrange(self) -> None:
+        if self.current is not None and len(self.viewer.layers):
+            with self.together():
+                self._begin()
+
+    def hand_over(self, view: "View", name: str) -> tuple[Any, dict[str, Any], str]:
         """A layer as data for napari to add, for a contribution that must return one."""
         layer = view.layers[name]
         self.remove(layer)
@@ -116,29 +130,132 @@ class Canvas:
         return layer.as_layer_data_tuple()
 
     @contextmanager
-    def _arrangement(self) -> Iterator[None]:
-        before, self._arranging = self._arranging, True
+    def together(self) -> Iterator[None]:
+        """Whatever changes the layer list meanwhile, napari builds its scene again only once."""
+        self._depth += 1
         try:
             yield
         finally:
-            self._arranging = before
+            try:
+                if self._depth == 1:
+                    self._finish()
+            finally:
+                self._depth -= 1
+
+    def _begin(self) -> None:
+        if self._batch is None:
+            self._batch = batch = ExitStack()
+            batch.enter_context(frozen_heap())
+            batch.enter_context(self.camera.held())
+            batch.enter_context(self.viewer.layers.batched_update())
+            # Or napari would hang a layer's overlays in cells that have no camera yet.
+            self.viewer.canvas.grid.enabled = False
+            self._selected = self.viewer.layers.selection.active
+
+    def _finish(self) -> None:
+        if self._batch is not None:
+            try:
+                self._arrange()
+            finally:
+                batch, self._batch = self._batch, None
+                batch.close()
+            self.relabelled.emit()
+        self.camera.catch_up()
+
+    def _arrange(self) -> None:
+        view, layers = self.current, self.viewer.layers
+        if view is None:
+            return
+        resting = self._put_others_away(view)
+        names = view.pictures if self.side_by_side else view.overlaid
+        pictures = [view.layers[name] for name in names if view.layers.get(name) in layers]
+        for layer in view.layers.values():
+            shown = self.side_by_side or self.tiling.over.get(layer, layer) in pictures
+            self._set_shown(layer, shown)
+            resting += [layer] * (not shown and layer in layers)
+        view.mix([] if self.side_by_side else [one for one in pictures if isinstance(one, Image)])
+        self.guests.settle(view.unit, view.grids, view.field)
+        self.tiling.arrange(pictures, resting, view.unit, self.side_by_side)
+        self.viewer.canvas.grid.shape, self.viewer.canvas.grid.spacing = view.grid_shape, _GAP_PX
+        self.viewer.canvas.grid.enabled = self.side_by_side
+        if self.viewer.dims.ndim > 2 and any(layer.ndim == 3 for layer in pictures):
+            self.viewer.dims.set_axis_label(-3, view.slider)
+        # napari selects whatever is inserted, which would take a tool out of the user's hand.
+        kept = self._selected in layers and self._selected not in resting
+        layers.selection.active = self._selected if kept else next(iter(pictures), None)
+
+    def _put_others_away(self, view: "View") -> list[Layer]:
+        """Returns the layers that are only hidden, which is far quicker to undo."""
+        resting = []
+        for other in self.views:
+            for layer in other.layers.values() if other is not view else ():
+                if not other.stays or other.unit != view.unit:
+                    self.remove(layer)
+                elif layer in self.viewer.layers:
+                    self._set_shown(layer, False)
+                    resting.append(layer)
+        return resting
+
+    def _make_way_for(self, layer: Layer) -> None:
+        """Another view's layer of the same name would make napari rename this one."""
+        if layer.name in self.viewer.layers and OWNER in self.viewer.layers[layer.name].metadata:
+            self.remove(self.viewer.layers[layer.name])
+
+    def _set_shown(self, layer: Layer, shown: bool) -> None:
+        if not shown and layer.visible:
+            self._hidden.add(layer)
+            layer.visible = False
+        elif shown and layer in self._hidden:
+            self._hidden.discard(layer)
+            layer.visible = True
+
+    @property
+    def _by_user(self) -> bool:
+        return not self._depth and self.current is not None
 
     def _on_press(self, _viewer: Viewer, event: Any) -> Iterator[None]:
-        if self.current is not None:
-            yield from self.current.clicked(event)
+        view, layer = self.current, self.viewer.layers.selection.active
+        if view is None:
+            return
+        roams = layer is not None and (OWNER not in layer.metadata or layer in view.roaming)
+        if roams and self.side_by_side and str(layer.mode).startswith(("add", "paint", "polygon")):
+            picture = self.tiling.picture_in(event.viewbox)
+            if picture is not None and picture is not self.tiling.beneath(layer):
+                self.tiling.over[layer] = picture
+                self.rearrange()
+        yield from view.clicked(event)
 
-    def _recolour_labels(self, _event: Any) -> None:
-        for view in self.views:
-            if LABELS in view.layers:
-                view.layers[LABELS].text.color = self.ink
+    def _on_grid_toggled(self, _event: Any) -> None:
+        if self._by_user:
+            self.lay_out(self.viewer.canvas.grid.enabled)
+
+    def _on_inserting(self, _event: Any) -> None:
+        if self._by_user:  # napari would complain of the new layer's units before it has any.
+            self.viewer.layers.events.begin_batch()
 
     def _on_inserted(self, event: Any) -> None:
         if self._handed_over and event.value.metadata.get(OWNER) == self._handed_over[1]:
             (view, name), self._handed_over = self._handed_over, None
             view.layers[name] = event.value
+        if self._by_user and (shown := self.current):
+            with frozen_heap():
+                self.guests.settle(shown.unit, shown.grids, shown.field)
+                self.viewer.layers.events.end_batch()
+            self._tidying.start()
+        if not self._depth:
+            self.guests.changed.emit()
 
     def _on_removed(self, event: Any) -> None:
-        view = self.current
-        if view is not None and not self._arranging:
-            for name in [name for name, layer in view.layers.items() if layer is event.value]:
-                view.deleted(name)
+        self.tiling.forget(event.value)
+        if self._by_user:
+            for view in self.views:
+                for name in [name for name, layer in view.layers.items() if layer is event.value]:
+                    view.deleted(name)
+            self._tidying.start()
+        if not self._depth:
+            self.guests.changed.emit()
+
+    def _on_reordered(self, _event: Any) -> None:
+        if self._by_user and self.side_by_side:
+            self.tiling.learn_from_list()
+            self._tidying.start()

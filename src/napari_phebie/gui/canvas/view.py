@@ -1,32 +1,47 @@
-"""What every view shares: placing pictures as layers, and following their contrast."""
+"""What every view shares: pictures as layers in true coordinates, and their contrast."""
 
 from collections.abc import Iterator
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
-from napari.layers import Image, Layer, Shapes
+from napari.layers import Image, Layer, Points
 
-from napari_phebie.gui.canvas.canvas import OWNER, Canvas
-from napari_phebie.model.arrays import Array, Pair
+from napari_phebie.gui.canvas.canvas import Canvas
+from napari_phebie.gui.canvas.tiling import OWNER
+from napari_phebie.model.arrays import Array, Pair, Real, Size
 from napari_phebie.report.pictures import Picture
+
+UNIT = "unit"
+"""The key in a picture's metadata for the unit of its values."""
 
 
 class View:
-    """A set of layers. `draw` brings them up to date, and is called only while they are on show."""
+    """A set of layers, which `draw` brings up to date."""
 
     title: str
     slider = ""
     """What the first axis of its stacks counts."""
+    stays = False
+    """Its layers stay in the list, hidden, while another view is on show."""
+    grid_shape = (-1, -1)
 
     def __init__(self, canvas: Canvas) -> None:
         self.canvas, self.viewer = canvas, canvas.viewer
         self.layers: dict[str, Any] = {}
+        self.pictures: list[str] = []
+        """The layers that have a cell each, in reading order."""
+        self.roaming: WeakSet[Layer] = WeakSet()
+        """Layers that go to whichever picture is drawn on."""
+        self.grids: dict[Size, dict[str, Any]] = {}
+        """Where an image of the user's lies, if it has no place but has one of these sizes."""
         self.scale = np.ones(2)
         self.unit = "pixel"
-        self.updating = False
-        """True while a change of contrast is this view's own, not the user's."""
         self._limits_set: dict[str, Pair] = {}
-        self._placed_with: object = None
+        self._placed: dict[str, dict[str, Any]] = {}
+        self._scratch: set[str] = set()
+        """Layers that hold a fleeting picture. Someone may have kept the array of any other."""
+        self._mixed: list[Layer] = []
 
     def draw(self) -> None:
         raise NotImplementedError
@@ -39,23 +54,40 @@ class View:
         return iter(())
 
     @property
+    def overlaid(self) -> list[str]:
+        """The pictures on show when there is no grid."""
+        return self.pictures[:1]
+
+    @property
+    def field(self) -> Layer | None:
+        """The picture that the view zooms to."""
+        images = (self.layers.get(name) for name in self.pictures)
+        return next((layer for layer in images if isinstance(layer, Image)), None)
+
+    @property
     def on_show(self) -> bool:
         return self.canvas.current is self
 
     def refresh(self) -> None:
         if self.on_show:
-            self.draw()
+            with self.canvas.together():
+                self.draw()
+
+    def fit(self) -> None:
+        with self.canvas.together():
+            self.canvas.camera.aim_at(lambda: world_box(self.field))
 
     def use_pixel(self, pixel_m: Pair | None) -> None:
-        """Every layer must have the same kind of unit, or napari drops the scale bar's."""
         unit = "um" if pixel_m else "pixel"
         scale = np.multiply(pixel_m, 1e6) if pixel_m else np.ones(2)
-        if unit != self.unit or not np.array_equal(scale, self.scale):
+        if unit != self.unit:
             self.drop(*self.layers)
+        elif not np.array_equal(scale, self.scale):  # Images are moved when next updated.
+            self.drop(*(name for name in self.layers if name not in self._placed))
         self.unit, self.scale = unit, scale
 
     def placement(
-        self, corner: Any = (0, 0), zoom: float = 1, stacked: bool = False
+        self, corner: Any = (0, 0), zoom: Any = 1, stacked: bool = False
     ) -> dict[str, Any]:
         """Keywords for a layer whose first pixel lies at `corner`, in pixels of this view."""
         lead = int(stacked)
@@ -65,52 +97,89 @@ class View:
             "units": (self.unit,) * (2 + lead),
         }
 
-    def add(self, name: str, layer: Layer, select: bool = True) -> Any:
+    def add(self, name: str, layer: Layer, over: str = "") -> Any:
+        """A layer that lies `over` no picture is one itself."""
         layer.name, layer.metadata[OWNER] = name, name
         self.layers[name] = layer
-        if self.on_show:
-            selected = self.viewer.layers.selection.active
+        if over:
+            self.canvas.tiling.over[layer] = self.layers[over]
+        else:
+            self.pictures += [name] * (name not in self.pictures)
+        if self.on_show or self.stays:
             self.canvas.insert(layer)
-            if selected is not None and not select:
-                self.viewer.layers.selection.active = selected
         return layer
 
     def drop(self, *names: str) -> None:
-        for name in names:
-            self._limits_set.pop(name, None)
-            self.canvas.remove(self.layers.pop(name, None))
+        with self.canvas.together():
+            for name in names:
+                self._limits_set.pop(name, None)
+                self._placed.pop(name, None)
+                self.canvas.remove(self.layers.pop(name, None))
 
-    def image(self, name: str, picture: Picture, corner: Any, zoom: float = 1) -> Image:
-        """Create or update a picture's layer. Its contrast follows until the user sets it."""
-        values = picture.values
-        rgb = values.dtype == np.uint8 and values.shape[-1] == 3
-        stacked = values.ndim - rgb == 3
-        placement = self.placement(np.add(corner, picture.corner), zoom, stacked)
-        layer = self.layers.get(name)
-        if layer is not None and layer.data.ndim != values.ndim:
-            self.drop(name)
-        if name not in self.layers:
-            look = {} if rgb else {"colormap": picture.colormap, "contrast_limits": picture.limits}
-            self._limits_set[name] = picture.limits
-            drawing = isinstance(self.viewer.layers.selection.active, Shapes)
-            return self.add(name, Image(values, rgb=rgb, **look, **placement), select=not drawing)
-        layer = self.layers[name]
-        ours = self._limits_set[name]
-        follows = not rgb and np.allclose(layer.contrast_limits, ours, rtol=1e-5, atol=0)
-        for key in ("scale", "translate"):
-            if not np.array_equal(getattr(layer, key), placement[key]):
-                setattr(layer, key, placement[key])
-        if layer.data is not values:
+    def image(
+        self,
+        name: str,
+        picture: Picture,
+        corner: Any = (0, 0),
+        zoom: Any = 1,
+        fleeting: bool = False,
+    ) -> Image:
+        """Create or update a picture's layer. Its contrast follows until the user sets it.
+
+        A `fleeting` picture is copied into the last one, which spares napari most of its work.
+        """
+        values, layer = picture.values, self.layers.get(name)
+        placement = self.placement(np.add(corner, picture.corner), zoom, picture.is_stack)
+        if layer is None or layer.data.ndim != values.ndim:
+            return self._new_image(name, picture, placement)
+        if placement != self._placed[name]:
+            self._placed[name] = placement
+            layer.scale, layer.translate = placement["scale"], placement["translate"]
+        if fleeting and name in self._scratch and layer.data.shape == values.shape:
+            layer.data[...] = values
+            layer.refresh(thumbnail=False, extent=False, highlight=False)
+        elif layer.data is not values:
             layer.data = values
-        if follows and not _close(picture.limits, self._limits_set[name]):
-            self.updating = True
+        (self._scratch.add if fleeting else self._scratch.discard)(name)
+        ours = self._limits_set[name]
+        follows = not layer.rgb and np.allclose(layer.contrast_limits, ours, rtol=1e-5, atol=0)
+        if follows and not _close(picture.limits, ours, 0.08 if fleeting else 0.02):
             layer.contrast_limits = self._limits_set[name] = picture.limits
-            self.updating = False
         return layer
+
+    def _new_image(self, name: str, picture: Picture, placement: dict[str, Any]) -> Image:
+        rgb = picture.is_coloured
+        look = {} if rgb else {"colormap": picture.colormap, "contrast_limits": picture.limits}
+        layer, over = Image(picture.values, rgb=rgb, **look, **placement), self.canvas.tiling.over
+        layer.metadata[UNIT] = picture.unit
+        over.update({one: layer for one, under in over.items() if under is self.layers.get(name)})
+        with self.canvas.together():
+            self.drop(name)
+            self._limits_set[name], self._placed[name] = picture.limits, placement
+            return self.add(name, layer)
+
+    def mark(self, name: str, spots: Real, size: float, over: str) -> None:
+        """Ring some places of a picture."""
+        if name not in self.layers:
+            look = {"face_color": "transparent", "border_color": "#ff5c8a", "border_width": 0.2}
+            rings = Points(spots, size=size, **look, **self.placement())
+            self.add(name, rings, over).editable = False
+        elif not np.array_equal(self.layers[name].data, spots):
+            self.layers[name].data = spots
+
+    def mix(self, pictures: list[Layer]) -> None:
+        """Let pictures that lie on each other, from the top down, show through equally."""
+        if pictures != self._mixed:
+            for layer in self._mixed:
+                layer.opacity = 1.0
+            for beneath, layer in enumerate(reversed(pictures)):
+                layer.opacity = 1 / (beneath + 1)
+            self._mixed = pictures
 
     def slider_step(self, planes: int) -> int:
         """Other layers may make the slider longer than this view's stack."""
-        return min(self.viewer.dims.current_step[0], planes - 1)
+        dims = self.viewer.dims
+        return int(np.clip(round(dims.point[-3]), 0, planes - 1)) if dims.ndim > 2 else 0
 
     def plane_on_show(self, name: str) -> Array:
         values = self.layers[name].data
@@ -121,13 +190,25 @@ class View:
         for name in self._limits_set:
             self._limits_set[name] = tuple(self.layers[name].contrast_limits)
 
-    def fit_if_changed(self, layout: object) -> None:
-        """Zoom to the whole view when its layout is new, and otherwise leave the user's zoom."""
-        if layout != self._placed_with:
-            self._placed_with = layout
-            self.canvas.fit()
+
+def world_box(layer: Layer | None) -> Real | None:
+    """The outer corners of an image's pixels."""
+    if layer is None:
+        return None
+    return layer.extent.world[:, -2:] + np.outer((-0.5, 0.5), layer.scale[-2:])
 
 
-def _close(new: Pair, old: Pair) -> bool:
+def to_world(layer: Layer, points: Any) -> Real:
+    """(row, column) pairs, whatever further axes the layer has."""
+    lead = (0,) * (layer.ndim - 2)
+    return np.array([layer.data_to_world((*lead, *point))[-2:] for point in points])
+
+
+def from_world(layer: Layer, points: Any) -> Real:
+    lead = (0,) * (layer.ndim - 2)
+    return np.array([layer.world_to_data((*lead, *point))[-2:] for point in points])
+
+
+def _close(new: Pair, old: Pair, share: float) -> bool:
     """A change too small to see is not worth a repaint."""
-    return bool(np.allclose(new, old, rtol=0, atol=0.02 * (new[1] - new[0])))
+    return bool(np.allclose(new, old, rtol=0, atol=share * (new[1] - new[0])))

@@ -26,7 +26,7 @@ class Charts(QSplitter):
         self._viewer = bench.viewer
         self._session = bench.session
         self.terms = [self.new_page(chart(bench.viewer)) for chart in (BackgroundChart, DriftChart)]
-        bench.runner.phase_changed.connect(self.join_window)
+        bench.runner.started.connect(self.join_window)
         bench.session.result_changed.connect(self._offer_terms)
         self.tabs.currentChanged.connect(self._draw_term)
 

@@ -2,10 +2,10 @@
 
 from qtpy.QtWidgets import QWidget
 
+from napari_phebie.gui.dock.exporting import ExportButton
 from napari_phebie.gui.dock.status import Status
 from napari_phebie.gui.widgets.controls import Button, ask_to_save, row, stack
 from napari_phebie.gui.workbench import Workbench
-from napari_phebie.run.checkpoints import Checkpoint
 
 
 class Footer(QWidget):
@@ -21,10 +21,12 @@ class Footer(QWidget):
         self.save = Button(
             "Save…", "Save the result, with its settings and supports, as one file.", self._save
         )
+        self.export = ExportButton(bench)
         self.run.setStyleSheet(
             "QPushButton:enabled { background: #1f7ae0; color: white; font-weight: bold; }"
         )
-        stack(self, self.status, row(self.run, self.pause, self.stop, self.more, self.save))
+        solving = row(self.run, self.pause, self.stop, self.more)
+        stack(self, self.status, solving, row(self.save, self.export))
         bench.session.result_changed.connect(self._update)
         bench.changed.connect(self._update)
         self.status.say("Open a scan, or try the sample.")
@@ -39,17 +41,13 @@ class Footer(QWidget):
         self.stop.disable_because("" if busy and phase != "stopping" else "Nothing is running.")
         self.more.disable_because(busy or bench.why_not_this_scans)
         self.save.disable_because(bench.why_no_result)
+        self.export.disable_because(bench.why_no_result or busy)
 
     def _save(self) -> None:
         session = self._bench.session
-        entry = session.runs.selected
-        result = entry.result if entry else session.result
-        if result is None:
+        keeper = session.runs.selected or session.result
+        if keeper is None:
             return
         path = ask_to_save(self, "Save the result", session.suggested_path("_result.cxi"))
-        if path and self._bench.attempt(lambda: result.save(path)):
+        if path and self._bench.attempt(lambda: keeper.save(path)):
             session.say(f"Saved {path.name}.")
-            if entry:
-                entry.saved_as = path
-            if checkpoint := Checkpoint.for_scan(result.scan_path):
-                checkpoint.discard_if_it_holds(result)

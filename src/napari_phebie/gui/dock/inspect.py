@@ -8,8 +8,6 @@ from magicgui.widgets import CheckBox
 from napari_phebie.analysis.focus import Caustic, through_focus, why_no_focus
 from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.state.run_list import KeptRun
-from napari_phebie.gui.views.focus_view import FocusView
-from napari_phebie.gui.views.overlays import PositionOverlays, Profile
 from napari_phebie.gui.widgets.controls import Button, Fold, row
 from napari_phebie.gui.widgets.forms import Form, names_in
 from napari_phebie.gui.widgets.plots import Curve, Plot
@@ -23,15 +21,12 @@ from napari_phebie.run.resolution import resolution_of
 class InspectFold(Fold):
     def __init__(self, bench: Workbench, charts: Charts) -> None:
         self._bench, self._charts, session = bench, charts, bench.session
-        self._overlays = PositionOverlays(bench.result_view, session)
-        self._profile = Profile(bench.result_view)
-        self._focus_view = FocusView(bench.canvas)
         self._charted: Resolution | None = None
         self.form = Form(session.look, names_in(Look, "Look"), self._change_look, bench.warn)
         hint = "Yellow fits worst. Click a position to see its frame."
         self.misfits = CheckBox(text="Colour positions by misfit", tooltip=hint)
         self.profile = Button(
-            "Line profile", "Drag a line across the object or the probe.", self._profile.start
+            "Line profile", "Drag a line across the object or the probe.", bench.profile.start
         )
         self.focus = Button(
             "Focus", "Propagate the probe: where its focus is, and how wide.", self._find_focus
@@ -44,7 +39,8 @@ class InspectFold(Fold):
         self.profile_plots = [Plot(bench.viewer, ""), Plot(bench.viewer, "")]
         self._profile_page = charts.new_page(row(*self.profile_plots))
         self.ring_plot = charts.new_page(Plot(bench.viewer, ""))
-        self._profile.measured.connect(self._plot_profile)
+        bench.profile.measured.connect(self._plot_profile)
+        bench.profile.discarded.connect(lambda: charts.put_away(self._profile_page))
         self.misfits.changed.connect(self._toggle_misfits)
         session.look_changed.connect(self._show_look)
         session.result_changed.connect(self._update)
@@ -64,7 +60,7 @@ class InspectFold(Fold):
         self.form.show_values(self._bench.session.look)
 
     def _toggle_misfits(self) -> None:
-        self._overlays.show_misfits = self.misfits.value
+        self._bench.overlays.show_misfits = self.misfits.value
         self._bench.canvas.show(self._bench.result_view)
 
     def _plot_profile(self, distance: Array, amplitude: Array, phase: Array, unit: str) -> None:
@@ -80,8 +76,9 @@ class InspectFold(Fold):
         assert result is not None
 
         def done(caustic: Caustic) -> None:
-            self._focus_view.show_caustic(caustic, result.pixel_m)
-            self._bench.session.say(str(caustic))
+            if self._bench.session.result is result:
+                self._bench.focus_view.show_caustic(caustic, result)
+                self._bench.session.say(str(caustic))
 
         self._bench.start_task(lambda _: through_focus(result), done)
 

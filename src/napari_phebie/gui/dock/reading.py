@@ -5,7 +5,7 @@ from napari_phebie.gui.widgets.dataset_picker import DatasetPicker
 from napari_phebie.gui.widgets.forms import names_in
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.io.containers import open_tree
-from napari_phebie.io.formats.generic import Choice, likely_choice
+from napari_phebie.io.formats.generic import Choice, likely_choice, unstated
 from napari_phebie.loading.presets import presets_folder, save_preset
 from napari_phebie.model.settings import Settings
 
@@ -43,12 +43,13 @@ class PositionsFold(Fold):
             return
         with open_tree(path) as tree:
             entries = list(tree.entries())
-        choice = Choice(**session.settings.pick(Choice._fields))
-        if not (choice.frames_dataset and choice.x_dataset):
-            choice = likely_choice(entries, choice.frames_dataset)
-        self.picker = DatasetPicker(
-            self, path.name, entries, choice, lambda picked: session.change(**picked._asdict())
-        )
+            choice = Choice(**session.settings.pick(Choice._fields))
+            if not (choice.frames_dataset and choice.x_dataset):
+                choice = likely_choice(entries, choice.frames_dataset)
+            is_open = session.scan is not None and session.scan.path == path
+            lacking = () if is_open else unstated(tree, entries, choice)
+        settings = session.settings.replace(**choice._asdict())
+        self.picker = DatasetPicker(self, path.name, entries, settings, lacking, session.adopt)
         self.picker.open()
 
     def _save_preset(self) -> None:

@@ -1,14 +1,14 @@
-"""Step 4: what the run says of itself, and what can be done with its result."""
+"""Step 4: what can be done with a result, and what the run chose."""
 
 from time import monotonic
 
 from napari_phebie.analysis.errors import Errors, errors_from_truth
 from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.dock.inspect import InspectFold
-from napari_phebie.gui.dock.keep import KeepFold
 from napari_phebie.gui.dock.runs import RunsFold
 from napari_phebie.gui.dock.status import with_labels
-from napari_phebie.gui.widgets.controls import Section, Text
+from napari_phebie.gui.dock.verdict import Verdict
+from napari_phebie.gui.widgets.controls import Fold, Section, Text
 from napari_phebie.gui.workbench import Workbench
 
 _JUDGE_EVERY_S = 1.0  # Registration takes time from the solver.
@@ -20,20 +20,21 @@ class ResultsSection(Section):
         self._bench = bench
         self._judge = bench.new_job(interrupts=False)
         self._judged = 0.0
-        self.verdict, self.errors = Text(), Text()
+        self.verdict = Verdict(bench)
+        """The dock keeps it in sight."""
+        self.errors, self.resolution, self.notes = Text(), Text(), Text()
         self.inspect = InspectFold(bench, charts)
-        self.runs, self.keep = RunsFold(bench), KeepFold(bench)
-        self.add(self.errors, self.verdict, self.inspect, self.runs, self.keep)
+        self.runs = RunsFold(bench)
+        chosen = Fold("What the run chose", self.notes)
+        self.add(self.errors, self.resolution, self.inspect, self.runs, chosen)
         bench.session.result_changed.connect(self._describe)
         self._describe()
 
     def _describe(self) -> None:
         session = self._bench.session
         result, truth = session.result, session.scan.truth if session.scan else None
-        lines = (*result.verdict, *result.notes) if result else ()
-        if result and result.resolution:
-            lines = (str(result.resolution), *lines)
-        self.verdict.show_text(with_labels("\n".join(lines)))
+        self.resolution.show_text(str(result.resolution or "") if result else "")
+        self.notes.show_text(with_labels("\n".join(result.notes if result else ())) or "Nothing.")
         if result is None or truth is None or not session.result_fits_scan:
             self._judge.cancel()
             self.errors.show_text("")

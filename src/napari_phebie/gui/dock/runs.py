@@ -1,7 +1,14 @@
 """The list of runs, and the slider through one run's snapshots."""
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QListWidget, QListWidgetItem, QSlider
+from qtpy.QtCore import QModelIndex, Qt
+from qtpy.QtWidgets import (
+    QLabel,
+    QLineEdit,
+    QListWidget,
+    QListWidgetItem,
+    QSlider,
+    QStyledItemDelegate,
+)
 
 from napari_phebie.gui.state.run_list import KeptRun
 from napari_phebie.gui.widgets.controls import Button, Fold, row
@@ -9,17 +16,32 @@ from napari_phebie.gui.widgets.forms import tooltip
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.settings.text import describe_changes
 
+_THEN = " · "
+
+
+class _NameEditor(QStyledItemDelegate):
+    """Of an item's text, only the run's name is edited."""
+
+    def setEditorData(self, editor: QLineEdit, index: QModelIndex) -> None:  # noqa: N802
+        editor.setText(index.data(Qt.ItemDataRole.UserRole))
+
 
 class RunsFold(Fold):
     def __init__(self, bench: Workbench) -> None:
         self._bench, self._runs = bench, bench.session.runs
         self.list = QListWidget()
-        self.list.setFixedHeight(96)
+        self.list.setFixedHeight(130)
+        self.list.setItemDelegate(_NameEditor(self.list))
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         hint = "Click a run to show it; Continue then carries on from it."
         self.list.setToolTip(tooltip(f"{hint} Tick it to overlay its curve."))
         hint = "Give the selected run a name."
         self.rename = Button("Rename", hint, lambda: self.list.editItem(self.list.currentItem()))
-        self.delete = Button("Delete", "Forget the selected run. A saved file stays.", self._delete)
+        self.delete = Button(
+            "Delete",
+            "Take the selected run off the list. Recover still offers it, if it was never saved.",
+            self._delete,
+        )
         self.slider, self._iteration = QSlider(Qt.Orientation.Horizontal), QLabel()
         self.slider.setToolTip(tooltip("Look back at earlier iterations of the selected run."))
         looking_back = row(self.slider, self._iteration)
@@ -39,13 +61,13 @@ class RunsFold(Fold):
             self.list.takeItem(0)
         for index, entry in enumerate(entries):
             item = self.list.item(index) or QListWidgetItem(self.list)
-            item.setText(entry.name)
+            item.setText(f"{entry.name}{_THEN}{entry.description}")
+            item.setData(Qt.ItemDataRole.UserRole, entry.name)
             flags = Qt.ItemFlag
             item.setFlags(item.flags() | flags.ItemIsEditable | flags.ItemIsUserCheckable)
             item.setCheckState(Qt.CheckState.Checked if entry.overlaid else Qt.CheckState.Unchecked)
-            scan = entry.result.scan_path.name if entry.result.scan_path else "A simulated scan"
             changes = describe_changes(entry.result.settings)
-            item.setToolTip(tooltip(f"{scan}. {entry.result.outcome}") + tooltip(changes))
+            item.setToolTip(tooltip(entry.result.outcome) + tooltip(changes))
         self.list.blockSignals(False)
         self._highlight()
         last = len(self._earlier(selected))
@@ -77,7 +99,7 @@ class RunsFold(Fold):
 
     def _edit(self, item: QListWidgetItem) -> None:
         entry = self._runs.entries[self.list.row(item)]
-        entry.name = item.text().strip() or entry.name
+        entry.name = item.text().removesuffix(_THEN + entry.description).strip() or entry.name
         entry.overlaid = item.checkState() == Qt.CheckState.Checked
         self._runs.changed.emit()
         if self._bench.session.snapshot is not None:  # The slider is back at the end.
@@ -87,6 +109,7 @@ class RunsFold(Fold):
         if self._runs.selected:
             self._runs.delete(self._runs.selected)
             self._bench.session.show(None)
+            self._bench.recovery.look()
 
     def _earlier(self, entry: KeptRun | None) -> list[int]:
         if entry is None:

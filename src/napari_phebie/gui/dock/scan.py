@@ -3,38 +3,36 @@
 from collections.abc import Callable
 from functools import partial
 
-from psygnal import Signal
-from qtpy.QtWidgets import QWidget
-
 from napari_phebie.analysis.beam import overlap
+from napari_phebie.gui.dock.lasting import open_by_title
 from napari_phebie.gui.dock.prepare import PrepareFold
 from napari_phebie.gui.dock.reading import PositionsFold
 from napari_phebie.gui.dock.status import with_labels
+from napari_phebie.gui.tasks.recovery import describe
 from napari_phebie.gui.widgets.controls import (
     Button,
     Fold,
+    MenuButton,
     Section,
     Text,
     ask_for_folder,
     ask_to_open,
     ask_to_save,
-    menu_button,
     row,
 )
 from napari_phebie.gui.widgets.forms import names_in
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.io.settings_files import read_settings, write_settings
 from napari_phebie.loading.samples import sample_path
+from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.applicability import unused_settings
 from napari_phebie.report.summary import describe_scan
+from napari_phebie.run.unsaved import BUDGET_BYTES
 
 
 class ScanSection(Section):
-    asked = Signal(QWidget)
-    """The field that now needs an answer."""
-
     def __init__(self, bench: Workbench) -> None:
         super().__init__("1  Scan")
         self._bench, loader = bench, bench.loader
@@ -50,24 +48,24 @@ class ScanSection(Section):
             "Save settings…": self._save_settings,
         }
         for name in ("Simulate", "Compare", "Batch"):
-            others[f"{name}…"] = partial(self._open_panel, name)
-        self.more = menu_button("More", others)
+            others[f"{name}…"] = partial(open_by_title, bench.viewer, name)
+        self.more = MenuButton("More", "Folders, settings files and further tools.", others.items)
         self.locate = Button(
             "Locate scan…", "Point to the scan that this result came from.", self._locate
         )
-        self.recover = Button(
-            "", "This scan has a run that was never saved. Bring it back.", bench.recover
-        )
+        hint = f"Runs that were never saved. The newest {BUDGET_BYTES / 1e9:g} GB of them are kept."
+        self.recover = MenuButton("Recover", hint, self._unsaved_runs)
         self.summary, self._waiting = Text(), Text()
-        geometry = bench.form(names_in(Settings, "Geometry"))
+        self._geometry = geometry = bench.form(names_in(Settings, "Geometry"))
         self.positions, self.prepare = PositionsFold(bench), PrepareFold(bench)
         self._folds = {
             geometry: Fold("Geometry", geometry),
             self.positions.form: self.positions,
             self.prepare.form: self.prepare,
         }
-        self.add(row(self.open, self.sample, self.more), self.summary, self.locate, self.recover)
-        self.add(self._waiting, *self._folds.values())
+        self.openers = row(self.open, self.sample, self.recover, self.more)
+        """The dock keeps these in sight."""
+        self.add(self.summary, self.locate, self._waiting, *self._folds.values())
         bench.changed.connect(self._update)
         bench.first_guess.changed.connect(self._update)
         bench.recovery.changed.connect(self._update)
@@ -83,10 +81,11 @@ class ScanSection(Section):
         if path := ask_for_folder(self, title, self._bench.session.folder):
             self._bench.loader.open(path)
 
-    def _open_panel(self, name: str) -> None:
-        frame, _ = self._bench.viewer.window.add_plugin_dock_widget("napari-phebie", name)
-        frame.show()
-        frame.raise_()
+    def _unsaved_runs(self) -> list[tuple[str, Callable[[], None]]]:
+        bench = self._bench
+        return [
+            (describe(one), partial(bench.loader.recover, one)) for one in bench.recovery.offers
+        ]
 
     def _load_settings(self) -> None:
         session = self._bench.session
@@ -115,9 +114,8 @@ class ScanSection(Section):
         if "frames_dataset" in needs:
             self.positions.pick_arrays()
         for form, fold in self._folds.items():
-            if wanted := [name for name in needs if name in form.widgets]:
+            if set(needs) & set(form.widgets):
                 fold.expand()
-                self.asked.emit(form.widgets[wanted[0]].native)
                 break
 
     def _update(self) -> None:
@@ -128,9 +126,11 @@ class ScanSection(Section):
             f"The settings below are for {waiting.name}, which is not open yet." if waiting else ""
         )
         self.locate.setVisible(loader.orphan is not None)
-        self.recover.setVisible(bench.recovery.offer is not None and not bench.why_busy)
-        if offer := bench.recovery.offer:
-            self.recover.setText(f"Recover unsaved run ({offer.iterations} iterations)")
+        unsaved = len(bench.recovery.offers)
+        self.recover.setText(f"Recover ({unsaved})")
+        self.recover.setVisible(bool(unsaved))
+        self.recover.disable_because(bench.why_busy)
+        self._geometry.show_unset(_geometry_of_file(None if waiting else scan, loader.needs))
         locked = "A run is under way. Stop it first." if bench.runner.phase != "idle" else ""
         if scan is not None and loader.path is None:
             locked = "A simulated scan has no file to read again. Save it as CXI, and open that."
@@ -150,3 +150,23 @@ class ScanSection(Section):
                 lines.append(f"Overlap about {overlap(guess.probe, scan.step_px):.0%}")
             lines += map(with_labels, scan.notes if scan else ())
             self.summary.show_text("\n".join(lines))
+
+
+def _geometry_of_file(scan: Scan | None, needs: tuple[str, ...]) -> dict[str, str]:
+    """What an empty field stands for. Of a file that is not open, only what it lacks is known."""
+    known, binning = (scan.geometry, scan.settings.binning) if scan else (Geometry(), 1)
+    stated = {
+        "energy_kev": known.energy_ev and known.energy_ev / 1e3,
+        "wavelength_nm": known.wavelength_m and known.wavelength_m * 1e9,
+        "distance_m": known.distance_m,
+        "detector_pixel_um": known.detector_pixel_m and known.detector_pixel_m[1] * 1e6 / binning,
+    }
+    typed = scan is not None and bool(scan.settings.energy_kev or scan.settings.wavelength_nm)
+    hints = dict.fromkeys(stated, "not in the file" if scan else "")
+    for name, value in stated.items():
+        if value:
+            derived = typed and name in ("energy_kev", "wavelength_nm")
+            hints[name] = f"{value:.5g}" + ", from the file" * (not derived)
+        elif name in needs:
+            hints[name] = "needed: not in the file"
+    return hints

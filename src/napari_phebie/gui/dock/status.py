@@ -7,7 +7,7 @@ from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.text import with_names_spelled
 
-_STRIPES = {"info": "#35c0ed", "warning": "#e3b617", "error": "#e0555b"}
+STRIPES = {"info": "#35c0ed", "warning": "#e3b617", "error": "#e0555b"}
 _LABELS = {name: f"“{one.label.removeprefix('or ')}”" for name, one in Settings.describe().items()}
 
 
@@ -35,11 +35,14 @@ class Status(QWidget):
 
     def say(self, text: str, level: str = "info") -> None:
         self.message.show_text(with_labels(text))
-        self.message.setStyleSheet(f"border-left: 3px solid {_STRIPES[level]}; padding-left: 4px;")
+        self.message.setStyleSheet(f"border: 1px solid {STRIPES[level]}; padding: 2px;")
 
     def _show_progress(self, activity: str, fraction: float) -> None:
         self.activity.show_text(activity)
+        # Left to itself it would repaint the whole window at once, within the caller's turn.
+        self.progress.setUpdatesEnabled(False)
         self.progress.setValue(round(1000 * fraction))
+        self.progress.setUpdatesEnabled(True)
 
     def _clear_if_idle(self) -> None:
         if not self._bench.why_busy:

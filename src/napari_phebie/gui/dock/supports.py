@@ -1,10 +1,13 @@
 """Step 2: draw what is known of probe and object."""
 
+from typing import Any
+
 from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtCore import Qt
 from superqt import QLabeledDoubleRangeSlider
 
 from napari_phebie.analysis.beam import suggested_support
+from napari_phebie.gui.dock.adopting import AdoptButton
 from napari_phebie.gui.widgets.controls import Button, Fold, Section, row
 from napari_phebie.gui.widgets.forms import names_in, tooltip
 from napari_phebie.gui.workbench import Workbench
@@ -36,6 +39,9 @@ class SupportsSection(Section):
             text="Cut holes", tooltip="Shapes drawn while this is on are taken out of the support."
         )
         self.clear = Button("Clear", "Remove both supports.", self._clear)
+        self.undo = Button("Undo", "Take back the last change of the supports.", self._undo)
+        self._earlier: list[dict[str, Any]] = []
+        self.adopt = AdoptButton(bench)
         hint = "Draw an ellipse around the present probe, for you to adjust."
         self.suggest = Button("Suggest probe support", hint, self._suggest)
         for widget in (self.tool, self.holes):
@@ -54,20 +60,23 @@ class SupportsSection(Section):
         self._form = bench.form(n for n in names_in(Settings, "Constraints") if n != bounds.name)
         parts = (self.suggest, self._form, self.bounded.native, self.bounds)
         self.fold = Fold("More constraints", *parts)
-        self.tools = row(self.tool.native, self.holes.native, self.clear)
-        self.add(row(self.draw_probe, self.draw_object), self.tools, self.fold)
+        self.tools = row(self.tool.native, self.holes.native, self.clear, self.undo)
+        self.add(row(self.draw_probe, self.draw_object), self.tools, self.adopt, self.adopt.unused)
+        self.add(self.fold)
+        bench.session.settings_changed.connect(self._remember)
+        bench.session.scan_changed.connect(self._forget)
         bench.first_guess.changed.connect(self._update)
         bench.changed.connect(self._update)
         self._showing = False
         self._update()
 
     def _draw(self, field: str) -> None:
-        self._bench.result_view.start_drawing(field, self.tool.value, self.holes.value)
         picture = field.removesuffix("_support")
         self._bench.session.say(
             f"Draw on the {picture}'s picture. To move a shape, use the arrow in the layer "
             "controls."
         )
+        self._bench.result_view.start_drawing(field, self.tool.value, self.holes.value)
 
     def _probe(self) -> Array | None:
         source = self._bench.session.result or self._bench.first_guess.found
@@ -76,9 +85,8 @@ class SupportsSection(Section):
     def _suggest(self) -> None:
         if (probe := self._probe()) is not None:
             self._bench.session.change(probe_support=(suggested_support(probe),))
-            self._bench.result_view.start_drawing("probe_support", self.tool.value)
-            self._bench.result_view.drawings["probe_support"].layer.mode = "select"
             self._bench.session.say("Drag the ellipse, or its corners, to adjust it.")
+            self._bench.result_view.start_drawing("probe_support", "select")
 
     def _change_tool(self) -> None:
         for field in SUPPORTS:
@@ -88,10 +96,30 @@ class SupportsSection(Section):
                 drawing.start(self.tool.value, self.holes.value)
 
     def _clear(self) -> None:
-        for field in SUPPORTS:
-            self._bench.result_view.drawings[field].discard()
-        self._bench.result_view.show_whole()
-        self._bench.session.say("No supports. Press Run.")
+        view = self._bench.result_view
+        with view.canvas.together():
+            self._bench.session.change(**dict.fromkeys(SUPPORTS, ()))
+            for field in SUPPORTS:
+                view.drawings[field].discard()
+            view.show_whole()
+        self._bench.session.say("No supports. Undo brings them back.")
+
+    def _remember(self, old: Settings, new: Settings) -> None:
+        if old.pick(SUPPORTS) != new.pick(SUPPORTS):
+            self._earlier.append(old.pick(SUPPORTS))
+            self._update()
+
+    def _forget(self) -> None:
+        """They were drawn on other pixels."""
+        self._earlier.clear()
+        self._update()
+
+    def _undo(self) -> None:
+        *older, last = self._earlier
+        self._bench.session.change(**last)
+        self._earlier = older
+        self._update()
+        self._bench.session.say("The supports are as they were.")
 
     def _set_bounds(self) -> None:
         if not self._showing:
@@ -108,6 +136,7 @@ class SupportsSection(Section):
         self.clear.disable_because(
             "" if any(settings.pick(SUPPORTS).values()) else "Nothing is drawn."
         )
+        self.undo.disable_because("" if self._earlier else "The supports have not changed.")
         self._form.explain_disabled(unused_settings(settings))
         self._showing = True
         self.bounded.value = settings.object_bounds is not None

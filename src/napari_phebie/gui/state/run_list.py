@@ -1,12 +1,14 @@
 """The runs made or opened so far, with snapshots of each under one memory cap."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 from psygnal import Signal
 
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.result import Result
+from napari_phebie.run.unsaved import Copy
 
 SNAPSHOT_BYTES = 200_000_000
 _MOST_SNAPSHOTS_A_RUN = 64
@@ -41,6 +43,22 @@ class KeptRun:
     snapshots: Snapshots = field(default_factory=Snapshots)
     saved_as: Path | None = None
     overlaid: bool = False
+    copy: Copy | None = None
+    """For recovery, until it is saved."""
+    ended: datetime = field(default_factory=lambda: datetime.now().astimezone())
+
+    @property
+    def description(self) -> str:
+        result, last = self.result, self.result.last_record
+        scan = result.scan_path.name if result.scan_path else "Simulated"
+        fit = f"misfit {last['misfit']:.3g} in {last['seconds']:.0f} s" if last else "no fit"
+        return f"{scan}\n{result.settings.solver}, {fit}, at {self.ended:%H:%M}"
+
+    def save(self, path: Path) -> None:
+        self.result.save(path)
+        self.saved_as = path
+        if self.copy:
+            self.copy.discard()
 
 
 class RunList:
@@ -51,10 +69,16 @@ class RunList:
         self.selected: KeptRun | None = None
         self._made = 0
 
-    def keep(self, result: Result, snapshots: Snapshots | None = None, name: str = "") -> KeptRun:
+    def keep(
+        self,
+        result: Result,
+        snapshots: Snapshots | None = None,
+        name: str = "",
+        copy: Copy | None = None,
+    ) -> KeptRun:
         self._made += 1
-        name = name or f"{self._made}: {result.settings.solver}"
-        entry = KeptRun(name, result, snapshots or Snapshots())
+        name = name or f"Run {self._made}"
+        entry = KeptRun(name, result, snapshots or Snapshots(), copy=copy)
         self.entries.append(entry)
         # Half of the cap is left for the next run. Results themselves are never dropped.
         for old in self.entries:

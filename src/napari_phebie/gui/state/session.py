@@ -20,13 +20,15 @@ class Session:
     """Old and new."""
     scan_changed = Signal()
     result_changed = Signal()
+    picture_changed = Signal()
+    """With each change of the result, and also between those in a run."""
     look_changed = Signal()
     frame_changed = Signal()
     said = Signal(str, str)
 
     def __init__(self) -> None:
         self.settings = Settings()
-        self.look = Look()
+        self.look = Look.for_the_eye()
         self.scan: Scan | None = None
         self.result: Result | None = None
         """The one on show; it changes all through a run."""
@@ -76,11 +78,14 @@ class Session:
         self.frame = min(self.frame, len(scan) - 1) if scan else 0
         self.runs.select(None)
         self.scan_changed.emit()
+        self.picture_changed.emit()
         self.result_changed.emit()
 
-    def show(self, result: Result | None, live: bool = False) -> None:
+    def show(self, result: Result | None, live: bool = False, only_picture: bool = False) -> None:
         self.result, self.snapshot, self.live = result, None, live
-        self.result_changed.emit()
+        self.picture_changed.emit()
+        if not only_picture:
+            self.result_changed.emit()
 
     def look_back(self, snapshot: Estimate | None) -> None:
         self.snapshot = snapshot

@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from threadpoolctl import threadpool_limits
 
 _NICENESS = 8
+_SWITCH_S = 3e-4
+"""A solver wants the GIL many times an iteration, and by default waits 5 ms for it each time."""
 _holders: set[object] = set()
 _limit = ExitStack()
 
@@ -17,17 +19,19 @@ def lower_priority() -> None:
         os.nice(max(0, _NICENESS - os.nice(0)))
 
 
-def hold_blas(holder: object) -> None:
-    """To one thread, or after any product its threads would spin on the solver's cores.
+def share_cores(holder: object) -> None:
+    """Hand the GIL over often, and hold BLAS to one thread, or it spins on the solver's cores.
 
     Only from the GUI thread, since threadpoolctl heeds only one.
     """
     if not _holders:
         _limit.enter_context(threadpool_limits(1, "blas"))
+        _limit.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_S)
     _holders.add(holder)
 
 
-def release_blas(holder: object) -> None:
+def stop_sharing(holder: object) -> None:
     _holders.discard(holder)
     if not _holders:
         _limit.close()

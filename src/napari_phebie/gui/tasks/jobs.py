@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_phebie.gui.tasks.courtesy import hold_blas, lower_priority, release_blas
+from napari_phebie.gui.tasks.courtesy import lower_priority, share_cores, stop_sharing
 from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.progress import Progress
 
@@ -84,18 +84,18 @@ class Job(QObject):
     def abandon(self) -> None:
         """The window is going, so there will be no more polls."""
         self.cancel()
-        release_blas(self)
+        stop_sharing(self)
 
     def _start_waiting(self) -> None:
         request, self._waiting = self._waiting, None
         self._thread = request and _Thread(request, self._heavy)
         if self._thread:
             if self._heavy:
-                hold_blas(self)
+                share_cores(self)
             self._thread.start()
             self._timer.start()
         else:
-            release_blas(self)
+            stop_sharing(self)
             self._timer.stop()
 
     def _poll(self) -> None:

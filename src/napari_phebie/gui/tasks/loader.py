@@ -21,6 +21,7 @@ from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SUPPORTS, Effect, LoadingSettings, Settings
 from napari_phebie.prepare.positions import check_scale
 from napari_phebie.report.series import Series, load_series, results_in
+from napari_phebie.run.unsaved import Copy, Unsaved
 
 _SETTLE_MS = 250
 
@@ -82,6 +83,15 @@ class Loader(QObject):
                 self._message = f"Read with the preset {preset[0]}. Press Run."
                 carried = carried.replace(**preset[1].pick(PRESET_FIELDS))
             return self._load(path, carried, progress, is_new=True)
+
+        self._start(work)
+
+    def recover(self, run: Unsaved) -> None:
+        def work(progress: Progress) -> partial[None]:
+            result = load_result(run.path)
+            return partial(
+                self._take_recovered, result, _scan_of(result, None, None, progress), run
+            )
 
         self._start(work)
 
@@ -195,6 +205,11 @@ class Loader(QObject):
     def _take_result(self, result: Result, scan: Scan | str, path: Path) -> None:
         entry = self._session.runs.keep(result, name=path.stem)
         entry.saved_as = path
+        self._show(entry, scan)
+
+    def _take_recovered(self, result: Result, scan: Scan | str, run: Unsaved) -> None:
+        entry = self._session.runs.keep(result, name="Recovered", copy=Copy(run.path))
+        entry.ended = run.written
         self._show(entry, scan)
 
     def _show(self, entry: KeptRun, scan: Scan | str) -> None:

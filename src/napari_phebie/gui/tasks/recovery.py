@@ -1,46 +1,40 @@
-"""Offers the run that a crash or a closed window left behind on the open scan."""
-
-from pathlib import Path
+"""Offers the runs that a crash or a closed window left behind."""
 
 from psygnal import Signal
 
-from napari_phebie.gui.state.run_list import KeptRun
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.jobs import Job
-from napari_phebie.model.result import Result
-from napari_phebie.run.checkpoints import Checkpoint
+from napari_phebie.run.unsaved import Unsaved, unsaved_runs
 
 
 class Recovery:
-    """The offer is read into memory at once, since the next run replaces the checkpoint."""
-
     changed = Signal()
 
     def __init__(self, session: Session, job: Job) -> None:
         self._session, self._job = session, job
-        self._path: Path | None = None
-        self._found: dict[Path, Result] = {}
-        session.scan_changed.connect(self._look)
+        self._found: list[Unsaved] = []
+        session.scan_changed.connect(self.look)
+        self.look()
 
     @property
-    def offer(self) -> Result | None:
-        return self._found.get(self._path) if self._path else None
+    def offers(self) -> list[Unsaved]:
+        """The open scan's first, and then the newest. Those in the list of runs need no offer."""
+        session = self._session
+        listed = {entry.copy.path for entry in session.runs.entries if entry.copy}
+        offers = [one for one in self._found if one.path not in listed]
+        return sorted(
+            offers, key=lambda one: not (session.scan and one.scan_path == session.scan.path)
+        )
 
-    def accept(self) -> KeptRun:
-        assert self._path is not None
-        return self._session.runs.keep(self._found.pop(self._path), name="Recovered")
+    def look(self) -> None:
+        if not self._session.live:  # The run's own copy would be offered.
+            self._job.start(lambda _: unsaved_runs(), self._take)
 
-    def _look(self) -> None:
-        scan, before = self._session.scan, self._path
-        self._path = path = scan.path if scan else None
-        checkpoint = Checkpoint.for_scan(path)
-        if path is None or checkpoint is None or path == before or path in self._found:
-            return
+    def _take(self, found: list[Unsaved]) -> None:
+        self._found = found
+        self.changed.emit()
 
-        def done(saved: Result | None) -> None:
-            listed = (entry.result for entry in self._session.runs.entries)
-            if saved is not None and not any(map(saved.is_same_run, listed)):
-                self._found[path] = saved
-                self.changed.emit()
 
-        self._job.start(lambda _: checkpoint.load(), done)
+def describe(run: Unsaved) -> str:
+    scan = run.scan_path.name if run.scan_path else "A simulated scan"
+    return f"{scan}, {run.written:%a %d %b %H:%M:%S}, {run.iterations} iterations"

@@ -4,7 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 from typing import Literal
 
@@ -13,7 +13,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_phebie.gui.state.run_list import KeptRun, Snapshots
 from napari_phebie.gui.state.session import Session
-from napari_phebie.gui.tasks.courtesy import hold_blas, lower_priority, release_blas
+from napari_phebie.gui.tasks.courtesy import lower_priority, share_cores, stop_sharing
 from napari_phebie.gui.tasks.heap import frozen_heap
 from napari_phebie.gui.tasks.jobs import explain
 from napari_phebie.initialise.start import Start
@@ -22,15 +22,17 @@ from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.physics.priors import Priors
-from napari_phebie.run.checkpoints import Checkpoint
 from napari_phebie.run.planning import plan_run
 from napari_phebie.run.precompile import wait_until_compiled
 from napari_phebie.run.reconstruction import Run
+from napari_phebie.run.unsaved import Copy
 
 Phase = Literal["idle", "running", "paused", "stopping"]
 
+_RUNNING = "Running. Supports can be drawn or moved while it runs."
 _TICK_MS = 30
-_PAINTING_SHARE = 0.17
+_CHARTS_EVERY_S = 1.0
+_PAINTING_SHARE = 0.33
 """The most of its time that the GUI thread should spend showing a run."""
 
 
@@ -44,7 +46,7 @@ class _Task:
         self._make_run = partial(Run, previous=previous, start=start)
         self.run: Run | None = None
         self.edits: deque[Settings] = deque(maxlen=1)
-        self.checkpoint = Checkpoint.for_scan(scan.path)
+        self.copy = Copy.new()
         self.snapshots = Snapshots()
         self.paused = self.stopping = False
         self.preparing = ("Starting", 0.0)
@@ -72,10 +74,9 @@ class _Task:
             with frozen_heap(), closing(run.states(self._report)) as states:
                 for state in states:
                     self.snapshots.offer(state.iterations, state.estimate)
-                    if self.checkpoint:
-                        self.checkpoint.save_if_due(run)
-                    while self.paused and not self._must_stop:
-                        time.sleep(0.02)
+                    if self.copy:
+                        self.copy.save_if_due(run)
+                    self._hold_while_paused()
                     if self._must_stop:
                         break
                     if self.edits:
@@ -98,15 +99,19 @@ class _Task:
             if not (run.history or run.state.ending == "diverged"):
                 return
             self.result = run.result()
-            if self.checkpoint and run.settings.checkpoint_seconds:
-                with suppress(PhebieError):  # The result is still in the window.
-                    self.checkpoint.save(self.result)
+            if self.copy:
+                self.copy.keep(self.result)
+
+    def _hold_while_paused(self) -> None:
+        while self.paused and not self._must_stop:
+            time.sleep(0.02)
 
     @property
     def _must_stop(self) -> bool:
         return self.stopping or not threading.main_thread().is_alive()
 
     def _report(self, activity: str, fraction: float) -> None:
+        self._hold_while_paused()
         if self._must_stop:
             raise CancelledError("Stopped.")
         self.preparing = (activity, fraction)
@@ -126,6 +131,7 @@ class Runner(QObject):
     """The solver overwrites one slot and a timer reads it, so there is never a backlog."""
 
     phase_changed = Signal()
+    started = Signal()
     progressed = Signal(str, float)
     ended = Signal(Run)
 
@@ -136,7 +142,7 @@ class Runner(QObject):
         self._shown: object = None
         self._selected_before: KeptRun | None = None
         self._finds_orientation = False
-        self._published = (0.0, 0.0)
+        self._published, self._charted = (0.0, 0.0), 0.0
         self._timer = QTimer(self)
         self._timer.setInterval(_TICK_MS)
         self._timer.timeout.connect(self._tick)
@@ -157,7 +163,7 @@ class Runner(QObject):
         self._task = _Task(session.scan, session.settings_for_scan, previous, first_guess)
         self._shown, self._first = None, previous.iterations if previous else 0
         self._finds_orientation = bool(session.settings.find_orientation) and not continuing
-        hold_blas(self)
+        share_cores(self)
         self._steps = self._task.watch()
         watching = _Named(_yield_from, self._steps)
         self._worker = create_worker(watching, _start_thread=False, _ignore_errors=True)
@@ -165,14 +171,17 @@ class Runner(QObject):
         self._selected_before = session.runs.selected
         session.runs.select(None)
         session.show(previous, live=True)
-        session.say("Running. Supports can be drawn or moved while it runs.")
+        session.say(_RUNNING)
         self._worker.start()
         self._timer.start()
+        self.started.emit()
         self.phase_changed.emit()
 
     def toggle_pause(self) -> None:
         if self._task:
             self._task.paused = not self._task.paused
+            self._shown = None
+            self._session.say("Paused. Press Resume, or Stop." if self._task.paused else _RUNNING)
             self.phase_changed.emit()
 
     def stop(self) -> None:
@@ -185,7 +194,7 @@ class Runner(QObject):
         task, self._task = self._task, None
         if task:
             task.stopping = True
-            release_blas(self)
+            stop_sharing(self)
             task.wrap_up()
 
     def _pass_on_constraints(self, old: Settings, new: Settings) -> None:
@@ -212,7 +221,11 @@ class Runner(QObject):
             return
         self._shown, self._published = state, (now, spent)
         self._follow_scan(run)
-        self._session.show(run.glimpse(), live=True)
+        charts_due = (
+            task.paused or self._session.result is None or now - self._charted > _CHARTS_EVERY_S
+        )
+        self._charted = now if charts_due else self._charted
+        self._session.show(run.glimpse(), live=True, only_picture=not charts_due)
         done = (state.iterations - self._first) / (run.until - self._first)
         self.progressed.emit(self._status(run), done)
 
@@ -228,6 +241,8 @@ class Runner(QObject):
             session.change(find_orientation=False)
 
     def _status(self, run: Run) -> str:
+        if self.phase == "paused":
+            return f"Paused at iteration {len(run.history)}"
         if run.trying:
             return f"{run.trying}…"
         recent = run.history[max(self._first, len(run.history) - 10) :]
@@ -244,7 +259,7 @@ class Runner(QObject):
         if task is None:
             return
         self._timer.stop()
-        release_blas(self)
+        stop_sharing(self)
         session = self._session
         try:
             # napari may have quit the worker in mid-run, and keeps it, with all that it refers to.
@@ -253,7 +268,7 @@ class Runner(QObject):
             run, result = task.run, task.result
             if run and result:
                 self._follow_scan(run)
-                session.runs.keep(result, task.snapshots)
+                session.runs.keep(result, task.snapshots, copy=task.copy)
                 session.show(result)
                 advice = f"{result.outcome} Save it, or Continue."
                 session.say(advice, "warning" if result.doubtful else "info")

@@ -16,8 +16,10 @@ from napari_phebie.run.batch.watch import SETTLE_S, watch
 
 
 class BatchPanel(Panel):
-    def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+    title = "Batch"
+
+    def build(self, viewer: Viewer) -> None:
+        super().build(viewer)
         self._inputs: list[Path] = []
         self._folder: Path | None = None
         self._batch: BatchJob | None = None
@@ -43,7 +45,7 @@ class BatchPanel(Panel):
             "probe to start each from it."
         )
         choices = [row(self.scans, self.scan_folder), self.output, self._chosen]
-        choices += [self.bench.form(["probe_from", "scheduler"]), self.watching.native]
+        choices += [self.own_form(["probe_from", "scheduler"]), self.watching.native]
         parts = [about, *choices, self.overwrite.native, self.table]
         self.lay_out(parts, [self.start, self.show_stack])
         self.bench.task.progressed.connect(self._show_rows)
@@ -86,7 +88,7 @@ class BatchPanel(Panel):
         assert self._folder is not None
         self.bench.commit_forms()
         # Frames left out are one scan's own affair.
-        settings = self.bench.session.settings.replace(exclude_frames=())
+        settings = self.with_own(self.bench.session.settings).replace(exclude_frames=())
         self._batch = batch = BatchJob(self._folder, settings, self.overwrite.value)
         inputs, watching = self._inputs, self.watching.enabled and self.watching.value
 

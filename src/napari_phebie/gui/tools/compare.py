@@ -6,7 +6,6 @@ from napari import Viewer
 
 from napari_phebie.gui.dock.history_plot import history_curve
 from napari_phebie.gui.tools.base import Panel, Table
-from napari_phebie.gui.views.gallery_view import GalleryView
 from napari_phebie.gui.widgets.controls import Button, Text, ask_to_save, row
 from napari_phebie.gui.widgets.plots import Plot
 from napari_phebie.io.tables import Row, write_table
@@ -16,25 +15,26 @@ from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
 from napari_phebie.report.pictures import COMPARED, pictures_of
 from napari_phebie.run.compare import PAPER_SOLVERS, compare, comparison_table
+from napari_phebie.run.unsaved import Copy
 from napari_phebie.solvers.gauge import with_brightest_at_one
 
 
 class ComparePanel(Panel):
-    def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+    title = "Compare"
+
+    def build(self, viewer: Viewer) -> None:
+        super().build(viewer)
         names = Settings.describe()["solver"].choices
         self.solvers = {name: CheckBox(text=name, value=name in PAPER_SOLVERS) for name in names}
         boxes = [box.native for box in self.solvers.values()]
         self.table = Table()
         self._rows: list[Row] = []
-        self._view = GalleryView(self.bench.canvas, "Compare")
-        viewer = self.bench.viewer
         self.plots = {name: Plot(viewer, "Iteration", log=True) for name in ("step", "r_factor")}
         self.plots["step"].label_axes("Iteration", "Step norm")
         self.plots["step"].addLegend().hide()  # It would cover curves; the next plot has one.
         self.plots["r_factor"].label_axes("Iteration", "R-factor")
         for plot in self.plots.values():
-            plot.setFixedHeight(150)
+            plot.setFixedHeight(130)
         self.compare = Button(
             "Compare", "Run each ticked solver from the same start.", self._compare
         )
@@ -43,8 +43,9 @@ class ComparePanel(Panel):
             "Each solver runs on the open scan, from the same start, with the main dock's "
             "supports and settings."
         )
-        choices = [row(*boxes[:3]), row(*boxes[3:]), self.bench.form(["iterations"])]
-        parts = [about, *choices, *self.plots.values(), self.table]
+        self.form = self.own_form(["iterations"])
+        choices = [row(*boxes[:3]), row(*boxes[3:]), self.form]
+        parts = [about, *choices, self.table, *self.plots.values()]
         self.lay_out(parts, [self.compare, self.export])
 
     def update_controls(self) -> None:
@@ -58,15 +59,28 @@ class ComparePanel(Panel):
         if not names:
             self.bench.warn("Tick at least one solver.")
         elif scan and self.bench.ready_to_solve():
-            settings = self.bench.session.settings_for_scan
+            self.bench.attempt(lambda: self._start(scan, names))
 
-            def work(progress: Progress) -> tuple[dict[str, Result], list[Row]]:
-                results = compare(scan, names, settings, progress=progress)
-                return results, comparison_table(results, scan)
+    def _start(self, scan: Scan, names: list[str]) -> None:
+        settings = self.with_own(self.bench.session.settings_for_scan)
+        copies = {name: Copy.new() for name in names}
 
-            self.bench.start_solving(work, lambda outcome: self._show(scan, *outcome))
+        def work(progress: Progress) -> tuple[dict[str, Result], list[Row]]:
+            results = compare(scan, names, settings, progress=progress)
+            for name, result in results.items():
+                if copy := copies[name]:
+                    copy.keep(result)
+            return results, comparison_table(results, scan)
 
-    def _show(self, scan: Scan, results: dict[str, Result], rows: list[Row]) -> None:
+        self.bench.start_solving(work, lambda outcome: self._show(scan, copies, *outcome))
+
+    def _show(
+        self,
+        scan: Scan,
+        copies: dict[str, Copy | None],
+        results: dict[str, Result],
+        rows: list[Row],
+    ) -> None:
         session = self.bench.session
         self._rows = rows
         # One column a solver suits a narrow dock.
@@ -77,18 +91,19 @@ class ComparePanel(Panel):
             if quantity == "step":
                 curves = [one._replace(y=np.sqrt(one.y)) for one in curves]
             plot.show_curves(curves)
-        for result in results.values():
-            session.runs.keep(result)
-        if session.scan is scan:
-            session.show(result)
-        else:
-            session.runs.select(None)
+        shown = session.runs.selected
+        for name, result in results.items():
+            session.runs.keep(result, copy=copies[name])
+        session.say("Compared. Each result is also in the main dock's list of runs.")
+        if session.scan is not scan:  # Another was opened meanwhile.
+            session.runs.select(shown)
+            return
+        session.show(result)
         look = session.look.replace(crop_to_lit=True, level_phase="lit field")
         # Solvers split the scale between probe and object differently, and rows share a contrast.
         scaled = {name: with_brightest_at_one(one.estimate) for name, one in results.items()}
         columns = {name: pictures_of(one, look).by_name for name, one in scaled.items()}
-        self._view.show_columns(columns, COMPARED, result.pixel_m)
-        session.say("Compared. Each result is also in the main dock's list of runs.")
+        self.bench.gallery_view.show_columns(columns, COMPARED, result)
 
     def _export(self) -> None:
         path = ask_to_save(self, "Export the table", self.bench.session.folder / "comparison.csv")

@@ -3,12 +3,11 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import ComboBox, Container
 from napari import Viewer
 from napari.layers import Image
 
-from napari_phebie.gui.canvas.canvas import OWNER
+from napari_phebie.gui.canvas.adoption import plane_of
 from napari_phebie.gui.tools.base import Panel
 from napari_phebie.gui.widgets.controls import Button, Text, ask_to_save
 from napari_phebie.gui.widgets.forms import Form
@@ -19,8 +18,10 @@ from napari_phebie.simulation.settings import SimulationSettings
 
 
 class SimulatePanel(Panel):
-    def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+    title = "Simulate"
+
+    def build(self, viewer: Viewer) -> None:
+        super().build(viewer)
         self.settings = SimulationSettings()
         self._made: Scan | None = None
         self.form = Form(self.settings, self.settings.describe(), self._change, self.bench.warn)
@@ -33,9 +34,7 @@ class SimulatePanel(Panel):
         self.phase = source(label="Phase from", tooltip=explanation.format("phase shift"))
         self._sources = Container(widgets=[self.amplitude, self.phase])
         self._sources.margins = (0, 0, 0, 0)
-        events = self.bench.viewer.layers.events
-        for event in (events.inserted, events.removed):
-            event.connect(self._list_images)
+        self.bench.canvas.guests.changed.connect(self._list_images)
         self.simulate = Button("Simulate", "Make the scan and open it.", self._simulate)
         self.save = Button(
             "Save…", "Save the simulated scan as CXI, with its truth inside.", self._save
@@ -49,11 +48,10 @@ class SimulatePanel(Panel):
         self.save.disable_because(self.bench.why_busy or ("" if self._made else "Simulate first."))
 
     def _images(self, _widget: Any = None) -> list[tuple[str, Any]]:
-        images = (one for one in self.bench.viewer.layers if isinstance(one, Image))
-        layers = [one for one in images if OWNER not in one.metadata]
+        layers = [one for one in self.bench.canvas.guests.layers if isinstance(one, Image)]
         return [("none", None), *((layer.name, layer) for layer in layers)]
 
-    def _list_images(self, _event: Any) -> None:
+    def _list_images(self) -> None:
         self._sources.reset_choices()
 
     def _change(self, **values: Any) -> None:
@@ -71,10 +69,7 @@ class SimulatePanel(Panel):
         """The slice on show, in grey."""
         if layer is None:
             return None
-        data = layer.data[-1] if layer.multiscale else layer.data
-        place = layer.world_to_data(self.bench.viewer.dims.point)[: layer.ndim - 2]
-        last = np.subtract(data.shape[: len(place)], 1)
-        plane = np.asarray(data[tuple(np.clip(np.rint(place), 0, last).astype(int).tolist())])
+        plane = plane_of(layer, self.bench.viewer)
         return plane[..., :3].mean(axis=-1) if layer.rgb else plane
 
     def _open(self, scan: Scan) -> None:

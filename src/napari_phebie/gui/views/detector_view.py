@@ -8,16 +8,16 @@ from napari.layers import Labels, Points
 
 from napari_phebie.gui.canvas.canvas import Canvas
 from napari_phebie.gui.canvas.drawing import Drawing
-from napari_phebie.gui.canvas.labels import Panel, draw_labels
-from napari_phebie.gui.canvas.view import View
+from napari_phebie.gui.canvas.view import View, world_box
 from napari_phebie.gui.state.session import Session
-from napari_phebie.model.arrays import Mask, Real
+from napari_phebie.model.arrays import Mask, Pair, Real
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.shapes import Shape
 from napari_phebie.prepare.pixels import mask_from_runs, runs_from_mask
 from napari_phebie.report.pictures import Picture
 
 RECORDED, PREPARED, CENTRE, PAINTED = "As recorded", "Prepared", "Beam centre", "Painted mask"
+FLAGGED = "Flagged pixels"
 
 
 class DetectorView(View):
@@ -28,27 +28,28 @@ class DetectorView(View):
         self._session, self._syncing = session, False
         self._drawn: Scan | None = None
         warn = partial(session.say, level="warning")
-        self._crop = Drawing(self, "Crop", "#35c0ed", (RECORDED,), self._take_crop, warn)
-        self._masked = Drawing(self, "Drawn mask", "#4de3a0", (RECORDED,), self._take_mask, warn)
+        self._crop = Drawing(self, "Crop", "#35c0ed", RECORDED, self._take_crop, warn)
+        self.masked = Drawing(self, "Drawn mask", "#4de3a0", RECORDED, self._take_mask, warn)
         session.scan_changed.connect(self.refresh)
 
     def draw(self) -> None:
         scan, settings = self._session.scan, self._session.settings
+        self.canvas.caption("log₁₀ of the mean counts")
         if scan is None or scan.detector is None or scan is self._drawn:
             return
-        self._drawn, detector = scan, scan.detector
+        self._drawn = scan if self.canvas.tools.ready else None  # Or its shapes are yet to come.
+        detector, binning = scan.detector, scan.settings.binning
         size = np.array(detector.preview.shape)
-        zoom = float((size / scan.frame_size).min())
-        panels = []
-        for name, values, left, scale in (
-            (RECORDED, detector.preview, 0, 1),
-            (PREPARED, scan.statistics.mean_frame, size[1] + 0.3 * size.max(), zoom),
-        ):
-            picture, corner = _logarithmic(values), np.array([0, left])
-            self.image(name, picture, corner, scale)
-            shown = np.array(values.shape) * scale
-            panels.append(Panel(name, picture, corner, shown, f"{name} (mean counts)"))
-        draw_labels(self, panels, size.max())
+        self.use_pixel(_recorded_pixel_m(scan))
+        self.grids = {detector.preview.shape: self.placement()}
+        self.drop(FLAGGED)
+        self.image(RECORDED, _logarithmic(detector.preview))
+        # It may be padded, so its middle is put on that of the crop.
+        middle = np.add(detector.corner, np.divide(detector.size, 2)) - 0.5
+        self._prepared_corner = middle - (np.array(scan.frame_size) - 1) / 2 * binning
+        prepared = _logarithmic(scan.statistics.mean_frame)
+        self.image(PREPARED, prepared, self._prepared_corner, binning)
+        self.canvas.camera.follow()
         self._syncing = True
         self._show_centre(detector.centre, size.max())
         if PAINTED in self.layers or settings.mask_runs:
@@ -59,15 +60,24 @@ class DetectorView(View):
         corners = ((top, left), (top, right), (bottom, right), (bottom, left))
         box = Shape(kind="rectangle", vertices=corners)
         self._crop.show((box,) if detector.size != detector.preview.shape else ())
-        self._masked.show(settings.mask_shapes)
-        self.fit_if_changed((*size, *scan.frame_size))
+        self.masked.show(settings.mask_shapes)
+
+    def ring(self, pixels: Mask) -> None:
+        """Some pixels of the prepared frame."""
+        with self.canvas.together():
+            self.canvas.show(self)
+            binning = self._session.settings_for_scan.binning
+            spots = np.argwhere(pixels) * binning + self._prepared_corner
+            self.mark(FLAGGED, spots, binning * max(2, len(pixels) / 40), PREPARED)
+            self.canvas.camera.aim_at(lambda: world_box(self.layers[PREPARED]))
 
     def start_tool(self, tool: str) -> None:
         """One of "centre", "crop", "paint" and "draw"."""
+        self.canvas.face_front()
         self.canvas.show(self)
         if tool in ("crop", "draw"):
             drawing, kind = (
-                (self._crop, "rectangle") if tool == "crop" else (self._masked, "ellipse")
+                (self._crop, "rectangle") if tool == "crop" else (self.masked, "ellipse")
             )
             drawing.start(kind)
             return
@@ -78,8 +88,8 @@ class DetectorView(View):
         layer.mode = "add" if tool == "centre" else "paint"
 
     def deleted(self, name: str) -> None:
-        if name == self._masked.name:
-            self._masked.discard()
+        if name == self.masked.name:
+            self.masked.discard()
         elif name == self._crop.name:
             self._crop.discard()
         elif name == PAINTED:
@@ -91,7 +101,7 @@ class DetectorView(View):
             marker = Points(
                 ndim=2, symbol="cross", face_color="#35c0ed", border_width=0, **self.placement()
             )
-            self.add(CENTRE, marker, select=False).events.data.connect(self._take_centre)
+            self.add(CENTRE, marker, over=RECORDED).events.data.connect(self._take_centre)
         marker = self.layers[CENTRE]
         marker.selected_data = set()
         marker.data = np.array([centre])
@@ -102,7 +112,7 @@ class DetectorView(View):
         if PAINTED in self.layers and self.layers[PAINTED].data.shape != mask.shape:
             self.drop(PAINTED)
         if PAINTED not in self.layers:
-            layer = self.add(PAINTED, Labels(mask.astype(np.uint8), **self.placement()))
+            layer = self.add(PAINTED, Labels(mask.astype(np.uint8), **self.placement()), RECORDED)
             layer.brush_size = max(2, max(mask.shape) // 30)
             for event in (layer.events.paint, layer.events.set_data):  # Undo sends only the second.
                 event.connect(self._take_paint)
@@ -135,6 +145,14 @@ class DetectorView(View):
         size = np.maximum(high - low, 1).astype(int)
         centre = low + size // binning // 2 * binning + (binning - 1) / 2
         self._session.change(crop=tuple(size.tolist()), centre=tuple(centre.tolist()))
+
+
+def _recorded_pixel_m(scan: Scan) -> Pair | None:
+    """In the same kind of unit as the specimen's layers, or napari would drop all units."""
+    if not (scan.pixel_m and scan.geometry.detector_pixel_m):
+        return None
+    height, width = (side / scan.settings.binning for side in scan.geometry.detector_pixel_m)
+    return (width, height) if scan.settings.transpose else (height, width)
 
 
 def _logarithmic(mean: Real) -> Picture:

@@ -1,49 +1,36 @@
-"""Several results side by side. A row is one layer, so that its pictures share one contrast."""
+"""Several results side by side: a column for each, and one contrast along each row."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from napari_phebie.gui.canvas.canvas import Canvas
-from napari_phebie.gui.canvas.labels import Panel, draw_labels
-from napari_phebie.gui.canvas.view import View
-from napari_phebie.model.arrays import Pair, resized, size_of
-from napari_phebie.report.pictures import Picture
+from napari_phebie.gui.views.stack_view import StackView
+from napari_phebie.model.result import Result
+from napari_phebie.report.pictures import OF_PROBE, Picture, probe_corner
 
 
-class GalleryView(View):
-    def __init__(self, canvas: Canvas, title: str) -> None:
-        super().__init__(canvas)
-        self.title = title
-        self._rows: dict[str, Picture] = {}
-        self._columns: list[str] = []
+class GalleryView(StackView):
+    title = "Compare"
 
     def show_columns(
         self,
         columns: Mapping[str, Mapping[str, Picture]],
         rows: Sequence[str],
-        pixel_m: Pair | None,
+        result: Result,
     ) -> None:
-        self.drop(*self.layers)
-        self.use_pixel(pixel_m)
-        self._columns = list(columns)
-        sizes = np.array([[size_of(one[name].values) for one in columns.values()] for name in rows])
-        self._width = round(1.05 * sizes[..., 1].max())
-        for name, height in zip(rows, sizes[..., 0].max(axis=1).tolist(), strict=True):
-            pictures = [one[name] for one in columns.values()]
-            size = (height, self._width)
-            strip = np.hstack([resized(one.first_plane, size, fill=np.nan) for one in pictures])
-            low, high = np.median([picture.limits for picture in pictures], axis=0).tolist()
-            self._rows[name] = pictures[0]._replace(values=strip, limits=(low, high), corner=(0, 0))
-        self.canvas.show(self)
-        self.canvas.fit()
-
-    def draw(self) -> None:
-        panels, top = [], 0.0
-        for name, picture in self._rows.items():
-            self.image(name, picture, (top, 0))
-            panels.append(Panel(name, picture, (top, 0), picture.values.shape))
-            top += len(picture.values) + 0.2 * self._width
-        above = -0.16 * self._width
-        headings = [((above, i * self._width), name) for i, name in enumerate(self._columns)]
-        draw_labels(self, panels, 1.6 * self._width, headings)
+        """`result` is any of them."""
+        pictures = {}
+        for row in rows:
+            low, high = np.median([one[row].limits for one in columns.values()], axis=0).tolist()
+            for column, one in columns.items():
+                shared: dict[str, Any] = {"values": one[row].first_plane, "limits": (low, high)}
+                shared |= {"corner": probe_corner(result)} if row in OF_PROBE else {}
+                pictures[f"{column}: {row}"] = one[row]._replace(**shared)
+        self.grid_shape = (-1, len(columns))
+        with self.canvas.together():
+            self.show_pictures(pictures, [""], result.pixel_m)
+            for row in rows:
+                layers = [self.layers[f"{column}: {row}"] for column in columns]
+                if len(layers) > 1:
+                    self.viewer.layers.link_layers(layers, ("contrast_limits", "colormap", "gamma"))

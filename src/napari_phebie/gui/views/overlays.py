@@ -8,39 +8,42 @@ from napari.utils.colormaps import ensure_colormap
 from psygnal import Signal
 from skimage.measure import profile_line
 
+from napari_phebie.gui.canvas.view import from_world, to_world
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.report import pictures as names
 
 MISFITS, CORRECTIONS, PROFILE = "Misfit by position", "Position corrections", "Profile"
+LEFT_OUT = "Frames left out"
 
 
 class PositionOverlays:
     def __init__(self, view: ResultView, session: Session) -> None:
         self._view, self._session = view, session
-        self.show_misfits = False
+        self.show_misfits = self.show_corrections = self.show_left_out = False
         view.painted.connect(self.draw)
 
     def draw(self) -> None:
         view, result = self._view, self._session.result
-        if not view.on_show:
-            return
         if result is None:
-            view.drop(MISFITS, CORRECTIONS)
+            view.drop(MISFITS, CORRECTIONS, LEFT_OUT)
             return
-        middle = np.array(size_of(result.probe)) // 2 + view.corner_of(names.OBJECT_AMPLITUDE)
-        area = np.prod(np.ptp(result.positions, axis=0) + 1)
-        spacing = float(np.sqrt(area / len(result.positions)))
+        middle = np.array(size_of(result.probe)) // 2
+        spots, moves = result.positions + middle, result.positions - result.initial_positions
+        spacing = float(np.sqrt(np.prod(np.ptp(spots, axis=0) + 1) / len(spots)))
         if self.show_misfits:
-            self._misfits(result.positions + middle, result.frame_misfits, 0.6 * spacing + 0.5)
+            self._misfits(spots, result.frame_misfits, 0.6 * spacing + 0.5)
         else:
             view.drop(MISFITS)
-        moves = result.positions - result.initial_positions
-        if result.settings.refine_positions or abs(moves).max() > 0.5:
-            self._corrections(result.initial_positions + middle, moves, spacing)
+        if (self.show_corrections or result.asked.refine_positions) and moves.any():
+            self._corrections(spots - moves, moves, spacing)
         else:
             view.drop(CORRECTIONS)
+        if self.show_left_out and result.left_out.any():
+            view.mark(LEFT_OUT, spots[result.left_out], spacing + 1, names.OBJECT_PHASE)
+        else:
+            view.drop(LEFT_OUT)
 
     def _misfits(self, spots: Array, misfits: Array, size: float) -> None:
         low, high = names.limits_of(misfits)
@@ -49,7 +52,7 @@ class PositionOverlays:
         if MISFITS not in view.layers or len(view.layers[MISFITS].data) != len(spots):
             view.drop(MISFITS)
             points = Points(spots, size=size, border_width=0, **view.placement())
-            view.add(MISFITS, points, select=False).editable = False
+            view.add(MISFITS, points, over=names.OBJECT_AMPLITUDE).editable = False
         layer = view.layers[MISFITS]
         layer.data, layer.face_color, layer.features = spots, colours, {"misfit": misfits}
 
@@ -57,14 +60,14 @@ class PositionOverlays:
         view, arrows = self._view, np.stack([spots, moves], axis=1)
         if CORRECTIONS not in view.layers:
             vectors = Vectors(arrows, edge_color="#ff5c8a", opacity=1, **view.placement())
-            view.add(CORRECTIONS, vectors, select=False)
+            view.add(CORRECTIONS, vectors, over=names.OBJECT_AMPLITUDE)
         # Corrections are mostly too small to see, so they are drawn longer, and the name says so.
         typical = float(np.sqrt(np.mean(moves**2) * 2))
         stretch = max((f for f in (2, 5, 10, 20, 50) if f * typical < 0.8 * spacing), default=1)
         layer = view.layers[CORRECTIONS]
-        layer.data, layer.name = arrows, f"{CORRECTIONS} ×{stretch}"
+        layer.data = arrows
         if layer.length != stretch:
-            layer.length = stretch
+            layer.length, layer.name = stretch, f"{CORRECTIONS} ×{stretch}"
         layer.edge_width = 0.2 * spacing
 
 
@@ -73,31 +76,41 @@ class Profile:
 
     measured = Signal(object, object, object, str)
     """Distance, amplitude, phase and the unit of the distance."""
+    discarded = Signal()
 
     def __init__(self, view: ResultView) -> None:
         self._view = view
         view.painted.connect(self._measure)
 
     def start(self) -> None:
-        view = self._view
-        view.canvas.show(view)
+        view, canvas = self._view, self._view.canvas
+        if not canvas.tools.ready:
+            canvas.tools.when_ready(self.start)
+            return
+        canvas.face_front()
+        canvas.show(view)
         if PROFILE not in view.layers:
-            look = {"edge_color": "#e69f00", "edge_width": view.span / 200 + 0.5, "opacity": 1}
-            layer = view.add(PROFILE, Shapes(ndim=2, **look, **view.placement()))
-            layer.events.data.connect(self._measure)
+            width = max(view.layers[names.OBJECT_PHASE].data.shape) / 200 + 0.5
+            look = {"edge_color": "#e69f00", "edge_width": width, "opacity": 1}
+            line = Shapes(ndim=2, **look, **view.placement())
+            view.roaming.add(view.add(PROFILE, line, over=names.OBJECT_PHASE))
+            line.events.data.connect(self._measure)
         view.viewer.layers.selection.active = view.layers[PROFILE]
         view.layers[PROFILE].mode = "add_line"
+
+    def discard(self) -> None:
+        self._view.drop(PROFILE)
+        self.discarded.emit()
 
     def _measure(self, event: Any = None) -> None:
         view, layer = self._view, self._view.layers.get(PROFILE)
         if layer is None or not layer.nshapes or str(getattr(event, "action", "")).endswith("ing"):
             return
-        ends = np.array([layer.data_to_world(end) for end in layer.data[-1][[0, -1]]]) / view.scale
-        middle = ends.mean(axis=0)
-        nearest = min(view.panels, key=lambda p: np.linalg.norm(p.corner + p.size / 2 - middle))
-        pair = names.OF_PROBE if nearest.name in names.OF_PROBE else names.OF_OBJECT[:2]
+        on_probe = view.canvas.tiling.over.get(layer) in map(view.layers.get, names.OF_PROBE)
+        pair = names.OF_PROBE if on_probe else names.OF_OBJECT[:2]
         amplitude, phase = (view.plane_on_show(name) for name in pair)
-        start, end = ends - nearest.corner
+        ends = to_world(layer, layer.data[-1][[0, -1]])
+        start, end = from_world(view.layers[pair[0]], ends)
         along = [
             profile_line(values, start, end, order=1, mode="constant", cval=np.nan)
             for values in (amplitude, np.cos(phase), np.sin(phase))
@@ -106,5 +119,5 @@ class Profile:
         wrapped = np.arctan2(along[2], along[1])
         nearby = profile_line(phase, start, end, order=0, mode="nearest")
         turned = wrapped + 2 * np.pi * np.rint((nearby - wrapped) / (2 * np.pi))
-        distance = np.linspace(0, np.linalg.norm((end - start) * view.scale), len(turned))
+        distance = np.linspace(0, np.linalg.norm(ends[1] - ends[0]), len(turned))
         self.measured.emit(distance, along[0], turned, "µm" if view.unit == "um" else "pixels")

@@ -8,66 +8,70 @@ from napari.layers import Points
 
 from napari_phebie.analysis.scan_maps import beam_positions, scan_maps
 from napari_phebie.gui.canvas.canvas import Canvas
-from napari_phebie.gui.canvas.labels import Panel, draw_labels
 from napari_phebie.gui.canvas.view import View
 from napari_phebie.gui.state.session import Session
-from napari_phebie.model.arrays import Real, bounding_box
+from napari_phebie.model.arrays import Real, Size, bounding_box
 from napari_phebie.model.scan import Scan
-from napari_phebie.report.pictures import Picture, limits_of
+from napari_phebie.report.pictures import Picture, centred_corner, limits_of
 
 TRANSMISSION, POSITIONS = "Transmission", "Positions"
 _DOWN, _RIGHT = "Differential phase, down", "Differential phase, right"
+_WILD_PERCENT = 3
+"""So many frames may be too bright or too dark without spoiling the contrast."""
 
 
 class ScanView(View):
-    title = "Scan"
+    title, stays = "Scan", True
 
     def __init__(self, canvas: Canvas, session: Session) -> None:
         super().__init__(canvas)
         self._session = session
         self._drawn: Scan | None = None
-        self._panels: list[Panel] = []
+        self.pictures = [POSITIONS, TRANSMISSION, _DOWN, _RIGHT]
         session.scan_changed.connect(self.refresh)
         session.frame_changed.connect(self._mark_frame)
 
+    @property
+    def overlaid(self) -> list[str]:
+        return [POSITIONS, TRANSMISSION]
+
     def draw(self) -> None:
         scan = self._session.scan
+        if self.on_show:
+            self.canvas.caption("Click anywhere to see the frame that was taken there.")
         if scan is None or scan is self._drawn:
             return
         self._drawn = scan
         self.use_pixel(scan.pixel_m)
+        self.grids = specimen_grids(self, scan.object_size, scan.frame_size)
         self.release_contrast()
         maps = scan_maps(scan)
         box = bounding_box(np.isfinite(maps.transmission))
-        origin = np.array([side.start for side in box]) * maps.stride
-        size = np.array(maps.transmission[box].shape) * maps.stride
-        pitch = size + np.array([0.14, 0.4]) * size.max()
-        self._panels = []
-        for name, values, unit, cell in (
-            (TRANSMISSION, maps.transmission, "", (0, 1)),
-            (_DOWN, maps.deflection_down, "px", (1, 0)),
-            (_RIGHT, maps.deflection_right, "px", (1, 1)),
+        corner = np.array([side.start for side in box]) * maps.stride
+        for name, values, unit in (
+            (TRANSMISSION, maps.transmission, ""),
+            (_DOWN, maps.deflection_down, "px"),
+            (_RIGHT, maps.deflection_right, "px"),
         ):
-            picture, corner = Picture(values[box], limits_of(values), unit), pitch * cell
+            picture = Picture(values[box], limits_of(values, _WILD_PERCENT), unit)
             self.image(name, picture, corner, maps.stride)
-            self._panels.append(Panel(name, picture, corner, size))
-        self._spots = beam_positions(scan.positions, scan) - origin
-        self._corners = [np.zeros(2)] + [panel.corner for panel in self._panels]
+        self._spots = beam_positions(scan.positions, scan)
         self.drop(POSITIONS)
         points = Points(
             self._spots,
-            size=max(0.45 * scan.step_px, size.max() / 300),
+            size=max(0.45 * scan.step_px, np.ptp(self._spots, axis=0).max() / 300),
             face_color="#35c0ed",
             border_width=0,
             features={"frame": scan.frame_numbers},
             **self.placement(),
         )
-        draw_labels(self, self._panels, size.max(), [((0, 0), "Positions (click for a frame)")])
         self.add(POSITIONS, points)
         self._mark_frame()
-        self.canvas.fit()
+        if self.on_show:
+            self.fit()
 
     def select_positions(self) -> None:
+        self.canvas.face_front()
         self.canvas.show(self)
         self.viewer.layers.selection.active = self.layers[POSITIONS]
         self.layers[POSITIONS].mode = "select"
@@ -90,18 +94,21 @@ class ScanView(View):
 
     def clicked(self, event: Any) -> Iterator[None]:
         if self._drawn is not None:
-            yield from show_clicked_frame(self, self._session, event, self._spots, self._corners)
+            yield from show_clicked_frame(self, self._session, event, self._spots)
 
 
-def show_clicked_frame(
-    view: View, session: Session, event: Any, spots: Real, corners: list[Any]
-) -> Iterator[None]:
-    """A mouse callback: a click, not a drag, shows the frame taken nearest to it in any panel."""
+def specimen_grids(view: View, object_size: Size, frame_size: Size) -> dict[Size, dict[str, Any]]:
+    corner = centred_corner(object_size, frame_size)
+    return {frame_size: view.placement(corner), object_size: view.placement()}
+
+
+def show_clicked_frame(view: View, session: Session, event: Any, spots: Real) -> Iterator[None]:
+    """A mouse callback: a click, not a drag, shows the frame that was taken nearest to it."""
     pressed, place = np.array(event.pos), np.array(event.position[-2:]) / view.scale
     yield
     while event.type == "mouse_move":
         yield
     if np.linalg.norm(event.pos - pressed) < 4 and session.scan is not None:
-        distances = np.min([np.linalg.norm(spots + c - place, axis=1) for c in corners], axis=0)
+        distances = np.linalg.norm(spots - place, axis=1)
         if distances.min() < 2 * session.scan.step_px + 2:
             session.show_frame(int(distances.argmin()))

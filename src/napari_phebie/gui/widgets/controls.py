@@ -1,6 +1,6 @@
 """Small pieces that the sections share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from qtpy.QtCore import QSize, Qt
@@ -35,6 +35,7 @@ class Button(QPushButton):
         """No reason enables it."""
         if reason != self._reason:
             self._reason = reason
+            self.clearFocus()  # Or Qt would pass the focus on, and scroll to wherever it went.
             self.setEnabled(not reason)
             self.setToolTip(tooltip(reason or self._explanation))
 
@@ -130,13 +131,26 @@ class Section(QWidget):
             self._layout.addWidget(part)
 
 
-def menu_button(text: str, actions: Mapping[str, Callable[[], object]]) -> Button:
-    button = Button(text, "", lambda: None)
-    menu = QMenu(button)
-    for title, action in actions.items():
-        menu.addAction(title).triggered.connect(lambda _=False, action=action: action())
-    button.setMenu(menu)
-    return button
+class MenuButton(Button):
+    """Its menu is made from `actions` each time that it opens."""
+
+    def __init__(
+        self,
+        text: str,
+        explanation: str,
+        actions: Callable[[], Iterable[tuple[str, Callable[[], object]]]],
+    ) -> None:
+        super().__init__(text, explanation, lambda: None)
+        self._actions = actions
+        self.setMenu(QMenu(self))
+        self.menu().aboutToShow.connect(self.list_actions)
+        self.list_actions()
+
+    def list_actions(self) -> None:
+        self.menu().clear()
+        for title, action in self._actions():
+            entry = self.menu().addAction(title.replace("&", "&&"))  # One would mark a shortcut.
+            entry.triggered.connect(lambda _=False, action=action: action())
 
 
 def ask_for_folder(parent: QWidget, title: str, folder: Path) -> Path | None:

@@ -1,4 +1,4 @@
-"""A file's arrays as a tree, in which to pick the frames and the motors."""
+"""Everything that a file in an unknown layout needs, asked at once."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,8 +7,11 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDialog, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
 from napari_phebie.gui.widgets.controls import Button, Text, row, stack
+from napari_phebie.gui.widgets.forms import Form
 from napari_phebie.io.formats.generic import Choice, could_be_frames, could_be_motor
 from napari_phebie.io.trees import Entry
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.settings import Settings
 
 _ROLES = dict(zip(Choice._fields, ("Frames", "X motor", "Y motor"), strict=True))
 
@@ -19,12 +22,19 @@ class DatasetPicker(QDialog):
         parent: QWidget,
         title: str,
         entries: list[Entry],
-        choice: Choice,
-        load: Callable[[Choice], None],
+        settings: Settings,
+        lacking: tuple[str, ...],
+        load: Callable[[Settings], None],
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
-        self.choice = choice
+        self._settings, self._load = settings, load
+        self.choice = choice = Choice(**settings.pick(Choice._fields))
+        self.complaint = Text()
+        self.form = Form(settings, lacking, self._change, self.complaint.show_text)
+        self.form.show_unset(
+            {name: "not in the file" for name in lacking if name != "position_unit"}
+        )
         self._entries = {e.name: e for e in entries if could_be_frames(e) or could_be_motor(e)}
         self.tree = QTreeWidget()
         self.tree.setHeaderLabels(["Array", "Shape", "Used as"])
@@ -38,22 +48,37 @@ class DatasetPicker(QDialog):
         for field, role in _ROLES.items():
             hint = f"Take the selected array for the {role}."
             self.use[field] = Button(f"Use as {role}", hint, partial(self._use, field))
-        self.load = Button("Load", "Read the scan from these arrays.", self.accept)
+            self.use[field].setAutoDefault(False)
+        self.load = Button("Load", "Read the scan from these arrays.", self._finish)
         self.load.setDefault(True)
         about = Text(
             "The likely arrays are marked. For a table that holds both motors, choose it as X "
             "and as Y."
         )
-        stack(self, about, self.tree, row(*self.use.values(), self.load))
+        stack(self, about, self.tree, row(*self.use.values()), self.form, self.complaint, self.load)
         self.layout().setContentsMargins(8, 8, 8, 8)
         self.tree.currentItemChanged.connect(self._update)
-        self.accepted.connect(lambda: load(self.choice))
-        self.resize(620, 420)
+        self.resize(620, 480)
         for name in filter(None, reversed(choice)):
             if name in self.items:
                 self.tree.setCurrentItem(self.items[name])
                 self.tree.scrollToItem(self.items[name])
         self._update()
+        if lacking:
+            self.form.widgets[lacking[0]].native.setFocus()
+
+    def _change(self, **values: object) -> None:
+        self._settings = self._settings.replace(**values)
+        self.form.show_values(self._settings)
+
+    def _finish(self) -> None:
+        try:
+            self.form.commit()
+        except PhebieError as error:
+            self.complaint.show_text(str(error))
+        else:
+            self.accept()
+            self._load(self._settings.replace(**self.choice._asdict()))
 
     def _item_for(self, name: str) -> QTreeWidgetItem:
         if name not in self.items:

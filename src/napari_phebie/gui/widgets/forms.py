@@ -72,6 +72,11 @@ class Form(QWidget):
         if self._refused:
             raise PhebieError(next(iter(self._refused.values())))
 
+    def show_unset(self, meanings: dict[str, str]) -> None:
+        """Say in each of these typed fields what leaving it empty means."""
+        for name in set(meanings) & set(self.widgets):
+            self.widgets[name].native.setPlaceholderText(meanings[name])
+
     def highlight(self, names: Iterable[str]) -> None:
         """Mark the fields that need an answer."""
         wanted = {*names, *self._refused} & set(self.widgets)

@@ -102,6 +102,12 @@ def read(tree: Tree, frames_name: str | None = None) -> Found:
     return Found(tree.kind, [frames], positions, facts, frames_first=False)
 
 
+def unstated(tree: Tree, entries: list[Entry], choice: Choice) -> tuple[str, ...]:
+    """The settings that the file leaves open, if it is read with `choice`."""
+    has_unit = choice.x_dataset and tree.length_unit(choice.x_dataset, None)
+    return (*_stated_geometry(tree, entries).missing, *("position_unit",) * (not has_unit))
+
+
 def _stated_geometry(tree: Tree, entries: list[Entry]) -> Geometry:
     """Only values that have a standard name, carry their unit, and have no rival are taken."""
 

@@ -1,0 +1,42 @@
+"""napari compiles its drawing tools at their first use, on the GUI thread. This does it before."""
+
+from collections.abc import Callable
+
+from psygnal import Signal
+
+from napari_phebie.gui.tasks import practice
+from napari_phebie.gui.tasks.jobs import Job
+from napari_phebie.model.progress import Progress
+from napari_phebie.run.precompile import precompile, wait_for
+
+WAITING = "napari is compiling its drawing tools; slow the first time only"
+
+
+class DrawingTools:
+    awaited = Signal()
+    """The user has asked for a tool that is not ready."""
+    arrived = Signal()
+
+    def __init__(self, job: Job) -> None:
+        self.ready = False
+        self._waiting: dict[str, Callable[[], None]] = {}
+        job.ended.connect(self._deliver)
+        job.start(_load, lambda _: None)
+
+    def when_ready(self, action: Callable[[], None], purpose: str = "") -> None:
+        """Only the last action for each `purpose` is kept. None means a tool for the user."""
+        self._waiting[purpose] = action
+        if not purpose:
+            self.awaited.emit()
+
+    def _deliver(self) -> None:
+        self.ready, waiting, self._waiting = True, self._waiting, {}
+        for purpose in sorted(waiting, reverse=True):
+            waiting[purpose]()
+        if "" in waiting:
+            self.arrived.emit()
+
+
+def _load(progress: Progress) -> None:
+    wait_for(precompile(practice.__name__), WAITING, progress)
+    practice.use_every_tool()
