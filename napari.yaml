@@ -57,6 +57,9 @@ contributions:
         - "*.tiff"
         - "*.cbf"
         - "*.edf"
+        - "*.raw"
+        - "*.xml"
+        - "*.mib"
       accepts_directories: true
   writers:
     - command: napari-phebie.write

@@ -8,7 +8,7 @@ from support.writers import DET, DX, FRAMES, POSITIONS, WRITERS
 
 from napari_phebie import Settings, load_scan, save_scan
 from napari_phebie.io.containers import open_tree
-from napari_phebie.io.formats.generic import likely_choice
+from napari_phebie.io.guessing import likely_choice
 from napari_phebie.io.probes import read_probe
 
 

@@ -57,7 +57,7 @@ def test_every_array_of_version_1_keeps_its_name(tmp_path):
     scan = load_scan(VERSION_1 / "scan.cxi", result.settings)
     reconstruct(scan, result.settings).save(tmp_path / "new.cxi")
     with h5py.File(VERSION_1 / "result.cxi") as old, h5py.File(tmp_path / "new.cxi") as new:
-        assert new["phebie_result_version"][()] == 2
+        assert new["phebie_result_version"][()] == 3
         assert old.visit(lambda name: None if name in new else name) is None
         assert "entry_1/process_1/solver_memory/gains" in old
 

@@ -58,7 +58,7 @@ def batch(
         if watch:
             rows = watching.watch(scans, job, settle, progress)
         else:
-            rows = job.process(scans_in(scans), progress)
+            rows = job.process(scans_in(scans, settings), progress)
         for row in rows:
             fit = f", misfit {cell_text(row['misfit'])}" if row["misfit"] != "" else ""
             print(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.geometry import unit_for
 from napari_phebie.model.look import Look
 
 if TYPE_CHECKING:
@@ -27,8 +28,8 @@ def _read_series(paths: Sequence[str]) -> list[LayerData]:
     series = load_series([Path(path) for path in paths], Look())
     if series.pixel_m is None:
         return _as_layers(series.pictures)
-    scale = (1, *(side * 1e6 for side in series.pixel_m))
-    return _as_layers(series.pictures, scale=scale, units=("um",) * 3)
+    unit, sides = unit_for(series.pixel_m)
+    return _as_layers(series.pictures, scale=(1, *sides), units=(unit,) * 3)
 
 
 def _read(path: str | Sequence[str]) -> list[LayerData]:

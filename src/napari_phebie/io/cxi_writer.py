@@ -11,10 +11,12 @@ from napari_phebie.io.formats.cxi import (
     DEFAULT_BASIS,
     DETECTOR,
     ENTRY,
+    PARTICLE,
     SOURCE,
     TRANSLATION,
     TRUTH,
     VALIDITY,
+    WINDOW,
 )
 from napari_phebie.io.guards import check_replaceable
 from napari_phebie.io.hdf5 import create_hdf5
@@ -59,6 +61,8 @@ def write_header(file: h5py.File, geometry: Geometry, size: Size) -> None:
         f"{SOURCE}/wavelength": geometry.wavelength_m,
         f"{SOURCE}/energy": geometry.energy_ev and geometry.energy_ev * JOULES_PER_EV,
         f"{SOURCE}/focus_distance": geometry.focus_distance_m,
+        PARTICLE: "electron" if geometry.electrons else None,
+        WINDOW: geometry.window_m,
         f"{DETECTOR}/near_field": geometry.near_field or None,
         f"{DETECTOR}/distance": geometry.distance_m,
         f"{DETECTOR}/y_pixel_size": pixel and pixel[0],

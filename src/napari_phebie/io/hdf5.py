@@ -1,6 +1,7 @@
 """HDF5 files as trees."""
 
 import errno
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,11 +12,10 @@ import h5py
 import hdf5plugin  # noqa: F401  (Importing it registers bitshuffle, LZ4 and the other filters.)
 import numpy as np
 
-from napari_phebie.io.stacks import Joined, Stack
+from napari_phebie.io.stacks import Joined, Order, Stack
 from napari_phebie.io.trees import Entry, Tree
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.recording import RawFrames
 
 _MOST_ENTRIES = 5000
 # How NFS, Cray's DVS and others say that they have no locks. HDF5 forgives only ENOSYS.
@@ -68,30 +68,42 @@ class Hdf5Tree(Tree):
         """True for a dangling link too, so that reading it names the missing file."""
         return self._broken_link(name) is not None or isinstance(self.file.get(name), h5py.Dataset)
 
+    def dangles(self, name: str) -> bool:
+        return self._broken_link(name) is not None
+
     def children(self, name: str) -> list[str]:
         """Full names of a group's members."""
         group = self.file.get(name)
         keys = group if isinstance(group, h5py.Group) else ()
         return [f"{name.rstrip('/')}/{key}" for key in keys]
 
-    def attribute(self, name: str, key: str) -> str | None:
+    def attributes(self, name: str, key: str) -> list[str]:
         node = self.file.get(name)
-        return text_of(node.attrs[key]) if node is not None and key in node.attrs else None
+        stored = node.attrs[key] if node is not None and key in node.attrs else []
+        return [text_of(item) for item in np.ravel(np.asarray(stored, object))]
+
+    def glob(self, pattern: str) -> list[str]:
+        """Walks only the groups that fit, so that a file of a thousand scans is no trouble."""
+        names = ["/"]
+        for part in pattern.strip("/").split("/"):
+            fits = re.compile(".*".join(map(re.escape, part.split("*")))).fullmatch
+            members = (child for name in names for child in self.children(name))
+            names = [child for child in members if fits(child.rsplit("/")[-1])]
+        return [name for name in names if name in self]
 
     def text(self, name: str) -> str:
-        """Empty if there is none."""
         return text_of(self.file[name][()]) if isinstance(self.file.get(name), h5py.Dataset) else ""
 
     def unit(self, name: str) -> str | None:
         spellings = (self.attribute(name, key) for key in ("units", "unit", "Units", "Unit", "EGU"))
         return next(filter(None, spellings), None)
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self, first: str = "") -> Iterator[Entry]:
         """Follows links, which `visit` would not, and lists each dataset once."""
-        pending = ["/"]
+        pending, later = [first or "/"], ["/"]
         seen: set[h5py.HLObject] = set()
-        while pending and len(seen) < _MOST_ENTRIES:
-            name = pending.pop(0)
+        while (pending or later) and len(seen) < _MOST_ENTRIES:
+            name = (pending or later).pop(0)
             node = self.file.get(name)
             if node is None or node in seen:
                 continue
@@ -107,13 +119,13 @@ class Hdf5Tree(Tree):
     def _read(self, name: str) -> Array:
         return np.asarray(self._require(name)[()])
 
-    def frames(self, *names: str, count: int | None = None) -> RawFrames:
+    def frames(self, *names: str, order: Order = Order()) -> Joined:
         stacks = []
         for name in names:
             dataset = self._require(name)
             opener = partial(_dataset, self.path, name)
             shape = dataset.shape or ()
-            stacks.append(Stack(self.path, opener, shape, dataset.dtype, count, self.column_major))
+            stacks.append(Stack(self.path, opener, shape, dataset.dtype, order, self.column_major))
             self.sources.append(Path(dataset.file.filename))
             if dataset.is_virtual:
                 self._check_virtual_sources(dataset)

@@ -1,24 +1,29 @@
-"""Detector images: TIFF stacks, and folders of TIFF, CBF or EDF files."""
+"""Detector images: TIFF stacks, and folders with a file for each frame."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_phebie.io import units
-from napari_phebie.io.containers import first_bytes
+from napari_phebie.io.containers import first_bytes, open_tree, tree_type
 from napari_phebie.io.files import reading
+from napari_phebie.io.series import check_unbroken, natural_order
 from napari_phebie.io.stacks import check_size
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.recording import WHOLE, Box, Recording
 
-IMAGE_ENDINGS = (".tif", ".tiff", ".cbf", ".edf")
+_DETECTORS_OWN = (".tif", ".tiff", ".cbf", ".edf")
+_OF_ARRAYS = (".mat", ".npy", ".h5", ".hdf5")
+IMAGE_ENDINGS = (*_DETECTORS_OWN, *_OF_ARRAYS, ".png")
 _NUMBER = r"([\d.]+(?:[eE][-+]?\d+)?)"
 
 
@@ -32,49 +37,67 @@ def image_kind(path: Path) -> str | None:
     return "EDF" if is_edf else None
 
 
-def natural_order(path: Path) -> list[int | str]:
-    """A key by which frame_2 comes before frame_10."""
-    parts = re.split(r"(\d+)", path.name.lower())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-
-class _ImageFile:
+class _Pages:
     """One file, open. Its pages are frames."""
 
-    def __init__(self, handle: Any, is_tiff: bool) -> None:
-        self._handle, self._is_tiff = handle, is_tiff
-
-    def __len__(self) -> int:
-        return len(self._handle.pages) if self._is_tiff else self._handle.nframes
-
-    def page(self, index: int) -> Array:
-        if self._is_tiff:
-            return self._handle.pages[index].asarray()
-        page = (self._handle.getframe(index) if index else self._handle).data
-        if getattr(self._handle, "incomplete_file", False):  # fabio pads it with zeros.
-            raise EOFError("the image is incomplete")
-        return page
-
-    def header(self) -> str:
-        return self._handle.pages[0].description if self._is_tiff else str(self._handle.header)
+    def __init__(
+        self, page: Callable[[int], Array], count: int = 1, header: Callable[[], str] = str
+    ) -> None:
+        self.page, self.count, self.header = page, count, header
 
     def promised(self) -> int:
         """The frames that a TIFF's own description announces."""
-        description = self.header() if self._is_tiff else ""
-        shaped = re.search(r'images=(\d+)|"shape": \[(\d+), \d+, \d+\]', description)
-        return int(shaped[1] or shaped[2]) if shaped else len(self)
+        shaped = re.search(r'images=(\d+)|"shape": \[(\d+), \d+, \d+\]', self.header())
+        return int(shaped[1] or shaped[2]) if shaped else self.count
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[_ImageFile]:
-    is_tiff = image_kind(path) == "TIFF"
+def _opened(path: Path) -> Iterator[_Pages]:
+    kind = image_kind(path)
     with reading(path):
-        if is_tiff:
-            from tifffile import TiffFile as open_image  # noqa: N813
+        if kind == "TIFF":
+            from tifffile import TiffFile
+
+            with TiffFile(path) as tiff:
+                pages: Any = tiff.pages
+                yield _Pages(
+                    lambda at: pages[at].asarray(), len(pages), lambda: pages[0].description
+                )
+        elif kind:
+            import fabio
+
+            with fabio.open(str(path)) as file:
+                yield _Pages(partial(_fabio_page, file), file.nframes, lambda: str(file.header))
         else:
-            from fabio import open as open_image  # type: ignore[no-redef]
-        with open_image(str(path)) as handle:
-            yield _ImageFile(handle, is_tiff)
+            yield _Pages(lambda _: _sole_array(path) if tree_type(path) else _png(path))
+
+
+def _fabio_page(file: Any, index: int) -> Array:
+    page = (file.getframe(index) if index else file).data
+    if getattr(file, "incomplete_file", False):  # fabio pads it with zeros.
+        raise EOFError("the image is incomplete")
+    return page
+
+
+def _png(path: Path) -> Array:
+    from imageio.v3 import imread
+
+    return imread(path, plugin="pillow")
+
+
+def _sole_array(path: Path) -> Array:
+    with open_tree(path) as tree:
+        arrays = [entry for entry in tree.entries() if entry.is_real and len(entry.sides) > 1]
+        rivals = [e for e in arrays if not re.search("dark|flat|mask|back", e.name, re.IGNORECASE)]
+        largest = max((math.prod(entry.sides) for entry in rivals), default=0)
+        rivals = [entry for entry in rivals if math.prod(entry.sides) == largest]
+        if len(rivals) != 1 or len(rivals[0].sides) != 2:
+            held = ", ".join(f"{entry.name} {entry.sides}" for entry in rivals[:4]) or "no image"
+            raise PhebieError(
+                f"{path.name} holds {held}, not one frame. Open that file, not its folder."
+            )
+        image = np.squeeze(tree.array(rivals[0].name))
+        return np.array(image.T if tree.column_major else image)
 
 
 class ImageFrames:
@@ -83,7 +106,7 @@ class ImageFrames:
     def __init__(self, files: list[Path]) -> None:
         self._files = files
         with _opened(files[0]) as first:
-            self._pages, self.header = len(first), first.header()
+            self._pages, self.header = first.count, first.header()
             page = first.page(0)
             if page.ndim != 2:
                 raise PhebieError(
@@ -107,7 +130,7 @@ class ImageFrames:
             with _opened(path) as file:
                 for index in range(max(start - first, 0), min(stop - first, self._pages)):
                     page = file.page(index)
-                    if len(file) != self._pages or page.shape != self.shape[1:]:
+                    if file.count != self._pages or page.shape != self.shape[1:]:
                         raise PhebieError(
                             f"{path.name} differs in size from {self._files[0].name}. Keep one "
                             "scan's frames in a folder."
@@ -120,7 +143,7 @@ def read_images(path: Path) -> Recording:
     """One file, or the numbered series in a folder."""
     files, notes = _series(path) if path.is_dir() else ([path], [])
     frames = ImageFrames(files)
-    kind = f"{image_kind(files[0])} {'folder' if path.is_dir() else 'file'}"
+    kind = f"{image_kind(files[0]) or files[0].suffix} {'folder' if path.is_dir() else 'file'}"
     geometry, cutoff = _from_pilatus_header(frames.header)
     return Recording(
         path,
@@ -133,15 +156,41 @@ def read_images(path: Path) -> Recording:
     )
 
 
+def holds_frames(folder: Path, endings: Container[str] = IMAGE_ENDINGS) -> bool:
+    """Whether it is one scan with a file for each frame, and not a folder of scans."""
+    try:
+        files, _ = _family(folder)
+        return (
+            len(files) > 1
+            and files[0].suffix.lower() in endings
+            and ImageFrames(files[:1]).shape[0] == 1
+        )
+    except PhebieError:
+        return False
+
+
 def _series(folder: Path) -> tuple[list[Path], list[str]]:
+    files, notes = _family(folder)
+    check_unbroken(files)
+    return files, notes
+
+
+def _family(folder: Path) -> tuple[list[Path], list[str]]:
     """The largest family of names that differ only in number. A dark beside it is no frame."""
     with reading(folder):
         visible = (path for path in folder.iterdir() if not path.name.startswith("."))
-        images = [path for path in visible if path.suffix.lower() in IMAGE_ENDINGS]
+        endings = {path: path.suffix.lower() for path in visible}
+    # Frames may have previews beside them, or one dark of another kind.
+    kinds = (_DETECTORS_OWN, _OF_ARRAYS, (".png",))
+    found = [[path for path in endings if endings[path] in kind] for kind in kinds]
+    most = max(map(len, found))
+    images = next(
+        one for one in found if 4 * len(one) >= most or (one is found[0] and _is_stack(one))
+    )
     if not images:
         raise PhebieError(
-            f"The folder {folder.name} holds no TIFF, CBF or EDF images. Choose the scan's file "
-            "or folder."
+            f"The folder {folder.name} holds no TIFF, CBF, EDF, PNG or MATLAB frames. Choose the "
+            "scan's file or folder."
         )
     families = {path: re.sub(r"\d+", "#", path.name.lower()) for path in images}
     (family, count), *others = Counter(families.values()).most_common()
@@ -156,15 +205,11 @@ def _series(folder: Path) -> tuple[list[Path], list[str]]:
         notes.append(
             f"Passed over {len(images) - count} images named otherwise, such as {others[0][0]}."
         )
-    keys = [natural_order(path) for path in files]
-    counters = [column for column in zip(*keys, strict=True) if len(set(column)) > 1]
-    counter = counters[0] if len(counters) == 1 else ()
-    if 1 in np.diff(counter) and (absent := int(counter[-1]) - int(counter[0]) + 1 - count) > 0:
-        raise PhebieError(
-            f"The numbers of the files in {folder.name} skip {absent}, so frames would be paired "
-            "with the wrong positions. Copy the missing files, or number the rest in a row."
-        )
     return files, notes
+
+
+def _is_stack(images: list[Path]) -> bool:
+    return bool(images) and ImageFrames(images[:1]).shape[0] > 1
 
 
 def _from_pilatus_header(header: str) -> tuple[Geometry, float | None]:

@@ -18,10 +18,16 @@ class OldMatlabTree(ArraysTree):
     column_major = True
 
     def __init__(self, path: Path) -> None:
-        from scipy.io import loadmat
+        from scipy.io import loadmat, whosmat
 
         variables = loadmat(path, appendmat=False, simplify_cells=True)
-        super().__init__(path, dict(_flattened(variables, "")))
+        arrays = dict(_flattened(variables, ""))
+        for name, shape, _ in whosmat(path, appendmat=False):
+            if (
+                len(shape) == 4 and name in arrays
+            ):  # Its unit axes tell which of the others is which.
+                arrays[name] = arrays[name].reshape(shape[::-1])
+        super().__init__(path, arrays)
 
 
 def _flattened(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:
@@ -41,8 +47,8 @@ class MatlabTree(Hdf5Tree):
     kind = "MATLAB 7.3"
     column_major = True
 
-    def entries(self) -> Iterator[Entry]:
-        return (entry for entry in super().entries() if not entry.name.startswith("/#"))
+    def entries(self, first: str = "") -> Iterator[Entry]:
+        return (entry for entry in super().entries(first) if not entry.name.startswith("/#"))
 
     def _read(self, name: str) -> Array:
         values = super()._read(name)

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_phebie.io.stacks import Stack
+from napari_phebie.io.stacks import Joined, Order, Stack
 from napari_phebie.io.trees import ArraysTree, Entry, FlatTree
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.recording import RawFrames
 
 
 class NpzTree(FlatTree):
@@ -56,9 +55,10 @@ class NpyTree(ArraysTree):
         fields = {name: array[name] for name in array.dtype.names or ()}
         super().__init__(path, fields or {"array": array})
 
-    def frames(self, *names: str, count: int | None = None) -> RawFrames:
+    def frames(self, *names: str, order: Order = Order()) -> Joined:
         """Mapped anew for each read, so that pages already read do not pile up in memory."""
         _, shape, dtype = self.entry(names[0])
-        return Stack(
-            self.path, lambda: nullcontext(NpyTree(self.path)._read(names[0])), shape, dtype, count
+        stack = Stack(
+            self.path, lambda: nullcontext(NpyTree(self.path)._read(names[0])), shape, dtype, order
         )
+        return Joined(self.path, [stack])

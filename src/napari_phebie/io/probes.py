@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_phebie.io.containers import open_tree
 from napari_phebie.io.formats.cxi import ENTRY, STORED_PROBES
+from napari_phebie.io.formats.ptychodus import stated
 from napari_phebie.io.hdf5 import Hdf5Tree
 from napari_phebie.io.results import is_result, load_result
 from napari_phebie.model.arrays import Complex, Pair
@@ -21,11 +22,13 @@ def read_probe(path: Path) -> tuple[Complex, Pair | None]:
         probe, pixel_m = _from_hdf5(tree) if isinstance(tree, Hdf5Tree) else (None, None)
         if probe is None:
             probe = tree.probe("probe", "probeGuess", "array")
-            pixel_m = _square(tree.quantity("m", "m", "dxp", "probe_pixel_width_m"))
+            pixel_m = _square(
+                tree.quantity("m", "m", "dxp") or stated(tree, "pixel_width_m", "probe")
+            )
     if probe is None:
         raise NeedsSettingsError(
-            f"{path.name} holds no probe. Choose a result, a .ptyr, or an array of complex "
-            "numbers.",
+            f"{path.name} holds no probe that can be used. {''.join(f'{n} ' for n in tree.notes)}"
+            "Choose a result, a .ptyr, or an array of complex numbers.",
             ("probe_from",),
         )
     return probe, pixel_m

@@ -1,131 +1,182 @@
 """A file and the user's settings, joined into a recording."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
+from napari_phebie.io.calibration import with_calibration
 from napari_phebie.io.containers import open_tree, tree_type
 from napari_phebie.io.formats import READERS, generic, ptychodus
+from napari_phebie.io.formats.base import Found
+from napari_phebie.io.geometries import doubts_about, with_named_arrays, with_typed
+from napari_phebie.io.guessing import looks_like_frames
 from napari_phebie.io.images import image_kind, read_images
-from napari_phebie.io.positions import raster_positions, read_positions
-from napari_phebie.io.single_images import read_mean_image
-from napari_phebie.io.stacks import Absent
+from napari_phebie.io.microscopes import empad, merlin
+from napari_phebie.io.motors import positions_in
+from napari_phebie.io.pairing import paired
+from napari_phebie.io.patterns import is_pattern, matches, of_another_scan, top_of
+from napari_phebie.io.positions import read_positions
+from napari_phebie.io.series import natural_order, read_series
+from napari_phebie.io.stacks import Absent, Order
 from napari_phebie.io.trees import Tree
-from napari_phebie.io.units import wavelength_m
-from napari_phebie.model.arrays import size_of
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.geometry import Geometry
-from napari_phebie.model.recording import Positions, Recording
+from napari_phebie.model.recording import Positions, RawFrames, Recording
 from napari_phebie.model.settings import LoadingSettings
+
+_MOST_LISTED = 12
+_Read = Callable[[Path, LoadingSettings, Positions | None], Recording]
 
 
 def read_recording(path: Path, settings: LoadingSettings) -> Recording:
-    """Reads no frames. If they cannot be had, that shows only once they are asked for."""
-    kind = tree_type(path)
-    if not (kind or path.is_dir() or image_kind(path)):
-        raise PhebieError(
-            f"{path.name} is not a scan: it is neither HDF5, NumPy, MATLAB, TIFF, CBF nor EDF. "
-            "Choose the file that holds the frames."
-        )
-    product = _ptychodus_product(settings)
-    given = None if product else _given_positions(settings)
-    if kind:
-        with open_tree(path) as tree:
-            recording = _from_tree(tree, settings, given)
+    """Reads next to no frames. If they cannot be had, that shows only once they are asked for."""
+    recording = _frames_and_positions(path, settings)
+    recording = paired(recording, settings)
+    geometry = with_typed(recording.geometry, settings)
+    origin = recording.positions.origin if recording.positions else ""
+    recording = replace(
+        recording,
+        geometry=geometry,
+        notes=(*recording.notes, *filter(None, [origin.strip()]), *doubts_about(geometry)),
+    )
+    recording = with_calibration(recording, settings)
+    listed = (settings.positions_file,) if settings.positions_file else ()
+    return replace(recording, sources=recording.sources + listed)
+
+
+def _frames_and_positions(path: Path, settings: LoadingSettings) -> Recording:
+    read: _Read
+    if tree_type(path):
+        read = _read_tree
+    elif path.is_dir() or image_kind(path):
+        read = _with_given(read_images)
+    elif camera := next((one for one in (merlin, empad) if one.fits(path)), None):
+        read = _with_given(camera.read)
     else:
-        recording = replace(read_images(path), positions=given)
-    if product:
-        with open_tree(product) as tree:
-            recording = ptychodus.with_product(recording, tree)
-    recording = replace(recording, geometry=_geometry(recording.geometry, settings))
-    return _with_calibration(recording, settings)
+        raise PhebieError(
+            f"{path.name} is not a scan: it is neither HDF5, NumPy, MATLAB, TIFF, CBF, EDF, EMPAD "
+            "nor Merlin. Choose the file that holds the frames, or their folder."
+        )
+    if (file := settings.positions_file) is None:
+        return read(path, settings, None)
+    if tree_type(file):
+        with open_tree(file) as tree:
+            if ptychodus.is_product(tree):
+                return ptychodus.with_product(read(path, settings, None), tree)
+    return read(path, settings, read_positions(file, settings))
 
 
-def _ptychodus_product(settings: LoadingSettings) -> Path | None:
-    if (path := settings.positions_file) is None or not tree_type(path):
-        return None
+def _with_given(read: Callable[[Path], Recording]) -> _Read:
+    return lambda path, _, given: replace(read(path), positions=given)
+
+
+def _read_tree(path: Path, settings: LoadingSettings, given: Positions | None) -> Recording:
     with open_tree(path) as tree:
-        return path if ptychodus.is_product(tree) else None
+        name = frames_named(tree, settings.frames_dataset) if settings.frames_dataset else None
+        found = next(filter(None, (read(tree) for read in READERS)), None)
+        # A format knows only the first scan of a file.
+        if found is None or (name and found.frames and of_another_scan(name, found.frames[0])):
+            found = generic.read(tree, name, bool(settings.positions_file or settings.raster))
+        if found.instead:
+            return _read_tree(found.instead, settings, given)
+        return _recording(
+            tree, replace(found, frames=[name] if name else found.frames), settings, given
+        )
 
 
-def _given_positions(settings: LoadingSettings) -> Positions | None:
-    if settings.positions_file:
-        return read_positions(settings.positions_file, settings)
-    return raster_positions(settings) if settings.raster else None
+def frames_named(tree: Tree, text: str) -> str:
+    """The one array that a setting stands for."""
+    if text in tree or not is_pattern(text):
+        return text
+    names = stacks_matching(tree, text)
+    if len(names) > 1:
+        listing = "; ".join(_described(tree, name) for name in names[:_MOST_LISTED])
+        raise NeedsSettingsError(
+            f"{tree.path.name} holds {len(names)} scans or detectors. Choose one with "
+            f"frames_dataset: {listing}{'; …' * (len(names) > _MOST_LISTED)}.",
+            ("frames_dataset",),
+            tuple(names),
+        )
+    if not names:
+        raise tree.lacks(text)
+    return names[0]
 
 
-def _from_tree(tree: Tree, settings: LoadingSettings, given: Positions | None) -> Recording:
-    known = next(filter(None, (read(tree) for read in READERS)), None)
-    found = known or generic.read(tree, settings.frames_dataset)
-    if found.instead:
-        with open_tree(found.instead) as other:
-            return _from_tree(other, settings, given)
-    if given is None and settings.x_dataset:
-        given = generic.positions_from(tree, settings.x_dataset, settings.y_dataset)
-    facts = dict(found.facts)
+def stacks_matching(tree: Tree, text: str) -> list[str]:
+    """If none can be read, those whose files are missing, so that reading one says so."""
+    names = sorted(
+        {one.name for one in matches(tree, text)},
+        key=lambda n: natural_order(Path(n.replace("/", " "))),
+    )
+    broken = list(filter(tree.dangles, names))
+    return [n for n in names if n not in broken and looks_like_frames(tree.entry(n))] or broken[:1]
+
+
+def _described(tree: Tree, name: str) -> str:
+    title = tree.text(f"{top_of(name)}/title")[:50]
+    return f"{name} ({math.prod(tree.entry(name).sides[:-2])} frames{', ' * bool(title)}{title})"
+
+
+def _recording(
+    tree: Tree, found: Found, settings: LoadingSettings, given: Positions | None
+) -> Recording:
+    name, file, facts = found.frames[0], settings.positions_file, dict(found.facts)
+    if given and file and given.is_order_assumed and found.read_table and not settings.swap_xy:
+        given = found.read_table(given, file)
+    if not (given or settings.raster) and settings.x_dataset:
+        given = positions_in(tree, settings.x_dataset, settings.y_dataset, name)
     positions = given
     try:
-        positions = given or found.positions()
-        names = [settings.frames_dataset] if settings.frames_dataset else found.frames
-        count = len(positions.values) if positions and not found.frames_first else None
-        frames = tree.frames(*names, count=count)
-        frames = found.wrap(frames) if found.wrap else frames
+        positions = given or (None if settings.raster else found.positions())
+        frames = _frames(tree, found, settings, positions, facts)
         facts |= found.facts_beside_frames()
     except PhebieError as error:
         frames = Absent(error)
+    if positions and settings.tilt_dataset:
+        positions = _untilted(positions, tree, settings.tilt_dataset)
+    facts["geometry"] = with_named_arrays(facts.get("geometry", Geometry()), tree, settings, name)
     facts |= {"sources": tuple(tree.sources), "notes": tuple(tree.notes)}
     recording = Recording(tree.path, found.format, frames, positions, **facts)
-    return found.finish(recording, tree) if found.finish and given is None else recording
+    is_own = given is None and not settings.raster
+    return found.finish(recording, tree) if found.finish and is_own else recording
 
 
-def _geometry(stored: Geometry, settings: LoadingSettings) -> Geometry:
-    """What the user typed overrules the file."""
-    energy_kev, wavelength_nm = settings.energy_kev, settings.wavelength_nm
-    typed = wavelength_m(energy_kev and energy_kev * 1e3, wavelength_nm and wavelength_nm * 1e-9)
-    pixel = settings.detector_pixel_um and settings.detector_pixel_um * 1e-6
-    focus = settings.focus_distance_mm and settings.focus_distance_mm * 1e-3
-    return Geometry(
-        typed or stored.wavelength_m,
-        settings.distance_m or stored.distance_m,
-        (pixel, pixel) if pixel else stored.detector_pixel_m,
-        settings.near_field or focus is not None or stored.near_field,
-        focus or stored.focus_distance_m,
-    )
+def _frames(
+    tree: Tree,
+    found: Found,
+    settings: LoadingSettings,
+    positions: Positions | None,
+    facts: dict[str, Any],
+) -> RawFrames:
+    """Adds to `facts` how they are laid out."""
+    grid = settings.raster or (positions.grid if positions else None)
+    count = math.prod(grid) if grid else len(positions.values) if positions else None
+    order = Order(None if found.frames_first else count, by_lines=bool(grid) or not positions)
+    frames = tree.frames(*found.frames, order=order)
+    facts["raster"] = facts.get("raster") or frames.raster
+    from_outside = settings.raster or settings.positions_file
+    if found.may_continue and from_outside and count and count > frames.shape[0]:
+        counts = {count, *(len(set(one)) for one in (positions.counters if positions else ()))}
+        if series := read_series(tree.path, found.frames[0], counts, grid):
+            frames, lengths = series
+            files = list(lengths)
+            tree.sources[:] = files
+            tree.notes.append(f"Frames are in {files[0].name} to {files[-1].name}.")
+            facts |= {"lines": tuple(lengths.values()), "raster": None}
+    return found.wrap(frames) if found.wrap else frames
 
 
-def _with_calibration(recording: Recording, settings: LoadingSettings) -> Recording:
-    files = (settings.dark_file, settings.flat_file, settings.mask_file)
-    roles = zip(files, ("dark", "flat", "mask"), strict=True)
-    dark, flat, mask = (read_mean_image(path, role) if path else None for path, role in roles)
-    dark = recording.dark if dark is None else dark
-    images = [("mask", mask), ("mask", recording.bad_pixels), ("dark", dark)]
-    images += [("flat", flat), ("flat", recording.flat)]
-    for name, image in () if isinstance(recording.frames, Absent) else images:
-        if image is not None and image.shape != size_of(recording.frames):
-            raise NeedsSettingsError(
-                f"The {name} has shape {image.shape} but the frames of {recording.path.name} have "
-                f"{size_of(recording.frames)}. Give a {name} of the same detector, uncropped and "
-                "unbinned.",
-                (f"{name}_file",),
-            )
-    notes = list(recording.notes)
-    if recording.positions and recording.positions.origin:
-        notes.append(recording.positions.origin)
-    if dark is not None:
-        notes.append("Subtracted the dark.")
-    if flat is not None:  # An exposure to even light, so it holds the dark too.
-        flat = flat - (0 if dark is None or np.nanmedian(flat) <= np.nanmedian(dark) else dark)
-        flat = flat / (np.nanmedian(flat) or 1)
-    bad = recording.bad_pixels
-    if mask is not None:
-        bad = mask != 0 if bad is None else bad | (mask != 0)
-    extra = tuple(path for path in (*files, settings.positions_file) if path)
+def _untilted(positions: Positions, tree: Tree, text: str) -> Positions:
+    if not (found := matches(tree, text)):
+        raise tree.lacks(text)
+    name, unit = found[0]
+    angle = float(tree.array(name).ravel()[0])
+    angle = math.degrees(angle) if (tree.unit(name) or unit or "").startswith("rad") else angle
+    if not angle:
+        return positions
+    origin = f"{positions.origin} X was multiplied by the cosine of {name}, {angle:.4g}°."
     return replace(
-        recording,
-        dark=dark,
-        flat=recording.flat if flat is None else flat,
-        bad_pixels=bad,
-        sources=recording.sources + extra,
-        notes=tuple(notes),
+        positions, values=positions.values * (1, math.cos(math.radians(angle))), origin=origin
     )

@@ -27,7 +27,7 @@ from napari_phebie.model.scan import Stamp
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
 _STORED_AS = {"beam_amplitudes": "gains"}

@@ -13,7 +13,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.model.settings.fields import Options
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION = "format_version"
 
 

@@ -1,5 +1,6 @@
 """One image from any kind of file: a dark, a flat, a mask or a specimen to simulate."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ def read_mean_image(path: Path, role: str = "") -> Real:
             if not images:
                 raise PhebieError(f"{path.name} holds no image. Choose another file.")
             named = [entry for entry in images if role in entry.name.rsplit("/")[-1].lower()]
+            if role == "mask":
+                named = named or [e for e in images if re.search("valid|good|bad", e.name)]
             if role == "mask" and not named and any(len(entry.sides) > 2 for entry in images):
                 raise PhebieError(
                     f"{path.name} holds frames but nothing named as a mask. Choose another file."

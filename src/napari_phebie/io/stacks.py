@@ -4,17 +4,26 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from napari_phebie.io.files import reading
-from napari_phebie.model.arrays import Array
+from napari_phebie.model.arrays import Array, Size
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.recording import MAX_FRAME_PIXELS, MAX_FRAMES, WHOLE, Box, RawFrames
 
 Opener = Callable[[], AbstractContextManager[Any]]
+
+
+class Order(NamedTuple):
+    """What the positions tell of the frames."""
+
+    frames: int | None = None
+    """Their number helps to find the axis that counts them."""
+    by_lines: bool = False
+    """A raster is to be read along its lines, even where MATLAB stores it down its columns."""
 
 
 class Stack:
@@ -26,7 +35,7 @@ class Stack:
         opener: Opener,
         shape: tuple[int, ...],
         dtype: np.dtype,
-        count: int | None = None,
+        order: Order = Order(),
         reversed_axes: bool = False,
     ) -> None:
         self._path, self._open, self._stored = path, opener, shape
@@ -38,18 +47,21 @@ class Stack:
                 "frames_dataset.",
                 ("frames_dataset",),
             )
-        last = _counted_along_last_axes([shape[axis] for axis in axes], count)
+        last = _counted_along_last_axes([shape[axis] for axis in axes], order.frames)
         self._scan_axes, image_axes = (axes[2:], axes[:2]) if last else (axes[:-2], axes[-2:])
         self._row, self._column = image_axes[::-1] if reversed_axes else image_axes
-        self._raster = [shape[axis] for axis in self._scan_axes]
+        if reversed_axes and order.by_lines:
+            self._scan_axes.reverse()
+        self._raster = sides = [shape[axis] for axis in self._scan_axes]
+        self.raster = (sides[0], sides[1]) if len(sides) == 2 else None
         self.shape = (math.prod(self._raster), shape[self._row], shape[self._column])
         check_size(path, self.shape)
 
     @classmethod
     def of(
-        cls, path: Path, array: Array, count: int | None = None, reversed_axes: bool = False
+        cls, path: Path, array: Array, order: Order = Order(), reversed_axes: bool = False
     ) -> Self:
-        return cls(path, lambda: nullcontext(array), array.shape, array.dtype, count, reversed_axes)
+        return cls(path, lambda: nullcontext(array), array.shape, array.dtype, order, reversed_axes)
 
     def read(self, which: slice, box: Box = WHOLE) -> Array:
         start, stop, _ = which.indices(self.shape[0])
@@ -92,6 +104,7 @@ class Joined:
                 "frames only."
             )
         self._stacks = stacks
+        self.raster: Size | None = getattr(stacks[0], "raster", None) if len(stacks) == 1 else None
         self._starts = np.cumsum([0, *(stack.shape[0] for stack in stacks)]).tolist()
         self.shape = (self._starts[-1], *sizes[0])
         check_size(path, self.shape)

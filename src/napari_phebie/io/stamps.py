@@ -1,5 +1,6 @@
 """Telling whether a file has changed, without opening it."""
 
+from collections import Counter
 from pathlib import Path
 
 from napari_phebie.io.images import IMAGE_ENDINGS
@@ -10,7 +11,8 @@ def stamp_of(path: Path) -> Stamp:
     """A folder's own time would change with every result saved in it, so its images are counted."""
     try:
         if path.is_dir():
-            return sum(file.suffix.lower() in IMAGE_ENDINGS for file in path.iterdir()), 0
+            endings = (e for file in path.iterdir() if (e := file.suffix.lower()) in IMAGE_ENDINGS)
+            return max(Counter(endings).values(), default=0), 0
         status = path.stat()
     except OSError:
         return None

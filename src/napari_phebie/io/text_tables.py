@@ -16,7 +16,9 @@ _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?|nan|inf)", r
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _UNITS = "m|mm|um|µm|μm|nm|microns?|px|pixels?|å|angstroms?|(?:milli|micro|nano)?met(?:er|re)s?"
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # Not a spreadsheet's #DIV/0! or #N/A.
-_DIGITS = re.compile(r"[-+]?\d[\d.,]*")
+# Meant as a number, though not a plain one: 1.200,5, (1.5), 1.5-, 1'200, 1.5 mm.
+_DIGITS = re.compile(rf"[-+(–]?\.?\d[\d.,'\xa0]*([eE][-+]?\d+)?([-)]| ?(?:{_UNITS}))?")
+_QUOTED = re.compile(r'(?:^|(?<=[\t;|, ]))"(?:[^"]|"")*+"(?=[\t;|, ]|$)', re.MULTILINE)
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 Line = tuple[int, str]
@@ -37,7 +39,7 @@ class TextTable:
         return len(self.rows[0][1])
 
     def is_numeric(self, index: int) -> bool:
-        return 2 * sum(_is_number(cells[index]) for _, cells in self.rows) >= len(self.rows)
+        return 2 * sum(_is_numberlike(cells[index]) for _, cells in self.rows) >= len(self.rows)
 
     def column(self, index: int) -> Real:
         cells = [(line, _plain(row[index])) for line, row in self.rows]
@@ -62,7 +64,7 @@ class TextTable:
 
 def read_text_table(path: Path, spec_scan: int | None = None) -> TextTable:
     # Only a header can hold anything but ASCII, and Western code pages agree on the micro sign.
-    lines = list(enumerate(read_text(path, fallback="cp1252").split("\n"), 1))
+    lines = _records(read_text(path, fallback="cp1252"))
     if any(line.startswith("#S ") for _, line in lines):
         return _spec_table(path, lines, spec_scan)
     lines = [(number, line) for number, line in lines if line.strip(" \t,;|\"'\xa0")]
@@ -74,6 +76,22 @@ def read_text_table(path: Path, spec_scan: int | None = None) -> TextTable:
     return _checked(table)
 
 
+def _records(text: str) -> list[Line]:
+    """Each with the number of its first line. A quoted cell may span several."""
+
+    def joined(cell: re.Match[str]) -> str:
+        # Two stray quotes must not swallow the rows between them.
+        rows = (re.split(r"[\s;|,]+", line) for line in cell[0].split("\n")[1:])
+        holds_rows = any(all(map(_is_number, row[:2])) and len(row) > 1 for row in rows)
+        return cell[0] if holds_rows else cell[0].replace("\n", "\0")
+
+    records, number = [], 1
+    for record in _QUOTED.sub(joined, text).split("\n"):
+        records.append((number, record.replace("\0", " ")))
+        number += 1 + record.count("\0")
+    return records
+
+
 def _merit(table: TextTable) -> tuple[int, int]:
     """Most rows with two numbers, then fewest cells that are several numbers run together.
 
@@ -82,9 +100,7 @@ def _merit(table: TextTable) -> tuple[int, int]:
     rows = [cells for _, cells in table.rows]
     parts = (re.split(r"[\s;|]+", cell) for cells in rows for cell in cells)
     run_together = sum(len(pieces) > 1 and all(map(_is_number, pieces)) for pieces in parts)
-    numbers = (
-        sum(bool(_is_number(cell) or _DIGITS.fullmatch(cell)) for cell in cells) for cells in rows
-    )
+    numbers = (sum(map(_is_numberlike, cells)) for cells in rows)
     return sum(count >= 2 for count in numbers), -run_together
 
 
@@ -98,12 +114,12 @@ def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
         return [part.strip() for part in parts]
 
     content = [(n, cells(line.split(" # ")[0])) for n, line in lines if not _COMMENT.match(line)]
-    numeric = [(n, row) for n, row in content if sum(map(_is_number, row)) >= 2]
+    numeric = [(n, row) for n, row in content if sum(map(_is_numberlike, row)) >= 2]
     if not numeric:
         return TextTable(path, [], [])
     # A title may hold numbers too, so the table starts at the first row that is like most.
-    usual = Counter(sum(map(_is_number, row)) for _, row in numeric).most_common(1)[0][0]
-    start, first = next((n, row) for n, row in numeric if sum(map(_is_number, row)) == usual)
+    usual = Counter(sum(map(_is_numberlike, row)) for _, row in numeric).most_common(1)[0][0]
+    start, first = next((n, row) for n, row in numeric if sum(map(_is_numberlike, row)) == usual)
     width = len(_trimmed(first))
     above = [(n, _trimmed(cells(line.strip().lstrip("#%/ ")))) for n, line in lines if n < start]
     # A damaged first row must be reported, not taken for a header.
@@ -114,6 +130,9 @@ def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
         and above[-1][0] in dict(content)
     ):
         start = above.pop()[0]
+    # Columns at the end may be named, and yet empty.
+    if above and separator != " " and width < len(above[-1][1]) <= len(first):
+        width = len(above[-1][1])
     names = _header([row for _, row in above], width)
     body = [(n, row) for n, row in content if n >= start and _trimmed(row) != names]
     return TextTable(path, names, body)
@@ -190,6 +209,10 @@ def _plain(cell: str) -> str:
 
 def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def _is_numberlike(cell: str) -> bool:
+    return _is_number(cell) or bool(_DIGITS.fullmatch(_plain(cell)))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

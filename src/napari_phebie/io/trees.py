@@ -1,6 +1,7 @@
 """HDF5, NumPy and MATLAB files as named arrays, so that formats can be told by content."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import islice
@@ -10,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_phebie.io import units
-from napari_phebie.io.stacks import Joined, Stack
+from napari_phebie.io.stacks import Joined, Order, Stack
 from napari_phebie.model.arrays import Array, Complex
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
-from napari_phebie.model.recording import Positions, PositionUnit, RawFrames
+from napari_phebie.model.recording import Positions, PositionUnit
+from napari_phebie.model.settings.solving import MOST_MODES
 
 MAX_ARRAY_BYTES = 1 << 34
 """The most that is ever read in one piece."""
@@ -50,7 +52,8 @@ class Tree(ABC):
     def __contains__(self, name: str) -> bool: ...
 
     @abstractmethod
-    def entries(self) -> Iterator[Entry]: ...
+    def entries(self, first: str = "") -> Iterator[Entry]:
+        """A huge file is listed only in part, starting with the group `first`."""
 
     @abstractmethod
     def entry(self, name: str) -> Entry: ...
@@ -58,10 +61,30 @@ class Tree(ABC):
     @abstractmethod
     def _read(self, name: str) -> Array: ...
 
-    def frames(self, *names: str, count: int | None = None) -> RawFrames:
-        """The named stacks, one after another. `count` helps to find the frame axis."""
-        stacks = [Stack.of(self.path, self.array(name), count, self.column_major) for name in names]
+    def frames(self, *names: str, order: Order = Order()) -> Joined:
+        """The named stacks, one after another."""
+        stacks = [Stack.of(self.path, self.array(name), order, self.column_major) for name in names]
         return Joined(self.path, stacks)
+
+    def glob(self, pattern: str) -> list[str]:
+        """The arrays whose names fit, where * stands for anything within one part of a path."""
+        fits = re.compile("[^/]*".join(map(re.escape, pattern.strip("/").split("*")))).fullmatch
+        return [entry.name for entry in self.entries() if fits(entry.name.strip("/"))]
+
+    def dangles(self, name: str) -> bool:
+        """Whether it is a link to a file that is not there."""
+        return False
+
+    def text(self, name: str) -> str:
+        """Empty if there is none."""
+        return ""
+
+    def attributes(self, name: str, key: str) -> list[str]:
+        """The items of one attribute, as text."""
+        return []
+
+    def attribute(self, name: str, key: str) -> str | None:
+        return next(iter(self.attributes(name, key)), None)
 
     def lacks(self, name: str) -> PhebieError:
         names = ", ".join(entry.name for entry in islice(self.entries(), 12))
@@ -132,9 +155,14 @@ class Tree(ABC):
     def probe(self, *names: str) -> Complex | None:
         """(modes, h, w). A stored probe that cannot be one is noted and passed over."""
         # In NeXus, a source's "probe" is a word, such as "x-ray".
-        values = self.optional(*(name for name in names if name in self and self.entry(name).shape))
-        if values is None:
+        name = next((name for name in names if name in self and self.entry(name).shape), None)
+        if name is None:
             return None
+        values = self.array(name)
+        # A fourth axis counts ways in which the probe varies over the scan. The first is the mean.
+        if values.ndim == 4 and (self.column_major or min(values.shape[:2]) > 1):
+            values = values[0] if values.shape[0] < values.shape[-1] else values[..., 0]
+        values = np.squeeze(values)
         is_image = values.dtype.kind in "fc" and values.ndim >= 2
         if not (is_image and np.isfinite(values).all() and values.any()):
             self.notes.append("Ignored the file's probe: it is empty, or not an image.")
@@ -142,6 +170,11 @@ class Tree(ABC):
         values = values.T if self.column_major else values
         if values.ndim == 3 and values.shape[2] < min(values.shape[:2]):
             values = np.moveaxis(values, 2, 0)
+        if (modes := math.prod(values.shape[:-2])) > MOST_MODES:
+            self.notes.append(
+                f"Ignored the file's probe: it has {modes} modes, past the limit of {MOST_MODES}."
+            )
+            return None
         return np.ascontiguousarray(values.reshape(-1, *values.shape[-2:]), np.complex64)
 
 
@@ -155,7 +188,7 @@ class FlatTree(Tree):
     def __contains__(self, name: str) -> bool:
         return name in self._names
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self, first: str = "") -> Iterator[Entry]:
         return map(self._describe, self._names)
 
     def entry(self, name: str) -> Entry:

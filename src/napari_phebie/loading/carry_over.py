@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from napari_phebie.io.recordings import read_recording
+from napari_phebie.loading.presets import with_preset
 from napari_phebie.model.arrays import size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, LoadingSettings, Settings
 from napari_phebie.model.settings.fields import Scope
+from napari_phebie.model.settings.loading import RIVALS
 
 
 def settings_for_next(path: Path, settings: Settings, previous: Scan | None) -> Settings:
@@ -16,13 +18,15 @@ def settings_for_next(path: Path, settings: Settings, previous: Scan | None) -> 
 
     Nothing carries over that would overrule the new file, or that belongs to one scan alone.
     """
-    fresh = settings.taking(Effect.SCAN, LoadingSettings())
+    fresh = with_preset(path, settings.taking(Effect.SCAN, LoadingSettings()))
     if previous is None:
         return fresh
     if previous.path == path:
         return settings
     old = previous.settings
-    for datasets in (_true_of(old, "arrays"), {}):
+    if old.preset_used != fresh.preset_used:
+        return fresh
+    for datasets in ({},) if old.preset_used else (_true_of(old, "arrays"), {}):
         try:
             recording = read_recording(path, fresh.replace(**datasets))
             size = size_of(recording.frames)
@@ -30,9 +34,9 @@ def settings_for_next(path: Path, settings: Settings, previous: Scan | None) -> 
             continue
         if previous.detector is None or size != previous.detector.preview.shape:
             return fresh
-        carried = datasets | _true_of(old, "detector") | old.pick(recording.geometry.missing)
-        if "energy_kev" in recording.geometry.missing:
-            carried["wavelength_nm"] = old.wavelength_nm
+        missing = set(recording.geometry.missing)
+        missing |= {name for rivals in RIVALS if missing & set(rivals) for name in rivals}
+        carried = datasets | _true_of(old, "detector") | old.pick(tuple(missing))
         if recording.positions is None or recording.positions.unit is None:
             carried |= _true_of(old, "motors")
         return fresh.replace(**carried)

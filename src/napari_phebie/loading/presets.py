@@ -1,16 +1,28 @@
-"""A beamline's way of saving scans, remembered for its next one."""
+"""A beamline's way of saving scans, as a settings file that is recognised from a scan's content."""
 
+import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
-from napari_phebie.io.containers import open_tree
+from napari_phebie.io.containers import open_tree, tree_type
+from napari_phebie.io.pairing import is_counter
+from napari_phebie.io.patterns import is_pattern, matches
+from napari_phebie.io.positions import motor_columns, trigger_columns
+from napari_phebie.io.recordings import stacks_matching
 from napari_phebie.io.settings_files import read_settings, write_settings
+from napari_phebie.io.text_tables import read_text_table
 from napari_phebie.machine.folders import user_folder
-from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.settings import LoadingSettings, Settings
+from napari_phebie.model.settings.loading import RIVALS
 
 PRESET_FIELDS = LoadingSettings.names(lambda setting: setting.scope != "scan")
+NO_PRESET = "none"
+_OF_MOTORS = (*LoadingSettings.names(lambda one: one.scope == "motors"), "x_dataset", "y_dataset")
+_Given = TypeVar("_Given", bound=LoadingSettings)
 
 
 def presets_folder() -> Path | None:
@@ -27,18 +39,81 @@ def save_preset(settings: Settings, path: Path) -> None:
     write_settings(settings, path, only=PRESET_FIELDS)
 
 
-def preset_for(path: Path) -> tuple[str, Settings] | None:
-    """The newest preset, with its name, whose arrays this file has."""
-    with suppress(PhebieError), open_tree(path) as tree:
-        for name, preset in _presets():
-            arrays = filter(None, (preset.frames_dataset, preset.x_dataset, preset.y_dataset))
-            if preset.frames_dataset and all(array in tree for array in arrays):
-                return name, preset
-    return None
+def with_preset(path: Path, given: _Given) -> _Given:
+    """With what is not given filled in by the first preset that fits the file, if one does."""
+    if given.preset_used:
+        return given
+    for name, preset in (*_users_presets(given), *_facilities().items()):
+        with suppress(PhebieError):  # Loading will say what is wrong with the file.
+            if _fits(preset, path, given):
+                return _filled_in(given, preset).replace(preset_used=name)
+    return given
 
 
-def _presets() -> Iterator[tuple[str, Settings]]:
-    files = folder.glob("*.toml") if (folder := presets_folder()) else ()
-    for file in sorted(files, key=lambda file: -file.stat().st_mtime):
-        with suppress(PhebieError):
-            yield file.stem, read_settings(file)
+def preset_notes(settings: LoadingSettings) -> tuple[str, ...]:
+    if (name := settings.preset_used) in (None, NO_PRESET):
+        return ()
+    assumed = " Its motors' signs are assumed, and auto checks them." * (name in _facilities())
+    return (f"Read with the preset {name}.{assumed}",)
+
+
+def _filled_in(given: _Given, preset: Settings) -> _Given:
+    taken = set(given.loading.changed())
+    taken |= {name for rivals in RIVALS if taken & set(rivals) for name in rivals}
+    if preset.x_dataset and taken & {
+        "x_dataset",
+        "positions_file",
+    }:  # Its signs are of other motors.
+        taken |= set(_OF_MOTORS)
+    return given.replace(**preset.pick(tuple(n for n in PRESET_FIELDS if n not in taken)))
+
+
+def _fits(preset: Settings, path: Path, given: LoadingSettings) -> bool:
+    """It must name the frames, or else columns that would otherwise have to be asked for."""
+    if not (preset.frames_dataset or _explains_table(preset, given)):
+        return False
+    named = (preset.x_dataset, preset.y_dataset, preset.tilt_dataset)
+    required = [text for text in named if text and not is_pattern(text)]
+    if not (preset.frames_dataset or required):
+        return True
+    with open_tree(path) as tree:
+        if not all(matches(tree, text) for text in required):
+            return False
+        if (frames := preset.frames_dataset) is None:
+            return True
+        stacks = (
+            stacks_matching(tree, frames) if is_pattern(frames) else [frames] * (frames in tree)
+        )
+    asked = given.frames_dataset
+    return any(asked is None or name.strip("/") == asked.strip("/") for name in stacks)
+
+
+def _explains_table(preset: Settings, given: LoadingSettings) -> bool:
+    if not (preset.x_column and given.positions_file) or tree_type(given.positions_file):
+        return False
+    table = read_text_table(given.positions_file, given.spec_scan)
+    with suppress(NeedsSettingsError):
+        motor_columns(table, LoadingSettings())
+        return False
+    motors = [index for index, _ in motor_columns(table, preset)]
+    if preset.trigger_column:
+        return is_counter(trigger_columns(table, preset, motors)[0])
+    return not preset.x_column.isdecimal()
+
+
+@cache
+def _facilities() -> dict[str, Settings]:
+    files = sorted(Path(__file__).with_name("layouts").glob("*.toml"))
+    return {file.stem: read_settings(file) for file in files}
+
+
+def _users_presets(given: LoadingSettings) -> Iterator[tuple[str, Settings]]:
+    """Newest first. To name the frames is to do without them, unless it picks one of many scans."""
+    shared = os.environ.get("PHEBIE_PRESETS")
+    folders = filter(None, (presets_folder(), Path(shared) if shared else None))
+    for folder in folders:
+        for file in sorted(folder.glob("*.toml"), key=lambda file: -file.stat().st_mtime):
+            with suppress(PhebieError):
+                preset = read_settings(file)
+                if not given.frames_dataset or is_pattern(preset.frames_dataset or ""):
+                    yield file.stem, preset

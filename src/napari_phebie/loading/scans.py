@@ -1,6 +1,7 @@
 """From a path to a scan."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PureWindowsPath
 
@@ -9,6 +10,7 @@ from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result
 from napari_phebie.io.stamps import stamp_of
+from napari_phebie.loading.presets import NO_PRESET, preset_notes, with_preset
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.outline import Outline
 from napari_phebie.model.progress import Progress, silent
@@ -62,7 +64,9 @@ def _load(
         )
     progress("Opening", 0)
     own_stamp = stamp_of(path)
+    settings = with_preset(path, settings)
     recording = read_recording(path, settings)
+    recording = replace(recording, notes=preset_notes(settings) + recording.notes)
     stamps = (own_stamp, *map(stamp_of, recording.sources))
     return prepare(recording, survey(recording, settings), settings, stamps, holds_frames, progress)
 
@@ -91,7 +95,11 @@ def load_scan_of(
     for field, value in loading.items():
         if isinstance(value, Path) and not value.exists():  # It may have moved with the scan.
             loading[field] = path.parent / PureWindowsPath(value).name
-    scan = load_scan(path, result.settings.replace(**loading), progress=progress)
+    # A preset that was saved since must not change how it is read.
+    asked = result.settings.replace(**loading)
+    unfilled = asked.replace(preset_used=asked.preset_used or NO_PRESET)
+    scan = load_scan(path, unfilled, progress=progress)
+    scan = replace(scan, settings=scan.settings.replace(preset_used=asked.preset_used))
     if not result.is_of(scan):
         raise PhebieError(f"{path.name} is not the scan that this result came from.")
     return scan

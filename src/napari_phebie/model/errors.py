@@ -15,11 +15,16 @@ class PhebieError(ValueError):
 
 
 class NeedsSettingsError(PhebieError):
-    """The file does not say enough. `fields` names the settings that would answer."""
+    """The file does not say enough. `fields` names the settings that would answer.
 
-    def __init__(self, message: str, fields: tuple[str, ...] = ()) -> None:
+    `choices` are the values among which the first of them is to be chosen, if they are known.
+    """
+
+    def __init__(
+        self, message: str, fields: tuple[str, ...] = (), choices: tuple[str, ...] = ()
+    ) -> None:
         super().__init__(message)
-        self.fields = fields
+        self.fields, self.choices = fields, choices
 
 
 class CancelledError(PhebieError):

@@ -6,7 +6,7 @@ from typing import Literal, Protocol, Self
 
 import numpy as np
 
-from napari_phebie.model.arrays import Array, Complex, Mask, Real
+from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Real, Size
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Truth
@@ -40,18 +40,39 @@ class Positions:
     unit: PositionUnit
     origin: str = ""
     """Where they came from, for the user to confirm."""
+    grid: Size | None = None
+    """The lines of a raster and the points on each, if they are known to be one."""
+    counters: tuple[Array, ...] = ()
+    """Columns beside them that may tell the frame of each row."""
+    is_order_assumed: bool = False
+    """Two unnamed columns were taken for X, then Y."""
 
     @classmethod
     def from_motors(cls, x: Real, x_unit: PositionUnit, y: Real, y_unit: PositionUnit) -> Self:
-        if len(x) != len(y):
+        """Readings for each frame, or if they differ in number, the two axes of a raster."""
+        if isinstance(x_unit, float) and isinstance(y_unit, float):
+            y, y_unit = y * (y_unit / x_unit), x_unit
+        unit = x_unit if x_unit == y_unit else None
+        if len(x) == len(y):
+            return cls(np.column_stack([y, x]), unit)
+        if not (is_axis(x) and is_axis(y) and len(x) * len(y) <= MAX_FRAMES):
             raise NeedsSettingsError(
                 f"The X motor has {len(x)} readings and the Y motor {len(y)}. "
                 "Choose two that were read at every frame.",
                 ("x_dataset", "y_dataset"),
             )
-        if isinstance(x_unit, float) and isinstance(y_unit, float):
-            return cls(np.column_stack([y * (y_unit / x_unit), x]), x_unit)
-        return cls(np.column_stack([y, x]), x_unit if x_unit == y_unit else None)
+        return cls(mesh(y, x), unit, grid=(len(y), len(x)))
+
+
+def is_axis(values: Real) -> bool:
+    """Whether a motor only ever moves on, as none does over a whole scan of an area."""
+    steps = np.diff(values)
+    return len(values) > 1 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def mesh(rows: Real, columns: Real) -> Real:
+    """(row, column) of each point of a raster, line by line."""
+    return np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +82,19 @@ class Recording:
     frames: RawFrames
     positions: Positions | None = None
     geometry: Geometry = field(default_factory=Geometry)
+    raster: Size | None = None
+    """Lines and points a line, as the frames' shape or the file's header gives them."""
+    raster_step_m: Pair | None = None
+    lines: tuple[int, ...] = ()
+    """The number of frames in each file of a series."""
     bad_pixels: Mask | None = None
     validity: RawFrames | None = None
     """Frame by frame, above 0 where a pixel is good."""
     dark: Real | None = None
     flat: Real | None = None
     saturation: float | None = None
-    amplitudes: bool = False
+    amplitudes: bool | None = None
+    """None where the format does not say."""
     indexes: Array | None = None
     """Labels by which another file may refer to the frames."""
     unplaced: tuple[int, ...] = ()

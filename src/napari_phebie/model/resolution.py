@@ -32,7 +32,10 @@ class Resolution:
 
     @property
     def frequency_axis(self) -> tuple[Real, str]:
-        return (self.frequency * 1e-6, "1/µm") if self.in_metres else (self.frequency, "1/pixel")
+        if not self.in_metres:
+            return self.frequency, "1/pixel"
+        is_fine = self.frequency[-1] > 2.5e8
+        return (self.frequency * 1e-9, "1/nm") if is_fine else (self.frequency * 1e-6, "1/µm")
 
     def __str__(self) -> str:
         period, unit = (1e9 / self.cutoff, "nm") if self.in_metres else (1 / self.cutoff, "pixels")

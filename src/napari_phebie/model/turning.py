@@ -30,9 +30,7 @@ def adjusted(scan: Scan, settings: LoadingSettings, copy: bool = False) -> Scan:
 def aligned(scan: Scan, angle_deg: float, scale: float) -> Scan:
     if (angle_deg, scale) == (0, 1):
         return scan
-    geometry, pixel = scan.geometry, np.array(scan.pixel_m or (1, 1))
-    if geometry.distance_m and not geometry.near_field:
-        geometry = replace(geometry, distance_m=geometry.distance_m / scale)
+    geometry, pixel = scan.geometry.with_finer_pixels(scale), np.array(scan.pixel_m or (1, 1))
     positions = turned_by(scan.positions * pixel, angle_deg) * scale / pixel
     return _placed(replace(scan, geometry=geometry), positions)
 
@@ -84,8 +82,8 @@ def _oriented(scan: Scan, orientation: Orientation, copy: bool) -> Scan:
         return orientation.apply(present.undo(scan.frames[which]))
 
     frames = LazyFrames(turn, np.arange(len(scan)))
-    if orientation.transpose != present.transpose and geometry.detector_pixel_m:
-        geometry = replace(geometry, detector_pixel_m=geometry.detector_pixel_m[::-1])
+    if orientation.transpose != present.transpose:
+        geometry = geometry.transposed()
     if floors is not None:
         pixels = np.arange(prod(size_of(frames))).reshape(scan.frame_size)
         floors = floors[:, orientation.apply(present.undo(pixels)).ravel()]

@@ -13,6 +13,7 @@ from napari_phebie.model.settings import LoadingSettings
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.prepare.pixels import (
     Calibration,
+    are_roots_of_counts,
     hot_pixels,
     mask_from_runs,
     negatives_are_markers,
@@ -67,13 +68,13 @@ def survey(recording: Recording, settings: LoadingSettings) -> Survey:
 
 
 def _calibration(recording: Recording, settings: LoadingSettings, raw: Array) -> Calibration:
-    stated = settings.frame_values
+    stated = {"auto": recording.amplitudes, "amplitudes": True}.get(settings.frame_values, False)
     return Calibration(
         recording.bad_pixels,
         recording.dark,
         recording.flat,
         settings.saturation or recording.saturation,
-        amplitudes=recording.amplitudes if stated == "auto" else stated == "amplitudes",
+        amplitudes=are_roots_of_counts(raw) if stated is None else stated,
         negative_markers=negatives_are_markers(raw),
     )
 

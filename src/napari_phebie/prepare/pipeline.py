@@ -26,6 +26,7 @@ from napari_phebie.model.recording import Recording
 from napari_phebie.model.scan import Scan, Stamp, place_windows
 from napari_phebie.model.settings import LoadingSettings
 from napari_phebie.model.turning import aligned
+from napari_phebie.prepare.angles import calibrated
 from napari_phebie.prepare.detector import Survey
 from napari_phebie.prepare.frames import prepared_size, read_prepared
 from napari_phebie.prepare.positions import in_pixels, usable_frames
@@ -44,7 +45,9 @@ def prepare(
     """`holds_frames` says whether they are kept in memory, or in a scratch file."""
     kept = usable_frames(recording, settings)
     size = prepared_size(detector, settings)
-    geometry = _prepared_geometry(recording.geometry, settings)
+    recording = calibrated(recording, settings, detector.preview)
+    geometry = recording.geometry.binned(settings.binning)
+    geometry = geometry.transposed() if settings.transpose else geometry
     zoom = _zoom(size_of(recording.frames), size, settings, geometry)
     size = (size[1], size[0]) if settings.transpose else size
     positions = in_pixels(recording, settings, geometry.pixel_m(size), zoom)[kept]
@@ -105,14 +108,6 @@ def _prepared_probe(
         return probe
     height, width = (length * binning for length in prepared_size(detector, settings))
     return resized(cut_out(probe, detector.corner, detector.size), (height, width))
-
-
-def _prepared_geometry(geometry: Geometry, settings: LoadingSettings) -> Geometry:
-    if geometry.detector_pixel_m is None:
-        return geometry
-    height, width = (side * settings.binning for side in geometry.detector_pixel_m)
-    pixel = (width, height) if settings.transpose else (height, width)
-    return replace(geometry, detector_pixel_m=pixel)
 
 
 def _zoom(stored: Size, prepared: Size, settings: LoadingSettings, geometry: Geometry) -> Pair:

@@ -61,6 +61,17 @@ class Calibration:
         return unmeasured
 
 
+def are_roots_of_counts(sample: Array) -> bool:
+    """Whether values that are not whole numbers have squares that are."""
+    if sample.dtype.kind != "f":
+        return False
+    some = sample.ravel()[:: max(1, sample.size // 200_003)]
+    some = some[(some > 0.5) & (some < 30)].astype(float)
+    fractional = some[abs(some - some.round()) > 1e-3]
+    squares = fractional**2
+    return len(np.unique(fractional)) > 3 and bool((abs(squares - squares.round()) < 1e-3).all())
+
+
 def negatives_are_markers(sample: Array) -> bool:
     """Markers are -1 or -2 and stay in place. Noise left by a dark frame wanders."""
     negative = sample < 0

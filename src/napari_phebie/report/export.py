@@ -13,6 +13,7 @@ from napari_phebie.io.settings_files import write_settings
 from napari_phebie.io.tables import rows_of, write_table
 from napari_phebie.model.arrays import Array, Pair
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.geometry import unit_for
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
 from napari_phebie.report.pictures import OBJECT_PHASE, Picture, Pictures, pictures_of
@@ -89,11 +90,13 @@ def _write_tiff(values: Array, pixel_m: Pair | None, path: Path) -> None:
 
     colour = values.dtype == np.uint8
     axes = "YXS" if colour else "ZYX"[-values.ndim :]
-    metadata = {"axes": axes, "unit": "um" if pixel_m else "pixel"}
-    per_um = (1e-6 / pixel_m[1], 1e-6 / pixel_m[0]) if pixel_m else (1, 1)
+    unit, (height, width) = unit_for(pixel_m)
+    metadata = {"axes": axes, "unit": unit}
     with writing(path) as draft:
         values = values if colour else values.astype(np.float32)
-        tifffile.imwrite(draft, values, imagej=True, resolution=per_um, metadata=metadata)
+        tifffile.imwrite(
+            draft, values, imagej=True, resolution=(1 / width, 1 / height), metadata=metadata
+        )
 
 
 def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:

@@ -8,6 +8,7 @@ from napari_phebie.backends.memory import describe_memory
 from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result, load_result
 from napari_phebie.io.stacks import Absent
+from napari_phebie.loading.presets import preset_notes, with_preset
 from napari_phebie.loading.scans import load_scan
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import format_length
@@ -21,10 +22,11 @@ def inspect_file(path: Path, settings: Settings) -> tuple[dict[str, list[str]], 
     """Lines under headings, and the error that keeps it from loading, if there is one."""
     if is_result(path):
         return {"Result": _describe_result(path)}, None
+    settings = with_preset(path, settings)
     recording = read_recording(path, settings)
     report = {
         "Found": _found(recording),
-        "Assumed": list(recording.notes),
+        "Assumed": [*preset_notes(settings), *recording.notes],
         "Missing": list(recording.geometry.missing),
     }
     if recording.positions is None or (recording.positions.unit or settings.position_unit) is None:
@@ -33,7 +35,7 @@ def inspect_file(path: Path, settings: Settings) -> tuple[dict[str, list[str]], 
         scan = load_scan(path, settings)
     except PhebieError as error:
         return report, error
-    report["Assumed"] = list(scan.notes)
+    report["Assumed"], report["Missing"] = list(scan.notes), list(scan.geometry.missing)
     try:
         check_scale(scan)
         report["Prepared"] = [*describe_scan(scan), describe_memory(scan, settings)]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_phebie.io.images import natural_order
 from napari_phebie.io.results import is_result, load_result
+from napari_phebie.io.series import natural_order
 from napari_phebie.model.arrays import Pair, resized, size_of
 from napari_phebie.model.look import Look
 from napari_phebie.model.progress import Progress, silent

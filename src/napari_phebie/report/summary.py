@@ -28,13 +28,16 @@ def describe_scan(scan: Scan) -> list[str]:
             f"Field of view {extent[0]:.0f} × {extent[1]:.0f} px, step {scan.step_px:.1f} px"
         )
         lines.append(f"Lengths are in pixels, for want of {_in_words(scan.geometry.missing)}.")
-    return lines
+    return [line for line in lines if line]
 
 
 def describe_geometry(geometry: Geometry) -> str:
     parts = []
     if geometry.energy_ev and geometry.wavelength_m:
-        parts.append(f"{geometry.energy_ev / 1e3:.5g} keV ({format_length(geometry.wavelength_m)})")
+        energy = f"{geometry.energy_ev / 1e3:.5g} {'kV electrons' if geometry.electrons else 'keV'}"
+        parts.append(f"{energy} ({format_length(geometry.wavelength_m)})")
+        if geometry.window_m:
+            parts.append(f"{1e3 * geometry.wavelength_m / geometry.window_m[1]:.4g} mrad a pixel")
     if geometry.distance_m:
         parts.append(f"{format_length(geometry.distance_m)} away")
     if geometry.detector_pixel_m:
@@ -52,6 +55,7 @@ def _lengths(pair: Pair) -> str:
 def _in_words(missing: tuple[str, ...]) -> str:
     words = {
         "energy_kev": "the energy",
+        "voltage_kv": "the voltage",
         "distance_m": "the distance",
         "detector_pixel_um": "the detector's pixel size",
     }

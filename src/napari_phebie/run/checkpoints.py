@@ -5,6 +5,7 @@ from pathlib import Path
 from time import monotonic
 
 from napari_phebie.io.results import is_result, load_result
+from napari_phebie.loading.presets import with_preset
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
@@ -69,7 +70,8 @@ class Checkpoint:
 
 def resumed(saved: Result, scan: Scan, asked: Settings) -> Run | None:
     """The rest of an interrupted run, if that is what `asked` leads to on `scan`."""
-    if not (saved.saw_the_files_of(scan) and saved.answers(asked.with_absolute_paths())):
+    asked = with_preset(scan.path, asked.with_absolute_paths()) if scan.path else asked
+    if not (saved.saw_the_files_of(scan) and saved.answers(asked)):
         return None
     settings = saved.asked.taking(Effect.LENGTH | Effect.MACHINE, asked)
     scan = loaded_with(scan, saved.settings)  # The run may have turned it.

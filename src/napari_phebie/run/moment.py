@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_phebie.analysis.aberrations import OPENING, aberrations_of
 from napari_phebie.analysis.findings import verdict_on
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
@@ -44,4 +45,8 @@ class Moment(NamedTuple):
     def judged(self, result: Result) -> Result:
         headline, findings = verdict_on(result, self.examined, effects_in(self.state.memory))
         example = np.array(self.scan.frames[result.example_row])
-        return replace(result, headline=headline, findings=findings, example_frame=example)
+        result = replace(result, headline=headline, findings=findings, example_frame=example)
+        if result.geometry.electrons and (found := aberrations_of(result)):
+            notes = (note for note in result.notes if not note.startswith(OPENING))
+            result = replace(result, notes=(*notes, str(found)))
+        return result

@@ -75,9 +75,9 @@ def test_a_read_only_installation_with_no_home(installed, home):
     more = """
 from pathlib import Path
 from napari_phebie.backends.compiled.fftw import plans_for
-from napari_phebie.loading.presets import preset_for
+from napari_phebie.loading.presets import presets_folder
 from napari_phebie.run.unsaved import Copy
-plans_for((8, 8)), preset_for(Path("absent.h5")), Copy.new()
+plans_for((8, 8)), presets_folder(), Copy.new()
 """
     variables = {"HOME": str(blocked / "home")} if home == "unwritable" else {}
     assert output_of(no_user + PROGRAM + more, installed, **variables) == "2.0 0"

@@ -10,6 +10,7 @@ from napari.layers import Image, Layer, Points
 from napari_phebie.gui.canvas.canvas import Canvas
 from napari_phebie.gui.canvas.tiling import OWNER
 from napari_phebie.model.arrays import Array, Pair, Real, Size
+from napari_phebie.model.geometry import unit_for
 from napari_phebie.report.pictures import Picture
 
 UNIT = "unit"
@@ -78,8 +79,8 @@ class View:
             self.canvas.camera.aim_at(lambda: world_box(self.field))
 
     def use_pixel(self, pixel_m: Pair | None) -> None:
-        unit = "um" if pixel_m else "pixel"
-        scale = np.multiply(pixel_m, 1e6) if pixel_m else np.ones(2)
+        unit, sides = unit_for(pixel_m)
+        scale = np.array(sides)
         if unit != self.unit:
             self.drop(*self.layers)
         elif not np.array_equal(scale, self.scale):  # Images are moved when next updated.

@@ -1,11 +1,15 @@
 """What a file does not say: its geometry, its positions, and where its frames are."""
 
+from qtpy.QtWidgets import QInputDialog
+
 from napari_phebie.gui.widgets.controls import Button, Fold, ask_to_save, row
 from napari_phebie.gui.widgets.dataset_picker import DatasetPicker
 from napari_phebie.gui.widgets.forms import names_in
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.io.containers import open_tree
-from napari_phebie.io.formats.generic import Choice, likely_choice, unstated
+from napari_phebie.io.formats.generic import unstated
+from napari_phebie.io.guessing import Choice, likely_in
+from napari_phebie.io.patterns import top_of
 from napari_phebie.loading.presets import presets_folder, save_preset
 from napari_phebie.model.settings import Settings
 
@@ -37,17 +41,31 @@ class PositionsFold(Fold):
     def pick_arrays(self) -> None:
         self._bench.attempt(self._open_picker)
 
+    def choose_scan(self, names: tuple[str, ...]) -> None:
+        """Of a file that holds several."""
+        self.chooser = dialog = QInputDialog(self)
+        dialog.setWindowTitle("Which scan?")
+        dialog.setLabelText("This file holds several scans or detectors.")
+        dialog.setOption(QInputDialog.InputDialogOption.UseListViewForComboBoxItems)
+        dialog.setComboBoxItems(names)
+        dialog.setTextValue(names[-1])
+        dialog.textValueSelected.connect(
+            lambda name: self._bench.session.change(frames_dataset=name)
+        )
+        dialog.open()
+
     def _open_picker(self) -> None:
         path, session = self._bench.loader.path, self._bench.session
         if path is None:
             return
         with open_tree(path) as tree:
-            entries = list(tree.entries())
             choice = Choice(**session.settings.pick(Choice._fields))
-            if not (choice.frames_dataset and choice.x_dataset):
-                choice = likely_choice(entries, choice.frames_dataset)
+            if not all(name and name in tree for name in choice[:2]):
+                frames = choice.frames_dataset
+                choice = likely_in(tree, frames if frames and frames in tree else None)
+            entries = list(tree.entries(top_of(choice.frames_dataset or "")))
             is_open = session.scan is not None and session.scan.path == path
-            lacking = () if is_open else unstated(tree, entries, choice)
+            lacking = () if is_open else unstated(tree, choice)
         settings = session.settings.replace(**choice._asdict())
         self.picker = DatasetPicker(self, path.name, entries, settings, lacking, session.adopt)
         self.picker.open()

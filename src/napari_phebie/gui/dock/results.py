@@ -2,6 +2,7 @@
 
 from time import monotonic
 
+from napari_phebie.analysis.aberrations import OPENING
 from napari_phebie.analysis.errors import Errors, errors_from_truth
 from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.dock.inspect import InspectFold
@@ -22,11 +23,11 @@ class ResultsSection(Section):
         self._judged = 0.0
         self.verdict = Verdict(bench)
         """The dock keeps it in sight."""
-        self.errors, self.resolution, self.notes = Text(), Text(), Text()
+        self.errors, self.probe, self.resolution, self.notes = Text(), Text(), Text(), Text()
         self.inspect = InspectFold(bench, charts)
         self.runs = RunsFold(bench)
         chosen = Fold("What the run chose", self.notes)
-        self.add(self.errors, self.resolution, self.inspect, self.runs, chosen)
+        self.add(self.errors, self.probe, self.resolution, self.inspect, self.runs, chosen)
         bench.session.result_changed.connect(self._describe)
         self._describe()
 
@@ -34,6 +35,8 @@ class ResultsSection(Section):
         session = self._bench.session
         result, truth = session.result, session.scan.truth if session.scan else None
         self.resolution.show_text(str(result.resolution or "") if result else "")
+        notes = result.notes if result and not session.live else ()
+        self.probe.show_text("".join(note for note in notes if note.startswith(OPENING)))
         self.notes.show_text(with_labels("\n".join(result.notes if result else ())) or "Nothing.")
         if result is None or truth is None or not session.result_fits_scan:
             self._judge.cancel()

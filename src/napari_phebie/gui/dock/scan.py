@@ -28,6 +28,7 @@ from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.applicability import unused_settings
+from napari_phebie.model.settings.loading import WAVELENGTHS
 from napari_phebie.report.summary import describe_scan
 from napari_phebie.run.unsaved import BUDGET_BYTES
 
@@ -111,7 +112,9 @@ class ScanSection(Section):
 
     def _ask(self) -> None:
         needs = self._bench.loader.needs
-        if "frames_dataset" in needs:
+        if self._bench.loader.choices:
+            self.positions.choose_scan(self._bench.loader.choices)
+        elif "frames_dataset" in needs:
             self.positions.pick_arrays()
         for form, fold in self._folds.items():
             if set(needs) & set(form.widgets):
@@ -156,16 +159,17 @@ def _geometry_of_file(scan: Scan | None, needs: tuple[str, ...]) -> dict[str, st
     """What an empty field stands for. Of a file that is not open, only what it lacks is known."""
     known, binning = (scan.geometry, scan.settings.binning) if scan else (Geometry(), 1)
     stated = {
-        "energy_kev": known.energy_ev and known.energy_ev / 1e3,
+        "voltage_kv" if known.electrons else "energy_kev": known.energy_ev
+        and known.energy_ev / 1e3,
         "wavelength_nm": known.wavelength_m and known.wavelength_m * 1e9,
         "distance_m": known.distance_m,
         "detector_pixel_um": known.detector_pixel_m and known.detector_pixel_m[1] * 1e6 / binning,
     }
-    typed = scan is not None and bool(scan.settings.energy_kev or scan.settings.wavelength_nm)
-    hints = dict.fromkeys(stated, "not in the file" if scan else "")
+    typed = scan is not None and any(scan.settings.pick(WAVELENGTHS).values())
+    hints = dict.fromkeys((*stated, *WAVELENGTHS), "not in the file" if scan else "")
     for name, value in stated.items():
         if value:
-            derived = typed and name in ("energy_kev", "wavelength_nm")
+            derived = typed and name in WAVELENGTHS
             hints[name] = f"{value:.5g}" + ", from the file" * (not derived)
         elif name in needs:
             hints[name] = "needed: not in the file"

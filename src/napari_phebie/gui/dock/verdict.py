@@ -75,7 +75,7 @@ class Verdict(QScrollArea):
 
     def sizeHint(self) -> QSize:  # noqa: N802
         dock = self.parentWidget()
-        wanted = self.widget().heightForWidth(dock.width() - 30)
+        wanted = self.widget().heightForWidth(dock.width() - 30) + 4
         return QSize(100, min(wanted, round(_MOST_OF_DOCK * dock.height())))
 
     def minimumSizeHint(self) -> QSize:  # noqa: N802

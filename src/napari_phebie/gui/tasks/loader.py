@@ -12,7 +12,7 @@ from napari_phebie.gui.tasks.jobs import Job, explain
 from napari_phebie.gui.tasks.runner import Runner
 from napari_phebie.io.results import is_result, load_result
 from napari_phebie.loading.carry_over import settings_for_next, stale_drawings
-from napari_phebie.loading.presets import PRESET_FIELDS, preset_for
+from napari_phebie.loading.presets import preset_notes, with_preset
 from napari_phebie.loading.scans import load_scan, load_scan_of
 from napari_phebie.model.errors import CancelledError, NeedsSettingsError, PhebieError
 from napari_phebie.model.progress import Progress
@@ -41,6 +41,8 @@ class Loader(QObject):
         self.path: Path | None = None
         """The file that the loading settings are for: the open scan, or one waiting for answers."""
         self.needs: tuple[str, ...] = ()
+        self.choices: tuple[str, ...] = ()
+        """The values that the first of them can have, if they are known."""
         self.orphan: KeptRun | None = None
         """A result whose scan was not found."""
         self._tried: LoadingSettings = session.settings
@@ -79,9 +81,6 @@ class Loader(QObject):
             if path.is_dir() and (results := results_in(path)):
                 return partial(self._take_series, load_series(results, look, progress))
             carried = settings if untouched else settings_for_next(path, settings, scan)
-            if not carried.frames_dataset and (preset := preset_for(path)):
-                self._message = f"Read with the preset {preset[0]}. Press Run."
-                carried = carried.replace(**preset[1].pick(PRESET_FIELDS))
             return self._load(path, carried, progress, is_new=True)
 
         self._start(work)
@@ -135,6 +134,8 @@ class Loader(QObject):
     ) -> partial[None]:
         """Runs off the GUI thread, and returns what to do on it."""
         try:
+            if is_new:  # So that the forms show what the preset gives, even if the file needs more.
+                settings = with_preset(path, settings)
             scan = load_scan(path, settings, progress=progress)
             check_scale(scan)
         except NeedsSettingsError as error:
@@ -167,13 +168,18 @@ class Loader(QObject):
         stale = () if self._supports_came_with(scan) else stale_drawings(old, scan)
         if "object_support" in stale:
             session.drop_patch()
-        message = self._message or "Press Run. Supports are optional."
+        message = self._message or " ".join(
+            (*preset_notes(scan.settings), "Press Run. Supports are optional.")
+        )
         if lost := [name for name in stale if getattr(session.settings, name)]:
             cause = "This is another scan" if is_new else "The pixels changed"
             message = f"{cause}, so {' and '.join(lost)} had to go. {self._message or 'Press Run.'}"
         self.path, self.needs, self.orphan, self._message = scan.path, (), None, ""
-        changes = (scan.settings.pick(Effect.SCAN) if is_new else {}) | dict.fromkeys(stale, ())
-        if is_new:
+        is_filled_in = is_new or scan.settings.preset_used != session.settings.preset_used
+        changes = (scan.settings.pick(Effect.SCAN) if is_filled_in else {}) | dict.fromkeys(
+            stale, ()
+        )
+        if is_filled_in:
             self._tried = scan.settings
         session.change(**changes)
         session.set_scan(scan)
@@ -192,7 +198,7 @@ class Loader(QObject):
         if path != self.path:
             self.path, self._tried = path, settings
             self._session.change(**settings.pick(Effect.SCAN))
-        self.needs = error.fields
+        self.needs, self.choices = error.fields, error.choices
         self._session.say(str(error), "warning")
         self.asked.emit()
 

@@ -96,7 +96,7 @@ class BatchPanel(Panel):
             if watching:
                 rows = watch(inputs, batch, SETTLE_S, progress)
             else:
-                rows = batch.process(scans_in(inputs), progress)
+                rows = batch.process(scans_in(inputs, batch.settings), progress)
             for _ in rows:
                 pass
 

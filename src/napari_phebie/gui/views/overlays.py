@@ -120,4 +120,6 @@ class Profile:
         nearby = profile_line(phase, start, end, order=0, mode="nearest")
         turned = wrapped + 2 * np.pi * np.rint((nearby - wrapped) / (2 * np.pi))
         distance = np.linspace(0, np.linalg.norm(ends[1] - ends[0]), len(turned))
-        self.measured.emit(distance, along[0], turned, "µm" if view.unit == "um" else "pixels")
+        self.measured.emit(
+            distance, along[0], turned, {"um": "µm", "pixel": "pixels"}.get(view.unit, view.unit)
+        )

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QDialog, QHeaderView, QTreeWidget, QTreeWidgetItem, Q
 
 from napari_phebie.gui.widgets.controls import Button, Text, row, stack
 from napari_phebie.gui.widgets.forms import Form
-from napari_phebie.io.formats.generic import Choice, could_be_frames, could_be_motor
+from napari_phebie.io.guessing import Choice, could_be_frames, could_be_motor
 from napari_phebie.io.trees import Entry
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Settings

@@ -25,6 +25,10 @@ class Found:
     finish: Callable[[Recording, Tree], Recording] | None = None
     frames_first: bool = True
     """False where the format leaves open which axis counts the frames."""
+    may_continue: bool = False
+    """True where further frames may lie in the files that are numbered next."""
+    read_table: Callable[[Positions, Path], Positions] | None = None
+    """The format's own reading of two unnamed columns in that file."""
     instead: Path | None = None
     """The other file of a pair, if that is the one to read."""
 

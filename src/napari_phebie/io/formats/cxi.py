@@ -10,7 +10,7 @@ from napari_phebie.io.hdf5 import Hdf5Tree
 from napari_phebie.io.trees import Tree
 from napari_phebie.model.arrays import Array, Mask, Real
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.geometry import Geometry, electron_wavelength
 from napari_phebie.model.recording import Positions
 from napari_phebie.model.scan import Truth
 
@@ -20,6 +20,7 @@ SOURCE = f"{ENTRY}/instrument_1/source_1"
 TRANSLATION = f"{ENTRY}/sample_1/geometry_1/translation"
 TRUTH = f"{ENTRY}/truth_1"
 VALIDITY = f"{DETECTOR}/data_valid"
+PARTICLE, WINDOW = f"{SOURCE}/particle", f"{DETECTOR}/probe_window"
 STORED_PROBES = (
     *(f"{SOURCE}/{name}" for name in ("illumination", "data_illumination", "probe")),
     *(f"{DETECTOR}/{name}" for name in ("probe", "Probe")),
@@ -75,12 +76,20 @@ def read_geometry(tree: Hdf5Tree, nexus: bool = False) -> Geometry:
         distance = abs(float(corner[2])) or None
     if not (height and width) and (basis := _basis(tree)) is not None:
         height, width = np.linalg.norm(basis, axis=1).tolist()
+    # In NeXus the particle is the source's "probe", where CXI's dialects keep an image.
+    kinds = (name for name in (PARTICLE, f"{SOURCE}/probe") if name in tree)
+    electrons = any(not tree.entry(n).sides and tree.text(n) == "electron" for n in kinds)
+    if electrons and energy:
+        wavelength = wavelength or electron_wavelength(energy)
+    window = tree.optional(WINDOW)
     return Geometry(
         units.wavelength_m(energy, wavelength),
         distance,
         (height, width) if height and width else None,
         near_field=bool(tree.optional(f"{DETECTOR}/near_field")),
         focus_distance_m=tree.quantity("m", "m", f"{SOURCE}/focus_distance"),
+        window_m=None if window is None else (float(window[0]), float(window[1])),
+        electrons=electrons,
     )
 
 

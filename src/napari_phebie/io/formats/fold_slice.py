@@ -1,14 +1,17 @@
 """fold_slice's pair of `_dp` and `_para` files. Either may be opened."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from napari_phebie.io.containers import open_tree
 from napari_phebie.io.formats.base import Found
+from napari_phebie.io.stacks import Absent
 from napari_phebie.io.trees import Tree
+from napari_phebie.model.arrays import size_of
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.geometry import Geometry
-from napari_phebie.model.recording import Positions
+from napari_phebie.model.recording import Positions, Recording
 
 
 def read(tree: Tree) -> Found | None:
@@ -28,10 +31,7 @@ def read(tree: Tree) -> Found | None:
     if not paired:
         return Found("fold_slice", ["dp"], lambda: _unpaired(tree.path))
     tree.sources.append(twin)
-    tree.notes.append(
-        "fold_slice does not store the detector's orientation; if the fit is poor, use "
-        "find_orientation."
-    )
+    tree.notes.append("fold_slice does not store the detector's orientation; auto checks it.")
     with open_tree(twin) as parameters:
         positions = parameters.motors("ppX", "ppY", None)
         wavelength, pixel = (parameters.quantity("m", "m", name) for name in ("lambda", "dx"))
@@ -40,8 +40,22 @@ def read(tree: Tree) -> Found | None:
     elif positions.unit is None and abs(positions.values).max() < 0.1:
         tree.notes.append("Took the positions to be in metres.")
         positions = Positions(positions.values, 1.0)
-    geometry = Geometry(wavelength if wavelength and wavelength < 1e-5 else None)
-    return Found("fold_slice", ["dp"], lambda: positions, {"geometry": geometry})
+    # No wavelength is a hundredth of a millimetre long, nor any pixel a millimetre wide.
+    in_angstroms = wavelength > 1e-5 if wavelength else bool(pixel and pixel > 1e-3)
+    wavelength, pixel = (
+        one and one * (1e-10 if in_angstroms else 1) for one in (wavelength, pixel)
+    )
+
+    def with_window(recording: Recording, _tree: Tree) -> Recording:
+        if not pixel or isinstance(recording.frames, Absent):
+            return recording
+        rows, columns = size_of(recording.frames)
+        return replace(
+            recording, geometry=Geometry(wavelength, window_m=(rows * pixel, columns * pixel))
+        )
+
+    facts = {"geometry": Geometry(wavelength)}
+    return Found("fold_slice", ["dp"], lambda: positions, facts, finish=with_window)
 
 
 def _unpaired(path: Path) -> None:

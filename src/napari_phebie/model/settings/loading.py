@@ -33,7 +33,13 @@ _NO_FOCUS = Condition(
     lambda given: not given.focus_distance_mm, "A distance from the focus implies the near field."
 )
 _FROM_FILE = Condition(lambda given: given.positions_file, "Choose a file of positions first.")
-_ON_RASTER = Condition(lambda given: given.raster, "Give a raster's rows and columns first.")
+_ON_RASTER = Condition(lambda given: not given.positions_file, "The positions come from a file.")
+
+WAVELENGTHS = ("energy_kev", "wavelength_nm", "voltage_kv")
+CALIBRATIONS = ("pixel_angle_mrad", "object_pixel_nm", "convergence_mrad")
+"""What may stand for the distance and the detector's pixel."""
+RIVALS = (WAVELENGTHS, ("distance_m", *CALIBRATIONS), ("positions_file", "raster"))
+"""At most one of each may be given."""
 
 
 class LoadingSettings(Options):
@@ -43,10 +49,19 @@ class LoadingSettings(Options):
     """Photon energy, in keV."""
     wavelength_nm: float | None = _GEOMETRY(None, "or wavelength (nm)", gt=0)
     """Wavelength in nm, in place of the energy."""
+    voltage_kv: float | None = _GEOMETRY(None, "or electrons (kV)", gt=0, le=1e4, unset="none")
+    """An electron microscope's voltage, in kV, in place of the energy."""
     distance_m: float | None = _GEOMETRY(None, "Distance (m)", gt=0)
-    """From the sample to the detector, in metres."""
+    """From the sample to the detector, or a microscope's camera length, in metres."""
     detector_pixel_um: float | None = _GEOMETRY(None, "Detector pixel (µm)", gt=0)
     """Pixel size as stored in the file, in µm."""
+    pixel_angle_mrad: float | None = _GEOMETRY(None, "or its angle (mrad)", gt=0, unset="none")
+    """The angle that a stored pixel spans, in mrad, in place of distance and pixel size."""
+    convergence_mrad: float | None = _GEOMETRY(None, "or semi-angle (mrad)", gt=0, unset="none")
+    """The beam's convergence semi-angle, in mrad, in place of distance and pixel size. It is
+    matched to the bright disc."""
+    object_pixel_nm: float | None = _GEOMETRY(None, "or object pixel (nm)", gt=0, unset="none")
+    """The object's pixel, in nm, for the whole frames as stored. It needs no distance."""
     near_field: bool | None = _GEOMETRY(
         None, "Near field", scope="detector", needs=_NO_FOCUS, unset="automatic", ideal=False
     )
@@ -58,24 +73,41 @@ class LoadingSettings(Options):
     a parallel beam."""
 
     frames_dataset: str | None = _DATASETS(None, "Frames")
-    """Path of the frames inside an HDF5, MATLAB or NumPy file."""
+    """Path of the frames inside an HDF5, MATLAB or NumPy file. Any path may hold * for a part of a
+    name, | between alternatives, and a unit in square brackets for an array that states none."""
     x_dataset: str | None = _DATASETS(None, "X motor")
-    """Path of the horizontal positions, or of a table that holds both, inside the file."""
+    """Path of the horizontal positions, or of a table that holds both, inside the file. After ./ it
+    is looked for beside the frames."""
     y_dataset: str | None = _DATASETS(None, "Y motor")
     """Path of the vertical positions inside the file."""
+    tilt_dataset: str | None = _DATASETS(None, "Tilt")
+    """Path of the angle, in degrees, by which the X motor is turned out of the object's plane."""
+    energy_dataset: str | None = _DATASETS(None, "Energy's array")
+    """Path of the photon energy inside the file."""
+    wavelength_dataset: str | None = _DATASETS(None, "Wavelength's array")
+    """Path of the wavelength inside the file."""
+    distance_dataset: str | None = _DATASETS(None, "Distance's array")
+    """Path of the detector's distance inside the file."""
+    pixel_dataset: str | None = _DATASETS(None, "Detector pixel's array")
+    """Path of the detector's pixel size inside the file."""
+    preset_used: str | None = _DATASETS(None, "Preset used")
+    """The preset that has filled in these settings. Loading sets it; give none to use no preset."""
 
     positions_file: Path | None = _POSITIONS(None, "From file", scope="scan", unset="none")
-    """A CSV, text, SPEC, HDF5 or .npy file of positions."""
+    """A CSV, text, SPEC, MDA, HDF5 or .npy file of positions."""
     x_column: Column | None = _POSITIONS(None, "X column", needs=_FROM_FILE)
     """Column of the horizontal positions: its name, or its number counted from 1."""
     y_column: Column | None = _POSITIONS(None, "Y column", needs=_FROM_FILE)
     """Column of the vertical positions: its name, or its number counted from 1."""
+    trigger_column: Column | None = _POSITIONS(None, "Trigger column", needs=_FROM_FILE)
+    """Column that counts the frames; the rows of one frame are averaged. Unset, it is looked for
+    if the rows outnumber the frames."""
     spec_scan: int | None = _POSITIONS(None, "SPEC scan", ge=0, scope="scan", needs=_FROM_FILE)
     """Which scan of a SPEC file holds the positions."""
     position_unit: Unit | None = _POSITIONS(None, "Unit")
     """Unit of the positions; px means pixels of the object."""
     raster: Sides | None = _POSITIONS(None, "or raster", unset="none", scope="scan")
-    """Rows and columns of a raster, scanned row by row."""
+    """Rows and columns of a raster, scanned row by row. A 4-D array gives them by itself."""
     raster_step_um: Lengths | None = _POSITIONS(
         None, "Raster step (µm)", unset="none", scope="scan", needs=_ON_RASTER
     )
@@ -128,7 +160,9 @@ class LoadingSettings(Options):
     flat_file: Path | None = _PREPARE(None, "Flat", unset="none")
     """The detector's response to even light; frames are divided by it."""
     mask_file: Path | None = _PREPARE(None, "Mask", unset="none")
-    """An image of the detector in which anything but 0 marks a bad pixel."""
+    """An image of the detector that marks its bad pixels, or its good ones."""
+    mask_marks: Literal["auto", "bad", "good"] = _PREPARE("auto", "Mask's 1 means")
+    """What anything but 0 stands for in a mask. auto takes the larger part for the good one."""
     saturation: float | None = _PREPARE(None, "Saturation", gt=0)
     """A pixel at or above this many counts tells only that it got at least that much."""
     mask_hot_pixels: bool = _PREPARE(True, "Mask hot pixels")
@@ -147,8 +181,7 @@ class LoadingSettings(Options):
 
     @model_validator(mode="after")
     def _consistent_loading(self) -> Self:
-        if self.energy_kev and self.wavelength_nm:
-            raise ValueError("Give energy_kev or wavelength_nm, not both")
-        if self.raster and self.positions_file:
-            raise ValueError("Give positions_file or raster, not both")
+        for rivals in RIVALS:
+            if len(given := [name for name in rivals if getattr(self, name)]) > 1:
+                raise ValueError(f"Give {given[0]} or {given[1]}, not both")
         return self

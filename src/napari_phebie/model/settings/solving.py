@@ -63,6 +63,7 @@ def _number_or_auto(value: Any) -> Any:
 Strength = Annotated[float | Literal["auto"], BeforeValidator(_number_or_auto)]
 
 USUAL_TOLERANCE = 3e-4
+MOST_MODES = 32
 
 
 class SolvingSettings(Options):
@@ -71,7 +72,7 @@ class SolvingSettings(Options):
     others are the paper's algorithms as they stand."""
     iterations: int = _RUN(500, "Iterations", ge=1, le=1_000_000, effect=Effect.LENGTH)
     """The most iterations to run, warm-up included."""
-    modes: int | None = _RUN(None, "Probe modes", ge=1, le=32, ideal=1)
+    modes: int | None = _RUN(None, "Probe modes", ge=1, le=MOST_MODES, ideal=1)
     """Incoherent probe modes; 2 to 5 suit a partly coherent or unsteady beam. Unset, auto
     chooses, and other solvers take 1 or as many as an earlier result has."""
     refine_positions: bool | None = _RUN(

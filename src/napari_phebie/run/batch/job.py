@@ -7,6 +7,7 @@ from pathlib import Path
 from napari_phebie.io.files import make_folder
 from napari_phebie.io.results import load_result
 from napari_phebie.io.tables import Row, read_table, write_table
+from napari_phebie.loading.presets import with_preset
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
@@ -75,20 +76,14 @@ class BatchJob:
         for path in scans:
             output = self._outputs.by_scan[path]
             earlier = None if self._overwrite else _earlier_result(output, path)
-            if earlier is None or self._falls_short(earlier):
+            settings = with_preset(path, self.settings)
+            if earlier is None or _falls_short(earlier, settings):
                 self.pending.add(path)
-                queue.add(Task(path, output, self.settings, continues=earlier is not None))
+                queue.add(Task(path, output, settings, continues=earlier is not None))
             else:
-                remark = {} if earlier.answers(self.settings) else {"message": _OTHER_SETTINGS}
+                remark = {} if earlier.answers(settings) else {"message": _OTHER_SETTINGS}
                 skipped.append({**result_row(path, output, earlier, "skipped"), **remark})
         return skipped
-
-    def _falls_short(self, earlier: Result) -> bool:
-        return earlier.ending == "unfinished" or (
-            earlier.ending == "finished"
-            and earlier.answers(self.settings)
-            and earlier.iterations < self.settings.iterations
-        )
 
     def _record(self, rows: list[Row]) -> list[Row]:
         if rows:
@@ -112,6 +107,14 @@ class BatchJob:
             self.summary_trouble = ""
         except PhebieError as error:
             self.summary_trouble = f"{error} Running the batch again only writes the summary."
+
+
+def _falls_short(earlier: Result, settings: Settings) -> bool:
+    return earlier.ending == "unfinished" or (
+        earlier.ending == "finished"
+        and earlier.answers(settings)
+        and earlier.iterations < settings.iterations
+    )
 
 
 def _earlier_result(output: Path, scan: Path) -> Result | None:

@@ -7,11 +7,12 @@ from pathlib import Path
 from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.stamps import stamp_of
 from napari_phebie.io.tables import Row
+from napari_phebie.loading.presets import with_preset
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Stamp
 from napari_phebie.run.batch.job import BatchJob
-from napari_phebie.run.batch.scan_files import data_files, is_scan
+from napari_phebie.run.batch.scan_files import candidates, is_scan
 
 SETTLE_S = 5.0
 _POLL_S = 0.5
@@ -56,7 +57,7 @@ class _Watcher:
 
     def due_in(self, folder: Path) -> list[Path]:
         try:
-            files = [path.resolve() for path in data_files(folder)]
+            files = [path.resolve() for path in candidates(folder)]
         except OSError:  # A network disk may be away for a moment.
             return []
         settled = self._settled([path for path in files if not self._batch.wrote(path)])
@@ -69,7 +70,7 @@ class _Watcher:
         may_be_mended = self._batch.has_failed(path) and news
         if own == self._tried.get(path) and not may_be_mended:
             return False
-        wanted = is_scan(path)
+        wanted = is_scan(path, self._batch.settings)
         self._linked[path] = self._read_links(path) if wanted else []
         if (own := self._own_stamps(path)) is None:
             return False
@@ -94,6 +95,7 @@ class _Watcher:
 
     def _read_links(self, path: Path) -> list[Path]:
         try:
-            return [file.resolve() for file in read_recording(path, self._batch.settings).sources]
+            recording = read_recording(path, with_preset(path, self._batch.settings))
+            return [file.resolve() for file in recording.sources]
         except PhebieError:  # The batch will say what is wrong.
             return []
