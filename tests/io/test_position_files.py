@@ -29,11 +29,18 @@ SAME = {
     "other order and columns": (
         "n,time,Y (nm),X (µm)\n1,12:00,−2250,1.5\n2,12:01,4000,.03\n3,,600,+1200.5"
     ).encode(),
+    "an empty column": CLEAN.replace(",", ",,").encode(),
+    "a named, empty column": CLEAN.replace("\n", ",\n").replace("y_um,", "y_um,note").encode(),
+    "a quoted line break": b'x_um,y_um,note\n1.5,-2.25,"beam\n3 times"\n0.03,4,\n1200.5,.6,\n',
     "repeated header": CLEAN.replace("0.03", "x_um,y_um\n0.03").encode(),
 }
 REFUSED = {
     "thousands": (b"x;y\n1,500;2\n3,250;4\n", "decimals or thousands"),
     "mixed marks": (b'x,y\n1.5,2\n"1,200.5",4\n', "Line 3"),
+    "negatives in brackets": (b"n,x,y\n1,(1.5),2\n2,(3.5),4\n3,(4),5\n", r"Line 2.*\(1.5\)"),
+    "trailing minus": (b"n,x,y\n1,2,1.5-\n2,4,3.5-\n3,5,4-\n", "Line 2.*1.5-"),
+    "the same, unnamed": (b"1,2,1.5-\n2,4,3.5-\n3,5,4-\n", "x_column"),
+    "a named column of words": (b"n,x,y\n1,a,2\n2,b,4\n3,c,5\n", "Line 2.*'a'"),
     "blank cell": (b"x,y\n1,2\n3,\n5,6\n", "Line 3"),
     "damaged first row": (b"1,n/a\n3,4\n5,6\n7,8\n", "Line 1"),
     "spreadsheet error": (b"x,y\n#DIV/0!,2\n3,4\n5,6\n", "Line 2"),

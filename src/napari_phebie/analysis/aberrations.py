@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_phebie.model.arrays import Complex, Pair, centred_axes, size_of
 from napari_phebie.model.geometry import format_length
@@ -10,6 +11,7 @@ from napari_phebie.model.modes import orthogonal_modes
 from napari_phebie.model.result import Result
 from napari_phebie.physics.waves import to_far_field
 
+_BRIGHT = 0.3
 OPENING = "The probe's defocus is"
 
 
@@ -43,12 +45,14 @@ def fit_aberrations(probe: Complex, pixel_m: Pair, wavelength_m: float) -> Aberr
     size, far = size_of(probe), to_far_field(probe)
     window = np.multiply(size, pixel_m)
     pixels = np.stack(np.broadcast_arrays(*centred_axes(size)), axis=-1)
+    light = ndimage.uniform_filter(abs(far) ** 2, 3)
+    bright = (light > _BRIGHT * np.average(light, weights=light)).ravel()  # The rest is noise.
     spread = np.zeros((2, 2))
     for axis, half_step in enumerate(np.eye(2) / 2):
         product = (np.roll(far, -1, axis) * far.conj()).ravel()
         places = -np.angle(product * product.sum().conj()) / (2 * np.pi) * window[axis]
         angles = (pixels + half_step).reshape(-1, 2) * wavelength_m / window
-        weights = np.sqrt(abs(product))
+        weights = np.sqrt(abs(product)) * bright
         design = np.column_stack([angles / angles.max(), np.ones(len(angles))]) * weights[:, None]
         spread[axis] = np.linalg.lstsq(design, places * weights)[0][:2] / angles.max()
     (least, most), directions = np.linalg.eigh((spread + spread.T) / 2)

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from napari_phebie.model.arrays import Real, evenly
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import Examined, without_strikes
+from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.physics.forward import ForwardModel
 
@@ -58,6 +59,14 @@ class Levels(NamedTuple):
         """What is left beyond all that a flawless scan leaves. Dark pixels cannot be overfitted."""
         flawless = self.noise * (1 - overfitting + 0.12 * self.darkness)
         return misfit - flawless - min(_ROUNDING * self.signal, _MOST_ROUNDING)
+
+
+def signal_to_noise(statistics: Statistics) -> float:
+    """By how much frames of photons differ from each other, over what counting alone explains."""
+    mean = statistics.mean_frame[np.isfinite(statistics.mean_frame)]
+    amplitudes, _, variances = _scatter("poisson")
+    noise = np.interp(np.sqrt(mean), amplitudes, variances).sum() / mean.sum()
+    return float(statistics.variation / noise - 1)
 
 
 def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings) -> Levels:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_phebie.analysis.noise import signal_to_noise
 from napari_phebie.diagnosis.camera import camera_from_noise, has_pedestal, sample_of
 from napari_phebie.diagnosis.holograms import wide_shadow
 from napari_phebie.initialise.deflections import Deflections
@@ -15,6 +16,8 @@ Choices = dict[str, Any]
 
 FEW_PHOTONS = 600
 """For each pixel of the scanned field. Below this, smoothing pays."""
+_FAINT = 0.2
+"""So it does for a specimen that changes the frames this little, against their noise."""
 _THICK_RAD, _LITTLE_CURL = 10.0, 0.1
 _FEWEST_FRAMES = 16
 
@@ -40,7 +43,8 @@ def first_choices(scan: Scan, settings: Settings) -> Choices:
     if calibrated or not np.nan_to_num(sample % 1).any():
         # The Poisson likelihood's own tolerance takes a third longer, for a tenth less error.
         choices |= {"noise": "poisson", "tolerance": USUAL_TOLERANCE}
-        if not calibrated and photons_a_pixel(scan) < FEW_PHOTONS:
+        is_faint = abs(signal_to_noise(scan.statistics)) < _FAINT
+        if not calibrated and (is_faint or photons_a_pixel(scan) < FEW_PHOTONS):
             choices["smoothing"] = "auto"
     if _monitor_helps(scan):
         choices["intensities"] = "monitor"

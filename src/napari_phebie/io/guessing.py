@@ -99,7 +99,7 @@ def _mentioned_pair(names: list[str], words: Iterable[str]) -> list[tuple[str, s
     if len(pair) < 2:
         return []
     fast, slow = map(leaf_of, pair)
-    is_turned = names_of_axis([slow], "x") or names_of_axis([fast], "z")
+    is_turned = names_of_axis([slow], "x") or fast.lower().removesuffix("_position").endswith("z")
     return [(pair[1], pair[0]) if is_turned else (pair[0], pair[1])]
 
 

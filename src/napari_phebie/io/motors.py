@@ -47,7 +47,7 @@ def _from_two(tree: Tree, x: Named, y: Named, frames: str) -> Positions:
     # On a square raster, only NeXus's list of axes, the slow one first, tells which motor is which.
     slow = tree.attribute(group_of(frames) or "/", "axes") if frames else None
     if slow == leaf_of(x.name) and len(across) == len(down) and is_axis(across) and is_axis(down):
-        return down_columns(positions, down, across)
+        return down_columns(positions, *positions.values.T)
     return positions
 
 

@@ -8,7 +8,7 @@ from contextlib import closing
 import h5py
 import numpy as np
 import pytest
-from support import writers
+from support import facilities, writers
 from support.scans import QUICK, assert_same, simulated
 
 from napari_phebie import (
@@ -139,6 +139,22 @@ def test_watching_takes_a_scan_once_it_is_complete(scan_file, tmp_path):
         )
     assert seen == ["failed", "done"]
     assert load_result(landing / "late_result.cxi").iterations == 6
+
+
+def test_watching_takes_a_folder_of_frames_once_it_is_full(tmp_path):
+    (folder := tmp_path / "landing" / "S1").mkdir(parents=True)
+    settings = Settings(iterations=1, defocus_px=9, **facilities.GEOMETRY | facilities.RASTER)
+    frames = list(enumerate(facilities.FRAMES))
+
+    def between_polls(activity, _fraction):
+        for number, frame in frames[:7] if activity.startswith("Watching") else ():
+            np.save(folder / f"{number}.npy", frame)
+            del frames[0]
+
+    batch = BatchJob(tmp_path / "out", settings)
+    with closing(watch([folder.parent], batch, 0.2, between_polls)) as rows:
+        assert next(rows)["status"] == "done"
+    assert len(load_result(batch.results[0]).positions) == 20
 
 
 def test_watching_waits_for_linked_files(tmp_path):
