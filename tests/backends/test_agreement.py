@@ -2,11 +2,11 @@
 
 from contextlib import closing
 
-import array_api_strict
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.devices import strict_device
 from support.scans import (
     CONSTRAINTS,
     EVERY_TERM,
@@ -24,11 +24,12 @@ from napari_phebie import Settings, Shape, reconstruct
 from napari_phebie.backends.arrays import ArrayBackend
 from napari_phebie.backends.base import KEEP, PROJECT, Regime, Rule, Steps
 from napari_phebie.backends.compiled.threaded import ThreadedBackend
+from napari_phebie.backends.devices import HOST
 from napari_phebie.backends.local import local_backend
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
 
-LIBRARIES = pytest.mark.parametrize("xp", [np, array_api_strict], ids=["numpy", "strict"])
+LIBRARIES = pytest.mark.parametrize("device", [HOST, strict_device()], ids=["numpy", "strict"])
 problems = st.builds(
     dict,
     seed=st.integers(0, 10_000),
@@ -44,25 +45,29 @@ rules = st.sampled_from([PROJECT, KEEP]) | st.builds(
 )
 
 
-def both(scan, regime, xp, settings=None, read_variance=0.0):
+def both(scan, regime, device, settings=None, read_variance=0.0):
     model = ForwardModel.of(scan.geometry, scan.frame_size, settings, read_variance)
     compiled = local_backend(scan.frames, model, regime)
     assert isinstance(compiled, ThreadedBackend)
-    return compiled, ArrayBackend(scan.frames, model, regime, xp)
+    return compiled, ArrayBackend(scan.frames, model, regime, device)
 
 
 @LIBRARIES
 @given(
     problem=problems,
     rule=rules,
-    regime=st.builds(Regime, st.integers(1, 3), st.booleans(), st.booleans()),
+    regime=st.builds(Regime, st.integers(1, 3), st.booleans(), st.booleans(), st.just("cpu")),
     asked=terms,
     read_variance=st.sampled_from([0.0, 0.7]),
+    slices=st.sampled_from([1, 1, 2, 3]),
 )
-def test_the_two_passes(xp, problem, rule, regime, asked, read_variance):
+def test_the_two_passes(device, problem, rule, regime, asked, read_variance, slices):
     (scan, first), settings = random_problem(**problem), Settings(**asked)
     scan, first = with_saturation(scan), with_random_terms(first, settings, problem["seed"])
-    second = first.moved(probe=first.probe[:, ::-1].copy(), object=first.object.conj())
+    if slices > 1:
+        stack = np.array([np.roll(first.object, depth, axis=0) for depth in range(slices)])
+        first, rule = first.with_specimen(stack).moved(slice_gap=np.array([3.0, 5.0])), PROJECT
+    second = first.moved(probe=first.probe[:, ::-1].copy()).with_specimen(first.specimen.conj())
     second = second.moved(positions=first.positions + 0.3)
 
     def sums_of(backend):
@@ -73,7 +78,7 @@ def test_the_two_passes(xp, problem, rule, regime, asked, read_variance):
             of_frames = (*sums.table.T, sums.variation_weights)
             return *slope, *sums.images, *of_frames, *backend.object_slope(first)
 
-    backends = both(scan, regime, xp, settings, read_variance)
+    backends = both(scan, regime, device, settings, read_variance)
     for found, expected in zip(*map(sums_of, backends), strict=True):
         # The blur's gradient is a small difference, and so less exact.
         tolerance = (5e-3 if settings.detector_blur else 2e-4) * abs(expected).max(initial=0)
@@ -83,16 +88,18 @@ def test_the_two_passes(xp, problem, rule, regime, asked, read_variance):
 @LIBRARIES
 @given(
     problem=problems,
-    steps=st.builds(Steps, st.sampled_from([0.0, 0.5, 1.0]), weights, weights, weights),
+    steps=st.builds(
+        Steps, st.sampled_from([0.0, 0.5, 1.0]), weights, weights, weights, st.just(False)
+    ),
     constraint=st.sampled_from(list(CONSTRAINTS.values())),
     asked=terms,
 )
-def test_a_sweep(xp, problem, steps, constraint, asked):
+def test_a_sweep(device, problem, steps, constraint, asked):
     (scan, start), settings = random_problem(**problem), Settings(**asked)
     start = with_random_terms(start, settings)
     priors, order = Priors.of(Settings(**constraint), scan), np.array([4, 0, 3, 6, 4, 2])
     start = priors.feasible(start)
-    backends = both(scan, Regime(), xp, settings)
+    backends = both(scan, Regime(), device, settings)
     found, expected = (one.sweep(start, order, steps, priors) for one in backends)
     assert distance(found.probe, expected.probe) < 2e-4
     assert distance(found.object, expected.object) < 2e-4

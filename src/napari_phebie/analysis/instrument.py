@@ -7,6 +7,7 @@ import numpy as np
 from napari_phebie.analysis.drift import drift_curves
 from napari_phebie.model.arrays import Indices
 from napari_phebie.model.finding import Finding
+from napari_phebie.model.geometry import format_length
 from napari_phebie.model.modes import mode_shares
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
@@ -17,6 +18,8 @@ _FWHM = 2.355
 _SLIGHT_BLUR_PX, _SLIGHT_HAZE, _SLIGHT_CHANGE = 0.25, 1e-3, 0.01
 """Below these, a fitted term has found nothing."""
 _AMBIGUOUS_CHANGE = 0.06
+_DEPTH_OF_FIELD = 5.2
+"""In pixel² / wavelength."""
 
 
 def instrument_findings(result: Result, examined: Examined) -> Iterator[Finding]:
@@ -28,6 +31,11 @@ def instrument_findings(result: Result, examined: Examined) -> Iterator[Finding]
     yield from _pixels(result, examined)
     yield from _detector(result, float(np.median(counts)))
     yield from _beam(result)
+    if "slices" in result.settings.chosen:
+        apart = f"{result.slice_gap.mean() / _DEPTH_OF_FIELD:.2g} depths of field"
+        if metres := result.slice_spacing_m:
+            apart = f"{format_length(float(f'{metres:.2g}'))} ({apart})"
+        yield Finding("thickness", f"The specimen is thick; fitted as two slices {apart} apart.")
 
 
 def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:

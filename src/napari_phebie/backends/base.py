@@ -20,7 +20,9 @@ GRADIENT_ROW, GRADIENT_COLUMN, CURVATURE_ROW, CURVATURE_COLUMN = range(5, 9)
 GRADIENT_GAIN = 9
 """In the logarithm of the beam's amplitude. Its curvature is COUNTS."""
 GRADIENT_BLUR, CURVATURE_BLUR = 10, 11
-COLUMNS = 12
+GRADIENT_GAP, CURVATURE_GAP = 12, 13
+"""In the logarithm of the slices' spacing."""
+COLUMNS = 14
 
 
 class Rule(NamedTuple):
@@ -53,6 +55,8 @@ class Steps(NamedTuple):
     object_step: float
     probe_mix: float
     object_mix: float
+    may_batch: bool = False
+    """Whether a device may take several frames at a step."""
 
 
 class Slope(NamedTuple):
@@ -107,6 +111,7 @@ class Regime(NamedTuple):
     """Adds the positions' gradients and curvatures to the table, and places frames more finely."""
     keeps_exit_waves: bool = True
     """If not, the only rule is `PROJECT`, and z is made again whenever it is needed."""
+    device: str = "cpu"
 
 
 class Backend(ABC):
@@ -119,12 +124,13 @@ class Backend(ABC):
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums: ...
 
     @abstractmethod
-    def object_slope(self, estimate: Estimate) -> Slope: ...
+    def object_slope(self, estimate: Estimate) -> Slope:
+        """In the shape of `estimate.specimen`. A slice's curvature is the light that falls on it."""
 
     @abstractmethod
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
-        """Step by one frame after another, with a steady probe, whole pixels and the amplitude
-        likelihood. Leaves z alone."""
+        """Step by one frame after another, with a steady probe, a thin specimen, whole pixels
+        and the amplitude likelihood. Leaves z alone."""
 
     @abstractmethod
     def close(self) -> None:

@@ -40,6 +40,9 @@ class _Share:
         slope, *others = self._backend.update_exit_waves(estimate, rule)
         return *slope, *others
 
+    def slices_slope(self, estimate: Estimate) -> Slope:
+        return self._backend.object_slope(estimate)
+
     def slope_at_zero(self, estimate: Estimate, size: Size) -> Slope:
         """The gradient is affine in the object, so the object's values need not be sent."""
         return self._backend.object_slope(estimate.moved(object=np.zeros(size, np.complex64)))
@@ -51,7 +54,8 @@ class ClusterBackend(Backend):
     def __init__(
         self, scan: Scan, model: ForwardModel, settings: SolvingSettings, modes: int = 1
     ) -> None:
-        super().__init__(scan.frames, model, Regime(refining=bool(settings.refine_positions)))
+        regime = Regime(refining=bool(settings.refine_positions), device=settings.device)
+        super().__init__(scan.frames, model, regime)
         self.bytes_exchanged = 0
         self._client = connect(settings.scheduler or "")
         try:
@@ -100,18 +104,24 @@ class ClusterBackend(Backend):
 
     def object_slope(self, estimate: Estimate) -> Slope:
         def ask(actor: Any, part: Estimate) -> Any:
+            if part.is_thick:
+                return actor.slices_slope(part)
             return actor.slope_at_zero(part.moved(object=part.object[:0]), size_of(part.object))
 
-        at_zero = np.zeros_like(estimate.object)
-        curvature = np.zeros_like(at_zero, np.float32)
+        gradient = np.zeros_like(estimate.specimen)
+        curvature = np.zeros_like(gradient, np.float32)
         for _, box, (more_gradient, more_curvature) in self._answers(estimate, ask):
-            at_zero[box] += more_gradient
-            curvature[box] += more_curvature
-        return Slope(at_zero + curvature * estimate.object, curvature)
+            gradient[..., *box] += more_gradient
+            curvature[..., *box] += more_curvature
+        return Slope(
+            gradient + (0 if estimate.is_thick else curvature * estimate.object), curvature
+        )
 
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
         """It is sequential, so it stays in this process."""
-        with closing(local_backend(self.frames, self.model, self.regime)) as here:
+        with closing(
+            local_backend(self.frames, self.model, self.regime._replace(device="cpu"))
+        ) as here:
             return here.sweep(estimate, order, steps, priors)
 
     def close(self) -> None:

@@ -17,6 +17,7 @@ _SMALLEST_SIDE = 16
 # Bytes. Estimates, their inertia and NumPy's temporaries come to about ten complex objects.
 _PER_OBJECT_PIXEL, _PER_OBJECT_PIXEL_AND_THREAD = 80, 12
 _PER_WINDOW_PIXEL_MODE_AND_THREAD = 112
+_PER_PIXEL_OF_INCIDENT_WAVES = 20
 _CHUNKS = 16e6
 
 
@@ -69,7 +70,7 @@ class Planner:
         on_disk = not self.holds_frames(outline) if on_disk is None else on_disk
         working, frames = self._working_bytes(outline), 4 * outline.frame_pixels
         lean = working + (0 if on_disk else frames)
-        if self._settings.scheduler:  # The workers hold the exit waves.
+        if self._settings.scheduler or self._settings.device != "cpu":  # They hold the exit waves.
             return MemoryPlan(lean, True, on_disk)
         whole = (
             working
@@ -82,9 +83,12 @@ class Planner:
 
     def _working_bytes(self, outline: Outline) -> float:
         threads = thread_count(self._settings)
-        objects = _PER_OBJECT_PIXEL + threads * _PER_OBJECT_PIXEL_AND_THREAD
+        slices = self._settings.slice_count
+        layers = slices + (slices > 1)  # With their product.
+        objects = layers * (_PER_OBJECT_PIXEL + threads * _PER_OBJECT_PIXEL_AND_THREAD)
         basis = self._settings.basis_probes
         windows = (self._modes + basis * (basis > 1)) * threads * _PER_WINDOW_PIXEL_MODE_AND_THREAD
+        windows += (slices > 1) * slices * self._modes * threads * _PER_PIXEL_OF_INCIDENT_WAVES
         return outline.object_pixels * objects + prod(outline.frame_size) * windows + _CHUNKS
 
     def _remedies(self, outline: Outline) -> list[str]:

@@ -88,7 +88,7 @@ class Bench:
         keeps = plan_memory(self._whole.scan, settings, modes, converts=True).keeps_exit_waves
         regime = Regime(thread_count(settings), bool(settings.refine_positions), keeps)
         with closing(self._backend(self._shown, settings, regime)) as backend:
-            if shaken and not settings.fix_probe:
+            if shaken and not (settings.fix_probe or estimate.is_thick):
                 estimate = yield from self._shaken(estimate, backend, priors)
             since = {"solver": first, "warmup": first - 10 * (not fresh)}
             problem = Problem(
@@ -102,7 +102,7 @@ class Bench:
             solver, u = auto_solver(problem, sweeps_first=fresh), problem.point_at(estimate, first)
             for _ in range(steps if self.steps_left > 0 else 0):
                 u = replace(solver.step(u).moved(), iteration=u.iteration + 1)
-                self.steps_left -= modes + (settings.basis_probes - 1) / 6
+                self.steps_left -= modes * settings.slice_count + (settings.basis_probes - 1) / 6
                 yield u.estimate
         score = self._score(u.estimate, settings, Regime(regime.threads, keeps_exit_waves=keeps))
         scores = score, u.sums.total(OBJECTIVE), problem.misfit(u)

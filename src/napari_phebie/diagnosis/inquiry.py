@@ -14,6 +14,7 @@ from napari_phebie.diagnosis.recalibration import camera_behind, in_units_of
 from napari_phebie.diagnosis.remedies import REMEDIES
 from napari_phebie.diagnosis.selection import Selection, simpler_of
 from napari_phebie.initialise.excerpts import neighbourhood
+from napari_phebie.initialise.slicing import sliced
 from napari_phebie.initialise.start import starting_estimate, starting_object
 from napari_phebie.initialise.trials import starting_amplitudes
 from napari_phebie.model.arrays import Array, cut_out, size_of
@@ -81,7 +82,7 @@ class Inquiry:
             return {}
         top, left = np.rint((trial.positions - whole.positions[self._which]).mean(axis=0)).tolist()
         obj = cut_out(trial.object, (int(top), int(left)), size_of(whole.object), fill=1)
-        return {"probe": trial.probe, "object": obj}
+        return {"probe": trial.probe, "object": obj, "slices": np.zeros((0, 0, 0), np.complex64)}
 
     @property
     def _settings(self) -> Settings:
@@ -102,6 +103,7 @@ class Inquiry:
             "scan_scale": is_held or not asked.subpixel,
             "scan_angle_deg": asked.object_from,
             "modes": asked.fix_probe,
+            "slices": asked.effective_gamma,
             "varying_probe": asked.fix_probe,
         }
         return asked.leaves_open(name) and not barred.get(name)
@@ -172,4 +174,8 @@ class Inquiry:
             starting_amplitudes(scan, settings),
         )
         start = Estimate(estimate.probe, obj, scan.positions, amplitudes)
+        if estimate.is_thick:  # Its probe is at the first slice already.
+            start = sliced(start, scan, settings).moved(
+                probe=estimate.probe, slice_gap=estimate.slice_gap
+            )
         return start.moved(background=estimate.background, blur_px=estimate.blur_px)

@@ -64,7 +64,8 @@ class Selection:
         return shaken if self.has_better_probe else same
 
     def _with_more(self, fit: Fit) -> Fitting:
-        hopes, is_stretched = dict.fromkeys(self._remedies, 1.0), not self._may_stretch
+        hopes = {one: float(not one.is_last_resort) for one in self._remedies}
+        is_stretched = not self._may_stretch
         for turn in range(_ROUNDS):
             start, fit = fit, (yield from self._bench.fit(fit, _STEPS))
             is_sure = turn > 0 or not fit.settings.smoothing

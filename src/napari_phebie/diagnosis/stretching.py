@@ -58,16 +58,15 @@ def stretched(fit: Fit, factor: float) -> Fit:
     positions += 0.25
     moved_by = positions[0] - factor * estimate.positions[0]
     defocus = _defocus(estimate.probe[0])
-    obj = _propagated(estimate.object, defocus * (1 - 1 / factor)) - 1
+    obj = _propagated(estimate.specimen, defocus * (1 - 1 / factor)) - 1
     for axis, length in enumerate(object_size):
         middle = size[axis] // 2
         sources = (np.arange(length) - middle - moved_by[axis]) / factor + middle
-        weights = np.sinc(sources[:, None] - np.arange(obj.shape[0])).astype(np.float32)
-        obj = (weights @ obj).T
+        weights = np.sinc(sources[:, None] - np.arange(obj.shape[-2])).astype(np.float32)
+        obj = (weights @ obj).swapaxes(-1, -2)
     estimate = estimate.with_probe_changed(lambda one: _propagated(one, defocus * (factor - 1)))
-    estimate = estimate.moved(
-        object=np.ascontiguousarray(obj + 1, np.complex64), positions=positions
-    )
+    estimate = estimate.with_specimen(np.ascontiguousarray(obj + 1, np.complex64))
+    estimate = estimate.moved(positions=positions)
     settings = fit.settings.replace(scan_scale=(fit.settings.scan_scale or 1) * factor)
     return replace(
         fit, settings=settings, estimate=estimate, recorded=fit.recorded * factor + moved_by

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from napari_phebie.initialise.slicing import sliced
 from napari_phebie.model.arrays import Array, Complex, Real, power, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.modes import orthogonal_modes
@@ -18,6 +19,7 @@ _NEW_MODE_SHARE = 0.02
 
 def with_terms(estimate: Estimate, examined: Examined, settings: SolvingSettings) -> Estimate:
     """With just the modes and terms that are asked for. Those that it has keep their values."""
+    estimate = sliced(estimate, examined.scan, settings)
     probe = estimate.probe
     if settings.modes and settings.modes != len(probe):
         probe = _with_modes(probe, settings.modes)
@@ -25,6 +27,8 @@ def with_terms(estimate: Estimate, examined: Examined, settings: SolvingSettings
     terms: dict[str, Array] = {
         "left_out": examined.wild_frames,
         "struck_pixels": examined.struck_pixels,
+        "slices": estimate.slices,
+        "slice_gap": estimate.slice_gap,
     }
     if settings.screens_frames:
         terms["left_out"] = examined.wild_frames | estimate.left_out

@@ -49,7 +49,10 @@ def write_scan(scan: Scan, path: Path, progress: Progress = silent) -> None:
         if scan.monitor is not None:
             file[f"{ENTRY}/data_1/monitor"] = scan.monitor
         for name, values in vars(scan.truth).items() if scan.truth else ():
-            file.create_dataset(f"{TRUTH}/{name}", data=values, compression="gzip", shuffle=True)
+            if values.size:
+                file.create_dataset(
+                    f"{TRUTH}/{name}", data=values, compression="gzip", shuffle=True
+                )
 
 
 def write_header(file: h5py.File, geometry: Geometry, size: Size) -> None:

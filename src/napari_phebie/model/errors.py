@@ -13,6 +13,9 @@ class PhebieError(ValueError):
     Not a RuntimeError: napari's workers swallow those and never finish.
     """
 
+    result: Any = None
+    """The run so far, if `reconstruct` failed in its course."""
+
 
 class NeedsSettingsError(PhebieError):
     """The file does not say enough. `fields` names the settings that would answer.

@@ -28,7 +28,7 @@ class Estimate:
     probe: Complex
     """(modes, h, w), centred in its window."""
     object: Complex
-    """(H, W)"""
+    """(H, W). Of a thick specimen, the product of its slices."""
     positions: Real = field(metadata={"per_frame": True})
     """(frames, 2): (row, column) of each window's first pixel in `object`."""
     beam_amplitudes: Real = field(metadata={"per_frame": True})
@@ -47,6 +47,10 @@ class Estimate:
     """Frames that no model explains, which have no weight."""
     struck_pixels: Indices = _absent((0, 0), np.intp, per_frame=True, held=True)
     """A row a frame: the flat indices of pixels hit by cosmic rays, then -1."""
+    slices: Complex = _absent((0, 0, 0), np.complex64)
+    """(S, H, W), in the order in which the beam meets them; empty for a thin specimen."""
+    slice_gap: Real = _absent((2,), float, positive=True)
+    """Wavelength × spacing / pixel², for the pixel's height and for its width."""
 
     def __post_init__(self) -> None:
         for name in _PER_FRAME:
@@ -70,6 +74,27 @@ class Estimate:
     def moved(self, **blocks: Array) -> Self:
         return replace(self, **blocks)
 
+    @property
+    def is_thick(self) -> bool:
+        return bool(len(self.slices))
+
+    @property
+    def specimen(self) -> Complex:
+        """What a solver steps on: the slices, or else the object."""
+        return self.slices if self.is_thick else self.object
+
+    def with_specimen(self, values: Complex) -> Self:
+        if values.ndim == 2:
+            return self.moved(object=values)
+        return self.moved(slices=values, object=values.prod(axis=0))
+
+    def with_object_times(self, factor: Any) -> Self:
+        """Slices share the factor, so that none stands out."""
+        if not self.is_thick:
+            return self.moved(object=self.object * factor)
+        root = np.asarray(factor, np.complex64) ** np.float32(1 / len(self.slices))
+        return self.with_specimen(self.slices * root)
+
     def with_probe_changed(self, change: Callable[[Complex], Array]) -> Self:
         """A linear change of the probe, which its variations must share."""
         variations = self.probe_variations
@@ -85,7 +110,8 @@ class Estimate:
         corner = np.maximum(np.floor(part.positions.min(axis=0)).astype(int) - 1, 0)
         end = np.ceil(part.positions.max(axis=0)).astype(int) + size_of(self.probe) + 1
         box = np.s_[corner[0] : end[0], corner[1] : end[1]]
-        return part.moved(object=part.object[box].copy(), positions=part.positions - corner), box
+        part = part.with_specimen(part.specimen[..., *box].copy())
+        return part.moved(positions=part.positions - corner), box
 
     def illumination(self) -> Real:
         """The counts that each pixel of the object receives over the whole scan."""

@@ -139,6 +139,14 @@ class Result(Estimate):
         return Estimate(**self.blocks)
 
     @property
+    def slice_spacing_m(self) -> float | None:
+        """None for a thin specimen, and without geometry."""
+        pixel_m, wavelength_m = self.pixel_m, self.geometry.wavelength_m
+        if not (self.is_thick and pixel_m and wavelength_m):
+            return None
+        return float(self.slice_gap[0]) * pixel_m[0] ** 2 / wavelength_m
+
+    @property
     def pixel_m(self) -> Pair | None:
         """Height and width of a pixel of probe and object; None without geometry."""
         return self.geometry.pixel_m(size_of(self.probe))

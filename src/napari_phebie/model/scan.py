@@ -47,6 +47,8 @@ class Truth:
     object: Complex
     probe: Complex
     positions: Real
+    slices: Complex = field(default_factory=lambda: np.zeros((0, 0, 0), np.complex64))
+    """Of a thick specimen, whose `object` is their product."""
 
 
 class Statistics(NamedTuple):

@@ -71,13 +71,15 @@ class ObjectSet(Constraint):
         return self.fixes_shift or self.real or (self.smallest, self.largest) != (0, inf)
 
     def prox(self, values: AnyArray) -> AnyArray:
-        xp, bounds = namespace_of(values), (self.smallest, self.largest)
+        """Each of several slices is held to the root of the bounds, so that their product obeys."""
+        xp, root = namespace_of(values), 1 / values.shape[0] if values.ndim == 3 else 1
+        bounds = (self.smallest**root, self.largest**root)
         if self.real:
             values = xp.astype(xp.clip(xp.real(values), *bounds), values.dtype)
         elif bounds != (0, inf):
             modulus = xp.abs(values)
-            if xp.any(dark := modulus < 1e-30):  # Any phase is as near as another.
-                values, modulus = xp.where(dark, 1e-30 + 0j, values), xp.where(dark, 1e-30, modulus)
+            dark = modulus < 1e-30  # Any phase is as near as another.
+            values, modulus = xp.where(dark, 1e-30 + 0j, values), xp.where(dark, 1e-30, modulus)
             values = values * (xp.clip(modulus, *bounds) / modulus)
         return self._confined(values, self.outside)
 

@@ -17,7 +17,7 @@ from napari_phebie.physics.illumination import illuminate
 from napari_phebie.physics.namespace import AnyArray
 from napari_phebie.physics.placement import Placement
 from napari_phebie.physics.propagators import Propagator, propagator_for
-from napari_phebie.physics.transmission import windows
+from napari_phebie.physics.specimen import Passage, slices_of
 
 
 class ForwardModel(NamedTuple):
@@ -41,7 +41,7 @@ class ForwardModel(NamedTuple):
         part = estimate.of_frames(np.asarray(frames))
         corners, shifts = Placement.exact(part.positions)
         beams = illuminate(part, shifts)
-        exit_waves = beams * windows(part.object, corners, size_of(beams))
+        exit_waves = Passage.of(beams, slices_of(part), corners, part.slice_gap).exit_waves
         return self.detector.expected(self.propagator.forward(exit_waves, shifts), part)
 
     def predictions(self, estimate: Estimate, frames: Indices) -> Iterator[tuple[Indices, Real]]:

@@ -21,7 +21,16 @@ def namespace_of(values: AnyArray) -> Any:
 
 def beside(values: AnyArray, constants: Any) -> AnyArray:
     """NumPy's `constants`, in the library and on the device of `values`."""
-    return namespace_of(values).asarray(constants, device=values.device)
+    if isinstance(values, np.ndarray):
+        return np.asarray(constants)
+    return uploaded(constants, namespace_of(values), values.device)
+
+
+def uploaded(values: Any, xp: Any, device: Any) -> AnyArray:
+    """Every transfer to a device. Some have no double precision, and all are slow at it."""
+    values = np.asarray(values)
+    kind: Any = {"f": np.float32, "c": np.complex64}.get(values.dtype.kind, values.dtype)
+    return xp.asarray(np.require(values, kind, ("C", "W")), device=device)
 
 
 def fourier(values: AnyArray) -> Any:

@@ -9,6 +9,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.physics.constraints import ObjectSet, ProbeSet
+from napari_phebie.physics.likeness import Likeness
 from napari_phebie.physics.smoothing import Smoothing
 
 
@@ -24,7 +25,7 @@ class Penalty(Protocol):
         """
 
 
-PENALTIES: list[Callable[[SolvingSettings, Scan], Penalty | None]] = [Smoothing.of]
+PENALTIES: list[Callable[[SolvingSettings, Scan], Penalty | None]] = [Smoothing.of, Likeness.of]
 """Each gives None where the settings leave it off."""
 
 
@@ -53,5 +54,5 @@ class Priors:
     def feasible(self, estimate: Estimate) -> Estimate:
         """The nearest estimate within the sets."""
         estimate = estimate.with_probe_changed(self.probe_set.confined)
-        probe, obj = self.probe_set.prox(estimate.probe), self.object_set.prox(estimate.object)
-        return estimate.moved(probe=probe, object=obj)
+        estimate = estimate.moved(probe=self.probe_set.prox(estimate.probe))
+        return estimate.with_specimen(self.object_set.prox(estimate.specimen))

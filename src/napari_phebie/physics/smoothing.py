@@ -29,14 +29,14 @@ class Smoothing(NamedTuple):
     def cost(self, estimate: Estimate) -> float:
         if not estimate.smoothing:
             return 0.0
-        lengths = self._lengths(estimate, *_differences(estimate.object))
+        lengths = self._lengths(estimate, *_differences(estimate.specimen))
         return float(estimate.smoothing * (lengths.sum(dtype=float) - _ROUNDING * lengths.size))
 
     def slope(self, block: str, estimate: Estimate) -> tuple[Array, Array | float] | None:
         """Of the parabola that touches each root from above."""
         if not estimate.smoothing:
             return None
-        down, right = _differences(estimate.object)
+        down, right = _differences(estimate.specimen)
         lengths, strength = self._lengths(estimate, down, right), float(estimate.smoothing)
         if block == "probe":
             total = float((lengths - _ROUNDING**2 / lengths).sum(dtype=float))
@@ -46,10 +46,10 @@ class Smoothing(NamedTuple):
         down *= weights
         right *= weights
         gradient, curvatures = -(down + right), 2 * weights
-        gradient[1:] += down[:-1]
-        gradient[:, 1:] += right[:, :-1]
-        curvatures[1:] += weights[:-1]
-        curvatures[:, 1:] += weights[:, :-1]
+        gradient[..., 1:, :] += down[..., :-1, :]
+        gradient[..., 1:] += right[..., :-1]
+        curvatures[..., 1:, :] += weights[..., :-1, :]
+        curvatures[..., 1:] += weights[..., :-1]
         return gradient, 2 * curvatures  # |a - b|² is at most 2 |a|² + 2 |b|².
 
     def _dose(self, estimate: Estimate) -> float:
@@ -62,6 +62,6 @@ class Smoothing(NamedTuple):
 def _differences(obj: Complex) -> tuple[Complex, Complex]:
     """To the next row and to the next column; 0 at the last."""
     down, right = np.zeros((2, *obj.shape), obj.dtype)
-    np.subtract(obj[1:], obj[:-1], out=down[:-1])
-    np.subtract(obj[:, 1:], obj[:, :-1], out=right[:, :-1])
+    np.subtract(obj[..., 1:, :], obj[..., :-1, :], out=down[..., :-1, :])
+    np.subtract(obj[..., 1:], obj[..., :-1], out=right[..., :-1])
     return down, right

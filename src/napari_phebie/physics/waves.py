@@ -31,10 +31,13 @@ def fresnel_transfer(size: Size, pixel_m: Pair, wavelength_m: float, distance_m:
     return np.exp(-1j * np.pi * wavelength_m * distance_m * squared).astype(np.complex64)
 
 
-def filtered(waves: AnyArray, transfer: Array) -> AnyArray:
+def filtered(waves: AnyArray, *transfers: Array) -> AnyArray:
+    """By the product of `transfers`. A column and a row are far less to send to a device."""
     xp, fft = namespace_of(waves), fourier(waves)
-    spectrum = fft.fftn(waves, axes=IMAGE_AXES) * beside(waves, transfer)
-    return xp.astype(fft.ifftn(spectrum, axes=IMAGE_AXES), xp.complex64)
+    spectrum = fft.fftn(waves, axes=IMAGE_AXES)
+    for transfer in transfers:
+        spectrum = spectrum * beside(waves, transfer)
+    return xp.astype(fft.ifftn(spectrum, axes=IMAGE_AXES), xp.complex64, copy=False)
 
 
 def shifted(waves: AnyArray, shifts: Real) -> AnyArray:
@@ -42,8 +45,8 @@ def shifted(waves: AnyArray, shifts: Real) -> AnyArray:
     if not shifts.any():
         return waves
     (rows, columns), (down, right) = frequencies(size_of(waves)), shifts.T[..., None, None, None]
-    ramps = np.exp(-2j * np.pi * rows * down) * np.exp(-2j * np.pi * columns * right)
-    return filtered(waves, ramps)
+    ramps = (np.exp(-2j * np.pi * turns) for turns in (rows * down, columns * right))
+    return filtered(waves, *(ramp.astype(np.complex64) for ramp in ramps))
 
 
 def resampled(waves: Array, size: Size) -> Complex:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from napari_phebie.backends import devices
 from napari_phebie.backends.memory import plan_memory
 from napari_phebie.initialise.orientation import describe_ranking, rank_orientations
 from napari_phebie.loading.scans import load_scan
@@ -13,6 +14,7 @@ from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.model.settings.applicability import check_combination
 from napari_phebie.model.turning import PROPAGATION, TURNING, adjusted
 from napari_phebie.physics.priors import Priors
+from napari_phebie.physics.specimen import gap_of
 from napari_phebie.prepare.positions import check_scale
 
 
@@ -72,4 +74,8 @@ def check_run(scan: Scan, settings: Settings) -> None:
 def _check_scan(scan: Scan, settings: Settings) -> None:
     check_combination(settings)
     check_scale(scan)
+    if settings.slice_spacing_um and settings.slice_count > 1:
+        gap_of(settings.slice_spacing_um, scan.geometry, scan.frame_size)
+    if settings.device != "cpu" and not settings.scheduler:
+        devices.open_device(settings.device)
     plan_memory(scan, settings)

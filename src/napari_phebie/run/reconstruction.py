@@ -48,11 +48,16 @@ def reconstruct(
     """Find the probe and the object that explain `scan`.
 
     With `start`, an earlier result on the same scan, the run continues it: by any solver,
-    for up to `settings.iterations` more, adding to its history.
+    for up to `settings.iterations` more, adding to its history. If it fails on the way, the
+    error's `result` holds the run so far.
     """
     run = Run(*plan_run(scan, settings or Settings(), progress, start), previous=start)
-    for state in run.states(progress):
-        progress(run.trying or "Reconstructing", state.iterations / run.until)
+    try:
+        for state in run.states(progress):
+            progress(run.trying or "Reconstructing", state.iterations / run.until)
+    except PhebieError as error:
+        error.result = run.result() if run.state else None
+        raise
     return run.result()
 
 
@@ -212,8 +217,12 @@ class Run:
             return ClusterBackend(replace(scan, frames=measured), model, settings, modes)
         converts = self._copied_frames or measured is not scan.frames
         keeps = plan_memory(scan, settings, modes, converts).keeps_exit_waves
-        regime = Regime(thread_count(settings), bool(settings.refine_positions), keeps)
-        return local_backend(measured, model, regime)
+        if settings.device != "cpu":  # It keeps them anyway if it has room.
+            keeps = settings.needs_stored_exit_waves
+        refines = bool(settings.refine_positions)
+        return local_backend(
+            measured, model, Regime(thread_count(settings), refines, keeps, settings.device)
+        )
 
     def _latest_priors(self) -> Priors:
         wanted = self._edits.pop() if self._edits else None

@@ -1,17 +1,19 @@
 """A whole synthetic experiment."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from napari_phebie.model.arrays import Array, Real, Size, power, size_of
+from napari_phebie.model.arrays import Array, Complex, Real, Size, power, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry, wavelength_from_energy
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan, Truth, place_windows
 from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.physics.specimen import gap_of
 from napari_phebie.simulation.camera import haze, read_out, spoil_frames
 from napari_phebie.simulation.motion import Unsteadiness, misreported
 from napari_phebie.simulation.paths import make_path
@@ -61,16 +63,11 @@ def simulate(
     pixel_m = wavelength_m * settings.distance_m / (settings.frame_size * pixel)
 
     positions, object_size = place_windows(make_path(settings, for_path), size)
-    if amplitude is None and phase is None:
-        absorbing = shifting = thickness(settings.specimen, object_size, for_specimen)
-    else:
-        empty = np.zeros(object_size)
-        absorbing = empty if amplitude is None else 1 - _stretched(amplitude, object_size)
-        shifting = empty if phase is None else -_stretched(phase, object_size)
-    obj = (1 - settings.absorption * absorbing) * np.exp(-1j * settings.phase_shift_rad * shifting)
+    slices = _slices(settings, object_size, amplitude, phase, for_specimen)
     probe = make_probe(settings, pixel_m, wavelength_m, for_probe)
     probe *= np.float32(np.sqrt(settings.photons or _NOISELESS_POWER))
-    truth = Truth(obj.astype(np.complex64), probe, positions)
+    truth = Truth(slices.prod(axis=0), probe, positions)
+    truth = replace(truth, slices=slices) if len(slices) > 1 else truth
 
     monitor = np.exp(for_path.normal(0, settings.flicker, len(positions)))
     monitor *= np.geomspace(1, 1 - settings.decay, len(positions))
@@ -80,13 +77,36 @@ def simulate(
         settings.blur_px,
     )
     noise = for_noise if settings.photons else None
-    frames = expose(truth, geometry, monitor, noise, progress, flaws)
+    frames = expose(
+        truth, geometry, monitor, noise, progress, flaws, settings.slice_spacing_um * 1e-6
+    )
     spoil_frames(frames, settings.wild_frames, for_camera)
     frames = read_out(frames, settings, for_camera)
     recorded = misreported(positions, settings, for_stage)
     recorded += for_path.normal(0, settings.position_error_px, positions.shape)
     logged = monitor if settings.flicker or settings.decay else None
     return Scan.from_arrays(frames, recorded, geometry=geometry, truth=truth, monitor=logged)
+
+
+def _slices(
+    settings: SimulationSettings,
+    size: Size,
+    amplitude: Array | None,
+    phase: Array | None,
+    rng: Generator,
+) -> Complex:
+    count = settings.slices
+    if amplitude is None and phase is None:
+        drawings = 1 if settings.specimen == "crystal" else count
+        absorbing = shifting = np.array(
+            [thickness(settings.specimen, size, rng) for _ in range(drawings)]
+        )
+    else:
+        absorbing = np.zeros(size) if amplitude is None else 1 - _stretched(amplitude, size)
+        shifting = np.zeros(size) if phase is None else -_stretched(phase, size)
+    passed = (1 - settings.absorption * absorbing) ** (1 / count)
+    slices = passed * np.exp(-1j * settings.phase_shift_rad * shifting / count)
+    return np.broadcast_to(slices, (count, *size)).astype(np.complex64)
 
 
 def expose(
@@ -96,10 +116,14 @@ def expose(
     noise: Generator | None = None,
     progress: Progress = silent,
     flaws: Flaws | None = None,
+    spacing_m: float = 0.0,
 ) -> Real:
     """The photons that a detector records, with Poisson noise if a generator is given."""
     amplitudes = np.ones(len(truth.positions)) if monitor is None else np.sqrt(monitor)
     estimate = Estimate(truth.probe, truth.object, truth.positions, amplitudes)
+    if len(truth.slices):
+        gap = gap_of(spacing_m, geometry, size_of(truth.probe))
+        estimate = estimate.moved(slices=truth.slices, slice_gap=gap)
     frames = np.empty((len(amplitudes), *size_of(truth.probe)), np.float32)
     model = ForwardModel.of(geometry, size_of(frames))
     for index in range(len(frames)):

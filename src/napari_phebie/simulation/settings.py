@@ -11,12 +11,19 @@ _BEAM, _STAGE, _DETECTOR = map(Section, ("Beam flaws", "Stage flaws", "Detector 
 
 
 class SimulationSettings(Options):
-    specimen: Literal["diatoms", "chip", "star", "clouds"] = _SPECIMEN("diatoms", "Specimen")
+    specimen: Literal["diatoms", "chip", "star", "clouds", "crystal"] = _SPECIMEN(
+        "diatoms", "Specimen"
+    )
     """A built-in specimen, drawn afresh for each seed."""
     absorption: float = _SPECIMEN(0.4, "Absorption", ge=0, le=1)
     """The fraction of the amplitude lost where it is thickest."""
     phase_shift_rad: float = _SPECIMEN(1.5, "Phase shift (rad)", ge=-50, le=50)
     """The phase lag where it is thickest, in radians."""
+    slices: int = _SPECIMEN(1, "Slices", ge=1, le=128)
+    """Screens one behind another, which share the absorption and the phase. Each has a picture of
+    its own, except in a crystal."""
+    slice_spacing_um: float = _SPECIMEN(150.0, "Slice spacing (µm)", gt=0, le=1e7)
+    """From one screen to the next, in µm."""
 
     probe: Literal["zone-plate", "pinhole", "gaussian"] = _PROBE("zone-plate", "Probe")
     """What shapes the beam."""

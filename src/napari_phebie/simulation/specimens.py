@@ -8,7 +8,13 @@ from napari_phebie.model.arrays import Real, Size, centred_axes
 
 
 def thickness(name: str, size: Size, rng: Generator) -> Real:
-    draw = {"diatoms": _diatoms, "chip": _chip, "star": _star, "clouds": _clouds}[name]
+    draw = {
+        "diatoms": _diatoms,
+        "chip": _chip,
+        "star": _star,
+        "clouds": _clouds,
+        "crystal": _crystal,
+    }[name]
     smooth = ndimage.gaussian_filter(draw(size, rng), 0.6)
     return (smooth - smooth.min()) / max(float(np.ptp(smooth)), 1e-12)
 
@@ -67,6 +73,14 @@ def _star(size: Size, rng: Generator) -> Real:
     spokes = _step(np.sin(18 * angle) * distance / 18) * _step(distance - 4)
     ring = _step(abs(distance - min(size) * 0.2) - 1.5)
     return spokes * np.where(abs(angle - 0.8) < 0.5, 1, ring) * _step(min(size) * 0.42 - distance)
+
+
+def _crystal(size: Size, rng: Generator) -> Real:
+    """Columns of heavy and light atoms on a square lattice, with a few missing."""
+    image = np.zeros(size)
+    image[::13, ::13] = rng.random(image[::13, ::13].shape) > 0.05
+    image[6::13, 7::13] = 0.5
+    return ndimage.gaussian_filter(image, 1.1)
 
 
 def _clouds(size: Size, rng: Generator) -> Real:

@@ -29,7 +29,8 @@ class SweepingFirst(Wrapper):
         return self._stage
 
     def step(self, u: Point) -> Point:
-        if self.stage == 0 and self._sweeps_left and (new := self._sweep(u)):
+        may_sweep = self.stage == 0 and self._sweeps_left and not u.estimate.is_thick
+        if may_sweep and (new := self._sweep(u)):
             return new
         self._stage = 1
         if self.problem.age(u, "solver") == _TRY_ROUNDING_AT and not self.settings.refine_positions:
@@ -96,7 +97,7 @@ class Regauging(Extension):
         problem, age = self.problem, self.problem.age(u, "solver")
         if problem.may_shift and age % _CENTRE_EVERY == 0:
             return recentred(u.estimate)
-        due = problem.may_rescale and age in _UNGRID_AT
+        due = problem.may_rescale and age in _UNGRID_AT and not u.estimate.is_thick
         pitch = due and raster_pitch(problem.recorded_positions)
         return without_grid(u.estimate, pitch) if pitch else u.estimate
 

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from napari_phebie.model.arrays import Array, Real
 from napari_phebie.solvers.problem import Point, Problem
 from napari_phebie.solvers.step import projected_step
@@ -50,7 +52,10 @@ class Alternating(Solver):
 
     def descend(self, u: Point, block: str, caution: float = 1.0) -> Array:
         """The block's next value. A slope holds half of the gradient and of L, so the 2 cancels."""
-        problem, value = self.problem, u.estimate.blocks[block]
+        problem, value = (
+            self.problem,
+            u.estimate.specimen if block == "object" else u.estimate.probe,
+        )
         if block == "object":
             slope, eta = problem.backend.object_slope(u.estimate), self.settings.eta_object
         elif problem.frees_probe(u):
@@ -58,11 +63,23 @@ class Alternating(Solver):
         else:
             return value
         gradient, curvature = slope
+        if block == "object" and u.estimate.is_thick:
+            curvature = _of_slices_together(curvature, value)
         for more in filter(None, (one.slope(block, u.estimate) for one in problem.penalties)):
             gradient, curvature = gradient + more[0], curvature + more[1]
         lipschitz, project = self.lipschitz(curvature), problem.priors.sets[block].prox
         floor, alpha = max(eta * float(lipschitz.max()), 1e-30), caution * self.alpha(block)
         return projected_step(value, gradient, lipschitz, alpha, floor, project)
+
+
+def _of_slices_together(light: Real, slices: Array) -> Real:
+    """All slices step at once, so each may go only its share of the way.
+
+    Its light reaches the detector through the later ones.
+    """
+    passed = (light * abs(slices) ** 2).sum(axis=(1, 2)) / np.maximum(light.sum(axis=(1, 2)), 1e-30)
+    later = np.cumprod(np.append(np.float32(1), passed[:0:-1]))[::-1]
+    return light * (len(slices) * later)[:, None, None]
 
 
 class Wrapper(Solver):

@@ -1,4 +1,4 @@
-"""Steps on the instrument's unknowns: the background, the blur and the probe's variations."""
+"""Steps on the instrument's unknowns: background, blur, the probe's variations, slices' spacing."""
 
 import numpy as np
 from scipy import ndimage
@@ -18,6 +18,7 @@ _NARROWEST_PX = 0.2
 _VARY_AFTER = 6
 _SLOW_SHARE, _WORTH_JITTER = 0.03, 0.08
 _DAMP = 0.7
+_TELLING, _LONGEST_GAP_MOVE = 1.0, 0.03
 
 
 class Calibrating(Extension):
@@ -29,6 +30,8 @@ class Calibrating(Extension):
             estimate = estimate.moved(background=self._background(u))
         if settings.detector_blur and self.problem.is_warm(u):
             estimate = estimate.moved(blur_px=_blur_px(u))
+        if estimate.is_thick and settings.refines_spacing and self.problem.is_warm(u):
+            estimate = estimate.moved(slice_gap=self._slice_gap(u))
         if settings.basis_probes > 1 and u.iteration >= self._varies_from:
             if not len(estimate.probe_variations):
                 return u.extended(self._with_variations(estimate), jumped=True)
@@ -49,6 +52,12 @@ class Calibrating(Extension):
         factors = np.clip(1 - shown * slope + _FOLLOW * (1 - shown) * np.log(around), 0.5, 2)
         faintest = _FAINTEST * float(self.problem.statistics.counts.mean()) / factors.size
         return np.maximum(u.estimate.background * factors**2, faintest).astype(np.float32)
+
+    def _slice_gap(self, u: Point) -> Real:
+        """Of all the light that crosses a gap, only what the specimen scatters tells its width."""
+        gradient, curvature = map(u.sums.total, (column.GRADIENT_GAP, column.CURVATURE_GAP))
+        move = -gradient / max(_TELLING * self.problem.statistics.variation * curvature, 1e-30)
+        return u.estimate.slice_gap * np.exp(np.clip(move, -_LONGEST_GAP_MOVE, _LONGEST_GAP_MOVE))
 
     def _with_variations(self, estimate: Estimate) -> Estimate:
         count = self.settings.basis_probes - 1

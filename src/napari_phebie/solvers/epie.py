@@ -7,7 +7,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.base import Solver
 from napari_phebie.solvers.problem import Point, Problem
 
-BLIND = Steps(probe_step=0.5, object_step=1.0, probe_mix=1.0, object_mix=0.5)
+BLIND = Steps(probe_step=0.5, object_step=1.0, probe_mix=1.0, object_mix=0.5, may_batch=True)
 """Steps that start well on most scans."""
 OBJECT_ONLY = BLIND._replace(probe_step=0.0)
 

@@ -41,7 +41,7 @@ class Extension(Wrapper):
 class Monotone(Wrapper):
     """A step that raises F is made again without the extensions, then with a rigorous L.
 
-    The Poisson cost has no such L, so there the step is shortened, and at last not taken.
+    Slices and the Poisson cost have no such L: the step is shortened, and at last not taken.
     """
 
     inner: Extension
@@ -55,7 +55,8 @@ class Monotone(Wrapper):
             new = problem.update_exit_waves(back.moved(**new.plain.blocks))
         if problem.objective(new) <= ceiling:
             return new
-        if not problem.backend.model.detector.is_ideal or len(u.estimate.probe_variations):
+        is_bilinear = not (len(u.estimate.probe_variations) or u.estimate.is_thick)
+        if not (problem.backend.model.detector.is_ideal and is_bilinear):
             return self._shortened(u, ceiling)
         if on_whole_pixels(u.estimate.positions):
             return new

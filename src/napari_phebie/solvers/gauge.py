@@ -11,7 +11,7 @@ from napari_phebie.solvers.problem import Problem
 def rescaled(estimate: Estimate, factor: complex) -> Estimate:
     """The probe times `factor`, and the object divided by it."""
     scale, inverse = np.complex64(factor), np.complex64(1 / factor)
-    return estimate.with_probe_changed(lambda p: p * scale).moved(object=estimate.object * inverse)
+    return estimate.with_probe_changed(lambda p: p * scale).with_object_times(inverse)
 
 
 def with_empty_space_at_one(estimate: Estimate, problem: Problem) -> Estimate:
@@ -51,5 +51,5 @@ def recentred(estimate: Estimate) -> Estimate:
     shift = centring_shift(estimate.probe)
     if not any(shift):
         return estimate
-    obj = np.roll(estimate.object, shift, axis=(0, 1))
-    return estimate.with_probe_changed(lambda p: np.roll(p, shift, axis=(1, 2))).moved(object=obj)
+    estimate = estimate.with_specimen(np.roll(estimate.specimen, shift, axis=(-2, -1)))
+    return estimate.with_probe_changed(lambda p: np.roll(p, shift, axis=(1, 2)))

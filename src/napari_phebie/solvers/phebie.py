@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_phebie.backends.base import Rule
-from napari_phebie.model.arrays import Real
+from napari_phebie.model.arrays import Real, size_of
 from napari_phebie.solvers.base import Alternating
 from napari_phebie.solvers.problem import Point
 
@@ -23,7 +23,7 @@ class Phebie(Alternating):
     def step(self, u: Point, extend: Extend = unchanged, caution: float = 1.0) -> Point:
         """The paper's box. An `Extension` adds its move by `extend`; `caution` shortens steps."""
         u = u.moved(probe=self.descend(u, "probe", caution))
-        u = u.moved(object=self.descend(u, "object", caution))
+        u = u.at(u.estimate.with_specimen(self.descend(u, "object", caution)))
         return self.update_exit_waves(extend(u))
 
     def update_exit_waves(self, u: Point) -> Point:
@@ -49,7 +49,7 @@ class Phebie2(Phebie):
     def lipschitz(self, curvature: Real) -> Real:
         if (side := self.settings.block_size) == 1:
             return curvature
-        rows, columns = (np.arange(length) for length in curvature.shape)
-        by_rows = np.maximum.reduceat(curvature, rows[::side])
-        maxima = np.maximum.reduceat(by_rows, columns[::side], axis=1)
-        return maxima[np.ix_(rows // side, columns // side)]
+        rows, columns = (np.arange(length) for length in size_of(curvature))
+        by_rows = np.maximum.reduceat(curvature, rows[::side], axis=-2)
+        maxima = np.maximum.reduceat(by_rows, columns[::side], axis=-1)
+        return maxima[..., rows[:, None] // side, columns // side]

@@ -39,7 +39,10 @@ class Point:
     """Whether that was no small move, so that earlier steps say nothing of the next."""
 
     def moved(self, **blocks: Array) -> "Point":
-        return Point(self.estimate.moved(**blocks), self.sums, self.iteration, self.penalty)
+        return self.at(self.estimate.moved(**blocks))
+
+    def at(self, estimate: Estimate) -> "Point":
+        return Point(estimate, self.sums, self.iteration, self.penalty)
 
     def extended(self, estimate: Estimate, jumped: bool = False) -> Self:
         if estimate is self.estimate:
@@ -50,7 +53,7 @@ class Point:
         """||u - u_before||²"""
         new, old = self.estimate, before.estimate
         of_probe, of_waves = squared_distance(new.probe, old.probe), self.sums.total(STEP)
-        return of_probe + squared_distance(new.object, old.object) + of_waves
+        return of_probe + squared_distance(new.specimen, old.specimen) + of_waves
 
 
 @dataclass(eq=False)

@@ -66,4 +66,4 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
 
     on_left, on_right = waves(estimate.probe.shape[1:], estimate.positions[0])
     estimate = estimate.with_probe_changed(lambda p: p * np.exp(on_left @ pattern @ on_right))
-    return estimate.moved(object=obj * np.exp(-left @ pattern @ right))
+    return estimate.with_object_times(np.exp(-left @ pattern @ right))

@@ -25,11 +25,11 @@ class NearEmpty(NamedTuple):
 
     def cost(self, estimate: Estimate) -> float:
         return float(
-            np.einsum("ij,ij->i", self.weights, intensity(estimate.object - 1)).sum(dtype=float)
+            np.einsum("ij,ij->i", self.weights, intensity(estimate.specimen - 1)).sum(dtype=float)
         )
 
     def slope(self, block: str, estimate: Estimate) -> tuple[Array, Array] | None:
-        return (self.weights * (estimate.object - 1), self.weights) if block == "object" else None
+        return (self.weights * (estimate.specimen - 1), self.weights) if block == "object" else None
 
 
 class TendingRim(Wrapper):

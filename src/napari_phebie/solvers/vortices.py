@@ -39,7 +39,9 @@ class Healing(Wrapper):
 
 
 def without_vortices(estimate: Estimate) -> Estimate | None:
-    """None if its lit field has none."""
+    """None if its lit field has none, or if it has slices, of which any might hold one."""
+    if estimate.is_thick:
+        return None
     box = bounding_box(lit := estimate.lit_field())
     smooth, lit = ndimage.gaussian_filter(estimate.object[box], _SMOOTHING_PX), lit[box]
     down, right = _slopes(smooth, lit)

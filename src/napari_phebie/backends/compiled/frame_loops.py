@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_phebie.backends import base
 from napari_phebie.backends.base import Rule
-from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.compiler import entry, kernel
 from napari_phebie.backends.compiled.detection import Sensor, detect
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.prefetch import fetch_ahead
@@ -61,7 +61,7 @@ class Gathered(NamedTuple):
 
 
 @kernel
-def _starts_group(shifts: Real, i: int) -> bool:
+def starts_group(shifts: Real, i: int) -> bool:
     if i == 0 or i == len(shifts):
         return True
     return bool(shifts[i, 0] != shifts[i - 1, 0] or shifts[i, 1] != shifts[i - 1, 1])
@@ -213,7 +213,7 @@ def _apply(
         _blend(work, obj, chunk, i, rule)
 
 
-@kernel
+@entry
 def update_exit_waves(
     optics: Optics,
     work: Workspace,
@@ -228,7 +228,7 @@ def update_exit_waves(
     """Apply `rule` to each exit wave, and gather the sums for the next probe step."""
     changes, varies = rule.projected != 0, chunk.weights.shape[1] > 0
     for i in range(len(chunk.slots)):
-        if _starts_group(chunk.shifts, i):
+        if starts_group(chunk.shifts, i):
             shift_probe(optics, work, spectrum, chunk.shifts[i])
         mix_probe(work, chunk.weights[i])
         out = sums.table[i]
@@ -243,11 +243,11 @@ def update_exit_waves(
             _position_terms(work, obj, chunk, i, out)
         if varies:
             unmix_gradient(work, chunk.weights[i], sums.of_weights[i])
-        if _starts_group(chunk.shifts, i + 1):
+        if starts_group(chunk.shifts, i + 1):
             unshift_gradient(optics, work, sums.gradient)
 
 
-@kernel
+@entry
 def sum_for_object(
     optics: Optics,
     work: Workspace,
@@ -260,7 +260,7 @@ def sum_for_object(
     modes, (height, width) = len(work.wave), work.size
     # Backwards, since the exit waves written last are still in cache, and those read last will be.
     for i in range(len(chunk.slots) - 1, -1, -1):
-        if _starts_group(chunk.shifts, i + 1):
+        if starts_group(chunk.shifts, i + 1):
             shift_probe(optics, work, spectrum, chunk.shifts[i])
         mix_probe(work, chunk.weights[i])
         exit_wave, (top, left) = chunk.exit_waves[chunk.slots[i]], chunk.corners[i]

@@ -4,7 +4,7 @@ It lies between the passes over frames, so its time limits what more cores can g
 """
 
 from napari_phebie.backends.base import Slope
-from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.compiler import entry, kernel
 from napari_phebie.backends.compiled.wave_steps import scaled
 from napari_phebie.model.arrays import Array, Complex, Real
 
@@ -21,7 +21,7 @@ def _drain_row(parts: Array, whole: Array, row: int) -> None:
             source[k] = 0
 
 
-@kernel
+@entry
 def drain(
     totals: Complex, curvatures: Real, obj: Complex, slope: Slope, first: int, end: int
 ) -> None:

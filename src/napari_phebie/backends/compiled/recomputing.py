@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_phebie.backends.base import COLUMNS, PROJECT, Rule, Sums
-from napari_phebie.backends.compiled import frame_loops
 from napari_phebie.backends.compiled.detection import Sensor
 from napari_phebie.backends.compiled.division import Piece
 from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered
@@ -42,6 +41,7 @@ class RecomputingBackend(ThreadedBackend):
         optics, source = self._optics, self._made_from
         spectra, modes = optics.spectra_of(source or estimate), len(estimate.probe)
         sensor = Sensor.of(self.model.detector, source or estimate)
+        loop, specimen = self._updating(source or estimate, PROJECT)
         unwanted = (np.zeros_like(spectra), np.zeros(self.size, np.float32))
         for part in chunks(len(piece.frames), self.size, _CHUNK_PIXELS // modes):
             which = piece.frames[part]
@@ -51,7 +51,15 @@ class RecomputingBackend(ThreadedBackend):
                 then = source.of_frames(which)
                 chunk = Chunk.of(stored, self.place(then.positions), then)
                 rows = np.zeros((len(which), COLUMNS)), np.zeros_like(then.variation_weights)
-                given = (spectra, then.object, PROJECT, False, Gathered(*unwanted, *rows))
-                frame_loops.update_exit_waves(optics, work, sensor, chunk, *given)
+                loop(
+                    optics,
+                    work,
+                    sensor,
+                    chunk,
+                    spectra,
+                    *specimen,
+                    False,
+                    Gathered(*unwanted, *rows),
+                )
             placement = Placement(piece.placement.corners[part], piece.placement.shifts[part])
             yield which, Chunk.of(stored, placement, estimate.of_frames(which))

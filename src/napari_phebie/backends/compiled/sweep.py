@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_phebie.backends.base import Steps
-from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.compiler import entry, kernel
 from napari_phebie.backends.compiled.detection import Sensor, detect
 from napari_phebie.backends.compiled.division import check_inside
 from napari_phebie.backends.compiled.frame_loops import illuminate
@@ -65,7 +65,7 @@ def _update(work: Workspace, obj: Complex, corner: Indices, amplitude: float, st
                 window[k] += scaled(probe[k].conjugate() * wave[k], length)
 
 
-@kernel
+@entry
 def _sweep(
     optics: Optics,
     work: Workspace,

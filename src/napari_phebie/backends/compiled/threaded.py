@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from napari_phebie.backends.base import PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
-from napari_phebie.backends.compiled import frame_loops
+from napari_phebie.backends.compiled import frame_loops, multislice
 from napari_phebie.backends.compiled.detection import Sensor
 from napari_phebie.backends.compiled.division import Division, Piece
 from napari_phebie.backends.compiled.fftw import aligned_waves
@@ -48,7 +48,9 @@ class ThreadedBackend(Backend):
         return self._interruptibly(self._update_exit_waves, estimate, rule)
 
     def object_slope(self, estimate: Estimate) -> Slope:
-        return self._interruptibly(self._object_slope, estimate)
+        return self._interruptibly(
+            self._slices_slope if estimate.is_thick else self._object_slope, estimate
+        )
 
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
         model = (self._optics, Sensor.of(self.model.detector.by_amplitudes, estimate), self.frames)
@@ -73,11 +75,13 @@ class ThreadedBackend(Backend):
 
         def update(member: int, number: int) -> None:
             work, sensor = self._workspaces[member], Sensor.of(self.model.detector, estimate)
+            loop, specimen = self._updating(estimate, rule)
             for which, chunk in self._chunks(work, pieces[number], estimate):
                 rows = sums.table[which], sums.variation_weights[which]
                 gathered = Gathered(gradients[number], curvatures[number], *rows)
-                given = (spectra, estimate.object, rule, self.regime.refining, gathered)
-                frame_loops.update_exit_waves(optics, work, sensor, chunk, *given)
+                loop(
+                    optics, work, sensor, chunk, spectra, *specimen, self.regime.refining, gathered
+                )
                 sums.table[which], sums.variation_weights[which] = rows
             if sensor:
                 backgrounds[number] = sensor.background_gradient
@@ -89,6 +93,28 @@ class ThreadedBackend(Backend):
         return sums._replace(
             probe=slope, background=backgrounds.sum(axis=0), variations=gradient[modes:]
         )
+
+    def _updating(
+        self, estimate: Estimate, rule: Rule
+    ) -> tuple[Callable[..., None], tuple[Any, ...]]:
+        """The loop for this kind of specimen, and the arguments that are its own."""
+        if estimate.is_thick:
+            return multislice.update_exit_waves, (multislice.Chain.of(self._optics, estimate),)
+        return frame_loops.update_exit_waves, (estimate.object, rule)
+
+    def _slices_slope(self, estimate: Estimate) -> Slope:
+        shares, spectrum = self._prepare(estimate).shares, self._optics.spectra_of(estimate)
+        shape = (len(shares), *estimate.slices.shape)
+        gradients, curvatures = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
+
+        def gather(member: int, number: int) -> None:
+            work, chain = self._workspaces[member], multislice.Chain.of(self._optics, estimate)
+            for _, chunk in self._chunks(work, shares[number], estimate):
+                sums = gradients[number], curvatures[number]
+                multislice.sum_for_slices(self._optics, work, chunk, spectrum, chain, *sums)
+
+        self._team.run(gather, len(shares))
+        return Slope(gradients.sum(axis=0), curvatures.sum(axis=0))
 
     def _object_slope(self, estimate: Estimate) -> Slope:
         shares = self._prepare(estimate).shares  # Not pieces: each needs an object-sized sum.

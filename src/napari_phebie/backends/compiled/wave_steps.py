@@ -6,7 +6,7 @@ Inner loops run along a contiguous row in single precision, so that they vectori
 import numpy as np
 
 from napari_phebie.backends import base
-from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.compiler import entry, kernel
 from napari_phebie.backends.compiled.fftw import transform
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.prefetch import fetch_ahead
@@ -39,7 +39,7 @@ def add_scaled(target: Complex, source: Complex, factor: float) -> None:
                 into[k] += scaled(addend[k], np.float32(factor))
 
 
-@kernel
+@entry
 def shift_probe(optics: Optics, work: Workspace, spectrum: Complex, shift: Real) -> None:
     """Set `work.probe` to the probe moved by a fraction of a pixel."""
     for row, frequency in enumerate(optics.row_frequencies):

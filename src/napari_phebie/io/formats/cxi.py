@@ -170,4 +170,5 @@ def _monitor(tree: Hdf5Tree) -> Real | None:
 def _truth(tree: Tree) -> Truth | None:
     if f"{TRUTH}/object" not in tree:
         return None
-    return Truth(*(tree.array(f"{TRUTH}/{name}") for name in ("object", "probe", "positions")))
+    names = (f"{TRUTH}/{name}" for name in ("object", "probe", "positions", "slices"))
+    return Truth(*(tree.array(name) for name in names if name in tree))

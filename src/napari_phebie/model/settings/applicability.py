@@ -32,6 +32,8 @@ def check_combination(settings: SolvingSettings) -> None:
                 f"{', '.join(demand.solvers)}.",
                 ("solver", name),
             )
+    if settings.slice_count > 1 and settings.effective_gamma:
+        raise NeedsSettingsError("Slices need a gamma of 0. Set it so.", ("gamma", "slices"))
     if settings.refine_positions and not settings.subpixel:
         raise NeedsSettingsError(
             "refine_positions needs sub-pixel positions. Turn subpixel on.", ("subpixel",)

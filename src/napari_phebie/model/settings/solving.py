@@ -45,6 +45,8 @@ _MEAN_FRAME = _probe_is("mean-frame", otherwise="Used only for a mean-frame prob
 _FITTING = Demand("fit intensities", PHEBIE, lambda value: value == "fit")
 _POISSON = Demand("use the Poisson likelihood", PHEBIE, lambda value: value == "poisson")
 _VARYING = Demand("fit a varying probe", PHEBIE, lambda value: (value or 1) > 1)
+_SLICING = Demand("use slices", PHEBIE, lambda value: (value or 1) > 1)
+_SLICED = Condition(lambda given: given.slices != 1, "Used only with several slices.")
 
 
 def serves_any_solver(setting: Description) -> bool:
@@ -161,6 +163,13 @@ class SolvingSettings(Options):
     )
     """Strength of a prior that smooths noise and keeps edges; about 0.2 suits photon counts. auto
     picks what best predicts hidden pixels."""
+    slices: int | None = _INSTRUMENT(None, "Slices", ideal=1, ge=1, le=128, demand=_SLICING)
+    """For a specimen thicker than the depth of field, the number of slices that the beam goes
+    through in turn."""
+    slice_spacing_um: float | None = _INSTRUMENT(None, "Slice spacing (µm)", gt=0, needs=_SLICED)
+    """From one slice to the next, in µm. Unset, it is found."""
+    refine_spacing: bool | None = _INSTRUMENT(None, "Refine spacing", needs=_SLICED)
+    """Fit the slices' spacing along the way. Unset, only if none is given."""
     find_bad_frames: bool = _INSTRUMENT(
         True, "Find bad frames", effect=Effect.START, needs=_used_by(*PHEBIE)
     )
@@ -212,6 +221,8 @@ class SolvingSettings(Options):
 
     threads: int | None = _COMPUTER(None, "Threads", ge=1, le=1024)
     """Threads to use. Unset, one a core, up to 16."""
+    device: Literal["cpu", "cuda", "mps"] = _COMPUTER("cpu", "Device")
+    """cuda and mps work on a GPU, through PyTorch."""
     memory_gb: float | None = _COMPUTER(None, "Memory (GB)", gt=0)
     """Memory for a run's arrays, in GB; a larger scan is worked through in pieces. Unset, 70% of
     what is free."""
@@ -258,6 +269,14 @@ class SolvingSettings(Options):
     @property
     def basis_probes(self) -> int:
         return self.varying_probe or 1
+
+    @property
+    def slice_count(self) -> int:
+        return self.slices or 1
+
+    @property
+    def refines_spacing(self) -> bool:
+        return self.slice_spacing_um is None if self.refine_spacing is None else self.refine_spacing
 
     @property
     def gain(self) -> float:
