@@ -5,7 +5,6 @@ auto.py [FIRST_SEED [COUNT [PROCESSES]]]
 It needs git. Several processes share the two cores, and so does each one's copy of the release.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,13 +20,12 @@ from typing import NamedTuple
 
 import numpy as np
 from cases import Case, flawed_case
-from timing import THREADS, hardware
+from timing import THREADS, first_release, hardware
 
 from napari_phebie import Result, Scan, Settings, reconstruct, save_scan, simulate
 from napari_phebie.analysis.errors import errors_from_truth
 from napari_phebie.model.estimate import Estimate
 
-_RELEASE = "1ed0a00"
 _RANKING_ITERATIONS = 20
 Released = Callable[[Scan, int], tuple[float, float]]
 
@@ -74,13 +72,9 @@ def object_error(result: Result, scan: Scan) -> float:
 def release(threads: int) -> Iterator[Released]:
     here = Path(__file__).parent
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", _RELEASE, "src"], cwd=here.parent)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         command = [sys.executable, str(here / "released.py"), str(threads)]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        with subprocess.Popen(
-            command, env=os.environ | {"PYTHONPATH": f"{folder}/src"}, **pipes
-        ) as old:
+        with subprocess.Popen(command, env=first_release(), **pipes) as old:
 
             def run(scan: Scan, iterations: int) -> tuple[float, float]:
                 save_scan(scan, path := Path(folder) / "scan.cxi")
@@ -141,6 +135,7 @@ def main(first: int = 4000, count: int = 120, processes: int = 1) -> None:
     print("|---" * 7 + "|", flush=True)
     seeds = range(first, first + count)
     shares = [[one for one in seeds if one // 4 % processes == i] for i in range(processes)]
+    first_release()  # Unpacked once, before the processes need it.
     with get_context("spawn").Pool(processes) as pool:
         parts = pool.map(partial(rows_of, threads=max(THREADS // processes, 1)), shares)
     summarise([row for part in parts for row in part])

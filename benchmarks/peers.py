@@ -3,16 +3,19 @@
 The peers are installed from PyPI into .venv-peers, or wherever PHEBIE_PEERS_VENV says.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import THREADS, hardware, star
+from device import pytorch_on_the_cpu
+from timing import THREADS, first_release, hardware, peers_python, star
 
 from napari_phebie import Scan, Settings
 from napari_phebie.initialise.start import starting_estimate
@@ -33,19 +36,6 @@ _CONTESTS = (
 _PATIENCE = 15
 """A peer is given up once this many epochs bring it less than 1% closer."""
 Timeline = Iterator[tuple[float, Estimate]]
-
-
-def peers_python() -> Path:
-    home = Path(os.environ.get("PHEBIE_PEERS_VENV", Path(__file__).parent.parent / ".venv-peers"))
-    python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", home], check=True)
-    subprocess.run(
-        [python, "-m", "pip", "install", "--quiet", "ptychi==2.2.0", "ptylab==0.3.7"],
-        check=True,
-        capture_output=True,
-    )
-    return python
 
 
 def misfit(estimate: Estimate, scan: Scan) -> float:
@@ -69,6 +59,25 @@ def ours(scan: Scan, settings: Settings) -> Timeline:
     run = Run(scan, settings.replace(iterations=9, threads=THREADS))
     estimates = [state.estimate for state in run.states()][1:]
     yield from zip((record.seconds for record in run.history), estimates, strict=True)
+
+
+def released(settings: Settings) -> Timeline:
+    """The same call, in a process that imports the first release."""
+    with tempfile.TemporaryDirectory() as folder:
+        chosen = json.dumps(
+            {name: one for name, one in settings.changed().items() if name != "instrument"}
+        )
+        command = [sys.executable, Path(__file__).with_name("released_star.py"), chosen, folder]
+        subprocess.run(command, env=first_release(), check=True)
+        for file in sorted(Path(folder).glob("*.npz")):
+            with np.load(file) as state:
+                blocks = (state[name] for name in ("probe", "object", "positions"))
+                yield float(state["seconds"]), Estimate.steady(*blocks)
+
+
+def on_pytorch(scan: Scan, settings: Settings) -> Timeline:
+    with pytorch_on_the_cpu():
+        yield from ours(scan, settings.replace(device="cuda"))
 
 
 def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:
@@ -127,24 +136,21 @@ def time_to(target: float, timeline: Timeline, scan: Scan) -> tuple[float, str]:
 def main() -> None:
     python, scan = peers_python(), star()
     print(f"\n{THREADS} threads on {hardware()}. Ours is the median of 3 runs.\n")
-    print(
-        (
-            "| Star | Misfit | Pty-Chi LSQML | PtyLab mPIE | auto, same start | Ratio | auto, "
-            "finding its probe | Ratio |\n"
-        )
-        + "|---" * 8
-        + "|"
-    )
     for title, settings, target in _CONTESTS:
         same = settings.replace(start_probe="file")
-        theirs = [
-            time_to(target, peer(name, python, scan, same), scan) for name in ("ptychi", "ptylab")
-        ]
-        cells = [text for _, text in theirs]
-        for one in (same, settings):
-            seconds, text = sorted(time_to(target, ours(scan, one), scan) for _ in range(3))[1]
-            cells += [text, f"{min(theirs)[0] / seconds:.0f}"]
-        print(f"| {title} | {target} |", " | ".join(cells), "|", flush=True)
+        print(f"{title}, to a misfit of {target}:")
+        best, text = time_to(target, peer("ptychi", python, scan, same), scan)
+        print(f"  Pty-Chi LSQML: {text}", flush=True)
+        contestants = {
+            "auto, same start": partial(ours, scan, same),
+            "auto, finding its probe": partial(ours, scan, settings),
+            "the first release": partial(released, same),
+            "auto on PyTorch": partial(on_pytorch, scan, same),
+        }
+        for name, timeline in contestants.items():
+            seconds, text = sorted(time_to(target, timeline(), scan) for _ in range(3))[1]
+            print(f"  {name}: {text}, {best / seconds:.1f} times faster", flush=True)
+        print("  PtyLab mPIE:", time_to(target, peer("ptylab", python, scan, same), scan)[1])
 
 
 if __name__ == "__main__":

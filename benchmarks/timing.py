@@ -2,6 +2,8 @@
 
 import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,12 +13,37 @@ from napari_phebie.simulation.experiment import simulate
 from napari_phebie.simulation.settings import SimulationSettings
 
 THREADS = 2
+_RELEASE = "1ed0a00"
 
 
 def star() -> Scan:
     if "PHEBIE_TEST_DATA" not in os.environ:
         raise SystemExit("Set PHEBIE_TEST_DATA to the folder that holds siemens_star/.")
     return load_scan(Path(os.environ["PHEBIE_TEST_DATA"]) / "siemens_star" / "siemens_star.npz")
+
+
+def first_release() -> dict[str, str]:
+    """The environment of a process that imports it. It needs git."""
+    root = Path(__file__).parent.parent
+    folder = root / ".venv-release"  # Kept, with its compiled kernels.
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", _RELEASE, "src"], cwd=root)
+        folder.mkdir()
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return os.environ | {"PYTHONPATH": str(folder / "src")}
+
+
+def peers_python() -> Path:
+    home = Path(os.environ.get("PHEBIE_PEERS_VENV", Path(__file__).parent.parent / ".venv-peers"))
+    python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+    subprocess.run(
+        [python, "-m", "pip", "install", "--quiet", "ptychi==2.2.0", "ptylab==0.3.7"],
+        check=True,
+        capture_output=True,
+    )
+    return python
 
 
 def hardware() -> str:

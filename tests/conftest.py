@@ -6,6 +6,7 @@ from hypothesis import settings
 from support.scans import simulated
 
 from napari_phebie.io.cxi_writer import write_scan
+from napari_phebie.run.precompile import precompile
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -13,6 +14,12 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--walk-seed", default=0, type=int, help="Of the random walk in the window.")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """So that no test's backend depends on how far a compiler has come."""
+    precompile().join()
 
 
 @pytest.fixture(autouse=True)

@@ -64,6 +64,7 @@ def both(scan, regime, device, settings=None, read_variance=0.0):
 def test_the_two_passes(device, problem, rule, regime, asked, read_variance, slices):
     (scan, first), settings = random_problem(**problem), Settings(**asked)
     scan, first = with_saturation(scan), with_random_terms(first, settings, problem["seed"])
+    first = first.moved(hides_pixels=np.arange(len(scan)) % 3 == problem["seed"] % 4)
     if slices > 1:
         stack = np.array([np.roll(first.object, depth, axis=0) for depth in range(slices)])
         first, rule = first.with_specimen(stack).moved(slice_gap=np.array([3.0, 5.0])), PROJECT

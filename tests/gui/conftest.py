@@ -6,8 +6,6 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_phebie.gui.dock.dock import dock_of
-from napari_phebie.gui.tasks import practice
-from napari_phebie.run.precompile import precompile
 
 
 def _entry(menu, start):
@@ -112,13 +110,6 @@ class User:
             self.qtbot.mouseMove(canvas, point)
         self.qtbot.wait(30)
         self.qtbot.mouseRelease(canvas, left, pos=point)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _compiled():
-    """On a new machine that takes longer than a test should wait for anything."""
-    for compiling in (precompile(), precompile(practice.__name__)):
-        compiling.join()
 
 
 @pytest.fixture

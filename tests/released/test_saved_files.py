@@ -83,6 +83,24 @@ def test_a_result_and_settings_of_version_2():
     assert later.history["objective"][-1] == pytest.approx(result.history["objective"][-1], 0.1)
 
 
+def test_a_result_and_settings_of_version_3():
+    folder = VERSION_1.with_name("version_3")
+    result = load_result(folder / "result.cxi")
+    assert result.settings == read_settings(folder / "settings.toml")
+    assert (result.settings.voltage_kv, result.settings.slices, result.slices.shape[0]) == (
+        200,
+        2,
+        2,
+    )
+    assert (result.geometry.electrons, result.geometry.distance_m) == (True, None)
+    assert (*result.pixel_m, result.slice_spacing_m) == pytest.approx(
+        (2e-11, 2e-11, 2e-9), rel=1e-6, abs=0
+    )
+    scan = load_scan(folder / "scan.npz", result.settings)
+    later = reconstruct(scan, result.settings.replace(iterations=1), start=result)
+    assert later.history["objective"][-1] == pytest.approx(result.history["objective"][-1], 0.3)
+
+
 def test_the_verdict_of_version_1_keeps_its_words_and_its_doubt(tmp_path):
     path = shutil.copy(VERSION_1 / "result.cxi", tmp_path)
     for lines, doubtful in (

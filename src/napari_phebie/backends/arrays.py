@@ -15,6 +15,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import without_strikes
 from napari_phebie.model.scan import Frames
 from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.physics.hiding import hidden_pixels
 from napari_phebie.physics.illumination import illuminate, illuminate_adjoint
 from napari_phebie.physics.namespace import AnyArray, beside, namespace_of, squared_modulus
 from napari_phebie.physics.placement import nearest_pixels
@@ -181,11 +182,15 @@ class ArrayBackend(Backend):
         return Detection(self.model, batch, waves, self._measured(batch))
 
     def _measured(self, batch: Batch) -> AnyArray:
+        xp, upload, (which, estimate, *_) = self._xp, self._device.upload, batch
         if self._resident:
-            return self._xp.take(self._resident[0], self._device.upload(batch.which), axis=0)
-        return self._device.upload(
-            without_strikes(self.frames[batch.which], batch.estimate.struck_pixels)
-        )
+            frames = xp.take(self._resident[0], upload(which), axis=0)
+        else:
+            frames = upload(without_strikes(self.frames[which], estimate.struck_pixels))
+        if not estimate.hides_pixels.any():
+            return frames
+        hidden = upload(estimate.hides_pixels[:, None, None]) & upload(hidden_pixels(self.size))
+        return xp.where(hidden, xp.nan, frames)
 
 
 def _step_object(

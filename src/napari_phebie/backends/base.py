@@ -125,7 +125,7 @@ class Backend(ABC):
 
     @abstractmethod
     def object_slope(self, estimate: Estimate) -> Slope:
-        """In the shape of `estimate.specimen`. A slice's curvature is the light that falls on it."""
+        """In the shape of `estimate.specimen`. A slice's curvature is the light that it gets."""
 
     @abstractmethod
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:

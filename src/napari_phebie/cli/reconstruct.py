@@ -50,10 +50,13 @@ def reconstruct(
     from napari_phebie.report.summary import summarise
     from napari_phebie.run.checkpoints import Checkpoint
     from napari_phebie.run.planning import plan_run
+    from napari_phebie.run.precompile import precompile
     from napari_phebie.run.reconstruction import Run
     from napari_phebie.run.unattended import run_to_file
 
     check_result_path(output, [scan_path])
+    if not settings.needs_stored_exit_waves:
+        precompile()
     with progress_bar() as progress:
         scan = load_scan_to_run(scan_path, settings, progress)
     check_result_path(output, scan.sources)

@@ -26,8 +26,8 @@ class Remedy(NamedTuple):
     """A factor on its gain, for a term that is slow to show it."""
     is_flexible: bool = False
     """Whether it could stand in for a wrong scale."""
-    is_last_resort: bool = False
-    """It is slow, so it is tried only where all others fail."""
+    is_slow: bool = False
+    """Then it is not tried in a round in which another has gained much."""
 
     def level(self, fit: Fit) -> int:
         value = getattr(fit.settings, self.setting)
@@ -60,7 +60,5 @@ REMEDIES = (
     ),
     Remedy("varying-beam", "a drifting beam", "varying_probe", (1, 4, 7), is_flexible=True),
     Remedy("coherence", "more probe modes", "modes", (1, 3, 5), lead=1.12, is_flexible=True),
-    Remedy(
-        "thickness", "a thick specimen", "slices", (1, 2), is_flexible=True, is_last_resort=True
-    ),
+    Remedy("thickness", "a thick specimen", "slices", (1, 2), is_flexible=True, is_slow=True),
 )

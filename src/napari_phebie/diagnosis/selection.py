@@ -64,8 +64,7 @@ class Selection:
         return shaken if self.has_better_probe else same
 
     def _with_more(self, fit: Fit) -> Fitting:
-        hopes = {one: float(not one.is_last_resort) for one in self._remedies}
-        is_stretched = not self._may_stretch
+        hopes, is_stretched = dict.fromkeys(self._remedies, 1.0), not self._may_stretch
         for turn in range(_ROUNDS):
             start, fit = fit, (yield from self._bench.fit(fit, _STEPS))
             is_sure = turn > 0 or not fit.settings.smoothing
@@ -125,11 +124,13 @@ class Selection:
         untried = [one for one in self._remedies if one.level(fit) + 1 < len(one.values)]
         likely = [one for one in untried if hopes[one] > _CLEARLY]
         for group in (likely, [one for one in untried if 0 <= hopes[one] <= _CLEARLY]):
-            tried = {}
+            tried: dict[Remedy, Fit] = {}
             for remedy in group:
+                if remedy.is_slow and any(hopes[one] > _LARGE for one in tried):
+                    continue
                 tried[remedy] = yield from self._tried(remedy, fit)
                 hopes[remedy] = remedy.lead * (1 - tried[remedy].score / same.score)
-            best = max(group, key=hopes.__getitem__, default=None)
+            best = max(tried, key=hopes.__getitem__, default=None)
             if best and hopes[best] > _CLEARLY:
                 self._credit(best.cause, same, tried[best])
                 return tried[best], hopes[best]

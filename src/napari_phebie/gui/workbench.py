@@ -23,6 +23,7 @@ from napari_phebie.gui.views.overlays import PositionOverlays, Profile
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.gui.views.scan_view import ScanView
 from napari_phebie.gui.views.series_view import SeriesView
+from napari_phebie.gui.views.slices_view import SlicesView
 from napari_phebie.gui.widgets.forms import Form
 from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.model.errors import PhebieError
@@ -56,6 +57,7 @@ class Workbench(QObject):
         self.result_view = ResultView(self.canvas, session, painter, self.first_guess)
         self.detector_view = DetectorView(self.canvas, session)
         self.series_view = SeriesView(self.canvas)
+        self.slices_view = SlicesView(self.canvas, session)
         self.focus_view, self.gallery_view = FocusView(self.canvas), GalleryView(self.canvas)
         self.overlays = PositionOverlays(self.result_view, session)
         self.profile = Profile(self.result_view)
@@ -72,6 +74,7 @@ class Workbench(QObject):
         self.loader.result_opened.connect(lambda: self.canvas.show(self.result_view))
         session.result_changed.connect(self._forget_last_scan)
         session.runs.changed.connect(self._withdraw_focus)
+        self.canvas.views_changed.connect(self._fill_canvas)
         self.canvas.tools.awaited.connect(lambda: session.say(f"{WAITING}."))
         self.canvas.tools.arrived.connect(lambda: session.say("The tool is in your hand. Draw."))
         self.canvas.guests.stretched.connect(self._tell_of_stretching)
@@ -200,11 +203,16 @@ class Workbench(QObject):
         self.canvas.offer(self.result_view)
         self._preparing.start()
 
+    def _fill_canvas(self) -> None:
+        if self.canvas.current is None and self.canvas.views:  # Its view has been withdrawn.
+            self._preparing.start()
+
     def _prepare_views(self) -> None:
         """Hidden layers take a moment to make, which would otherwise come after a click."""
         current = self.canvas.current
         if current is None:
-            self.canvas.show(self.scan_view if self.session.scan else self.result_view)
+            is_new = self.session.scan and not self.session.result_fits_scan
+            self.canvas.show(self.scan_view if is_new else self.result_view)
         elif current is self.scan_view or current is self.result_view:
             with self.canvas.together():
                 for view in (self.scan_view, self.result_view):
@@ -226,7 +234,6 @@ class Workbench(QObject):
         selected = self.session.runs.selected
         if self.focus_view.layers and not (selected and self.focus_view.is_of(selected.result)):
             self.canvas.withdraw(self.focus_view)
-            self._preparing.start()
 
     def _tell_of_stretching(self, name: str) -> None:
         self.session.say(

@@ -47,6 +47,8 @@ class Estimate:
     """Frames that no model explains, which have no weight."""
     struck_pixels: Indices = _absent((0, 0), np.intp, per_frame=True, held=True)
     """A row a frame: the flat indices of pixels hit by cosmic rays, then -1."""
+    hides_pixels: Mask = _absent((0,), bool, per_frame=True, held=True)
+    """Frames in which a fixed few pixels are not fitted, so that they can judge the fit."""
     slices: Complex = _absent((0, 0, 0), np.complex64)
     """(S, H, W), in the order in which the beam meets them; empty for a thin specimen."""
     slice_gap: Real = _absent((2,), float, positive=True)
@@ -120,7 +122,8 @@ class Estimate:
         dose = np.zeros(self.object.shape, np.float32)
         corners = np.rint(self.positions).astype(int)
         for (top, left), amplitude in zip(corners, self.beam_amplitudes.tolist(), strict=True):
-            dose[top : top + height, left : left + width] += amplitude**2 * brightness
+            light = brightness if amplitude == 1 else amplitude**2 * brightness
+            dose[top : top + height, left : left + width] += light
         return dose
 
     def lit_field(self) -> Mask:

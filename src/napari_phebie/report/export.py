@@ -101,6 +101,10 @@ def _write_tiff(values: Array, pixel_m: Pair | None, path: Path) -> None:
 
 def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:
     phase = pictures.by_name[OBJECT_PHASE]
+    box = tuple(
+        slice(start, start + length)
+        for start, length in zip(phase.corner, phase.values.shape, strict=True)
+    )
     arrays = {
         "object": pictures.object,
         "object_phase": phase.values,
@@ -108,6 +112,7 @@ def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:
         "positions": result.positions - phase.corner,
         "initial_positions": result.initial_positions - phase.corner,
         **({"pixel_m": np.array(result.pixel_m)} if result.pixel_m else {}),
+        **({"slices": result.slices[:, *box]} if result.is_thick else {}),
         **result.history,
     }
     with writing(path) as draft, draft.open("wb") as file:

@@ -116,6 +116,24 @@ def pictures_of(estimate: Estimate, look: Look, lit: Mask | None = None) -> Pict
     return Pictures(pictures, obj, modes, mode_shares(modes), warning, size_of(estimate.object))
 
 
+def slice_pictures(estimate: Estimate, look: Look) -> dict[str, Picture]:
+    """Two stacks. Slices can trade a factor, so each one's mean phase is taken out."""
+    lit = estimate.lit_field()
+    box = bounding_box(lit) if look.crop_to_lit else np.s_[0:, 0:]
+    slices, lit, corner = estimate.slices[:, *box], lit[box], (box[0].start, box[1].start)
+    if look.level_phase != "off":
+        slices = np.array([levelled(one, lit) for one in slices])
+    slices = slices * np.exp(-1j * np.angle(slices[:, lit].sum(axis=1)))[:, None, None]
+    amplitude = abs(slices)
+    phase = np.array(
+        [unwrapped_phase(one, lit) if look.unwrap else np.angle(one) for one in slices]
+    )
+    return {
+        "Slice amplitude": Picture(amplitude, limits_of(amplitude[:, lit]), corner=corner),
+        "Slice phase": Picture(phase, limits_of(phase[:, lit]), "rad", corner=corner),
+    }
+
+
 def limits_of(values: Array, outliers_percent: float = 0.3) -> Pair:
     """Contrast limits that a few outliers cannot spoil."""
     finite = values[np.isfinite(values)]

@@ -1,40 +1,54 @@
 """Compiles the kernels into Numba's disk cache, in a process of its own.
 
-Compiling holds the GIL for many seconds, which would make a window crawl.
+Compiling holds the GIL for many seconds, which would hold up a run and make a window crawl.
 """
 
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
-from napari_phebie.backends.compiled.cache import cache_folder
+from napari_phebie.backends.compiled.cache import KINDS, cache_folder, is_cached, mark_cached
+from napari_phebie.backends.local import compiling_elsewhere
 from napari_phebie.model.progress import Progress
 
 
 @cache
-def precompile(module: str = __name__) -> threading.Thread:
-    """Runs `module`, once for each process. If it fails, its first use compiles by itself."""
+def precompile() -> threading.Thread:
+    """Once for each process. Meanwhile, runs start on the array backend."""
+    is_needed = bool(cache_folder()) and not is_cached(KINDS[-1])
+    if is_needed:
+        compiling_elsewhere.set()
+    return run_elsewhere(__name__ if is_needed else None, compiling_elsewhere.clear)
 
-    def compile_elsewhere() -> None:
-        command = [sys.executable, "-P", "-m", module]
+
+def run_elsewhere(module: str | None, then: Callable[[], None] = lambda: None) -> threading.Thread:
+    """If it fails, what it should have compiled does so at its first use."""
+
+    def run() -> None:
         with suppress(OSError, subprocess.TimeoutExpired):
-            if cache_folder():
-                subprocess.run(command, capture_output=True, timeout=300, check=False)
+            if module:
+                command, nowhere = [sys.executable, "-P", "-m", module], subprocess.DEVNULL
+                subprocess.run(command, stdout=nowhere, stderr=nowhere, timeout=300, check=False)
+        then()
 
-    thread = threading.Thread(target=compile_elsewhere, name="compiling", daemon=True)
+    thread = threading.Thread(target=run, name="compiling", daemon=True)
     thread.start()
     return thread
 
 
+def is_compiling() -> bool:
+    """The kernels of a thin specimen."""
+    return compiling_elsewhere.is_set() and not is_cached(KINDS[1])
+
+
 def wait_until_compiled(progress: Progress) -> None:
-    wait_for(precompile(), "Compiling the solver; slow the first time only", progress)
-
-
-def wait_for(thread: threading.Thread, activity: str, progress: Progress) -> None:
-    while thread.is_alive():
-        progress(activity, 0)
+    """For work that cannot change its backend on the way, or that would be too slow without."""
+    thread = precompile()
+    while is_compiling():
+        progress("Compiling the solver; slow the first time only", 0)
         thread.join(0.05)
 
 
@@ -45,9 +59,15 @@ def _use_every_kernel() -> None:
     from napari_phebie.simulation.settings import SimulationSettings
 
     scan = simulate(SimulationSettings(frame_size=16, frames=9, step_px=2, specimen="clouds"))
-    for noise in ("amplitude", "poisson"):
-        reconstruct(scan, Settings(noise=noise, iterations=1, defocus_px=4))
-    reconstruct(scan, Settings(solver="phebie-2", iterations=1, defocus_px=4))
+    ideal = Settings(instrument="ideal", iterations=1, defocus_px=4)
+    poisson = ideal.replace(noise="poisson")
+    thick = [one.replace(slices=2) for one in (ideal, poisson)]
+    for kind, runs in zip(
+        KINDS, ([ideal, ideal.replace(solver="phebie-2")], [poisson], thick), strict=True
+    ):
+        for settings in runs:
+            reconstruct(scan, settings)
+        mark_cached(kind)
 
 
 if __name__ == "__main__":

@@ -199,6 +199,8 @@ class Run:
         self._choose(choices | {"instrument": "ideal"})
         if start is None and redrawn is priors:
             return Beginning(state.estimate, state.memory), stage
+        if start is not None:
+            self.notes.append("Started again, with the probe that the trials found.")
         self._examined = examine(self.scan, self.settings)
         fresh = continuation.afresh(start or state.estimate, self._examined, self.settings)
         return continuation.after_trials(fresh, state.iterations, effects), stage + 1

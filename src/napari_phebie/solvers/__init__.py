@@ -16,6 +16,7 @@ from napari_phebie.solvers.refinement import Refining
 from napari_phebie.solvers.rim import TendingRim
 from napari_phebie.solvers.screening import Screening
 from napari_phebie.solvers.strength import ChoosingStrength
+from napari_phebie.solvers.validation import Validating
 from napari_phebie.solvers.vortices import Healing
 
 
@@ -34,7 +35,7 @@ def _revising(solver: Solver) -> Solver:
 
 
 SOLVERS: dict[SolverName, Callable[[Problem], Solver]] = {
-    "auto": auto_solver,
+    "auto": lambda problem: Validating(auto_solver(problem)),
     "phebie-1": lambda problem: _as_asked(Phebie1(problem)),
     "phebie-2": lambda problem: _as_asked(Phebie2(problem)),
     "dm": DifferenceMap,

@@ -14,6 +14,7 @@ from napari_phebie.solvers.raster import raster_pitch, without_grid
 
 _MOST_SWEEPS = 40
 _WORTHWHILE_FALL = 0.15
+_REHEARSAL_FRAMES, _REHEARSALS = 48, 6
 _CENTRE_EVERY = 20
 _TRY_ROUNDING_AT = 19
 _UNGRID_AT = (15, 45)  # Seldom, since each costs the inertia built up.
@@ -40,7 +41,9 @@ class SweepingFirst(Wrapper):
     def _sweep(self, u: Point) -> Point | None:
         """None, with z as it was, if the sweep does not lower F."""
         problem, blind = self.problem, self.problem.frees_probe(u)
-        estimate = swept(problem, u, BLIND if blind else OBJECT_ONLY)
+        is_first = self.settings.rehearses and u.iteration == 0
+        start = u.at(self._rehearsed(u.estimate)) if is_first else u
+        estimate = swept(problem, start, BLIND if blind else OBJECT_ONLY)
         if not (np.isfinite(estimate.probe).all() and np.isfinite(estimate.object).all()):
             return None
         if blind and problem.may_shift:
@@ -54,6 +57,20 @@ class SweepingFirst(Wrapper):
         pays = self._is_clearly_better(new, u) or not problem.is_warm(u)
         self._sweeps_left = self._sweeps_left - 1 if pays else 0
         return new
+
+    def _rehearsed(self, start: Estimate) -> Estimate:
+        """After sweeps over the middle of the scan, which settle the probe in next to no time."""
+        problem, estimate = self.problem, start
+        away = np.linalg.norm(start.positions - np.median(start.positions, axis=0), axis=1)
+        middle, rng = (
+            np.argsort(away)[:_REHEARSAL_FRAMES],
+            np.random.default_rng(self.settings.seed),
+        )
+        for steps in [OBJECT_ONLY] + [BLIND] * _REHEARSALS:
+            estimate = problem.backend.sweep(
+                estimate, rng.permutation(middle), steps, problem.priors
+            )
+        return estimate
 
     def _on_whole_pixels_if_better(self, u: Point) -> Point:
         """Several programs simulate at rounded positions, yet store the unrounded ones."""

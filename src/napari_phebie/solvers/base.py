@@ -29,6 +29,11 @@ class Solver(ABC):
         """The iteration before which a flat misfit does not mean convergence."""
         return self.problem.warm_from
 
+    @property
+    def is_done(self) -> bool:
+        """Whether it knows that further steps would gain nothing, though the misfit may fall."""
+        return False
+
     def reset(self) -> None:  # noqa: B027
         """Forget the steps so far, since the next does not follow on from them."""
 

@@ -76,7 +76,9 @@ def iterate(
         history.append(Record(*scores, seconds, stage + solver.stage))
         best = state if state.misfit < best.misfit else best
         settled = u.iteration > solver.fully_at_work_from + _WINDOW
-        if settled and _has_stalled(history, solver.settings.effective_tolerance):
+        if solver.is_done or (
+            settled and _has_stalled(history, solver.settings.effective_tolerance)
+        ):
             yield replace(state, ending="converged")
             return
         yield state

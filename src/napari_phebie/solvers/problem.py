@@ -20,6 +20,7 @@ from napari_phebie.model.arrays import Array, Real, squared_distance
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.physics.hiding import HIDDEN_SHARE
 from napari_phebie.physics.priors import Penalty, Priors
 
 
@@ -125,9 +126,13 @@ class Problem:
         return _share(u, ABSOLUTE, self.statistics.amplitude_sums)
 
     def frame_misfits(self, u: Point) -> Real:
-        return u.sums.table[:, MISFIT] / np.maximum(self.statistics.counts, 1e-30)
+        return u.sums.table[:, MISFIT] / np.maximum(_fitted(u, self.statistics.counts), 1e-30)
+
+
+def _fitted(u: Point, wholes: Real) -> Real:
+    return wholes * (1 - HIDDEN_SHARE * u.estimate.hides_pixels)
 
 
 def _share(u: Point, column: int, wholes: Real) -> float:
     kept = ~u.estimate.left_out
-    return float(u.sums.table[kept, column].sum() / wholes[kept].sum())
+    return float(u.sums.table[kept, column].sum() / _fitted(u, wholes)[kept].sum())

@@ -15,6 +15,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics import likelihoods
 from napari_phebie.physics.blur import WIDENING_PX, Blur, taps
 from napari_phebie.physics.detector import Background, Detector
+from napari_phebie.physics.hiding import HIDDEN_BELOW, SCATTER
 
 _DARK, _LARGEST_RATIO = np.float32(likelihoods.DARK_PHOTONS), np.float32(likelihoods.LARGEST_RATIO)
 _ZERO, _HALF, _ONE, _TINY = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1e-30)
@@ -168,21 +169,26 @@ def _sense(work: Workspace, sensor: Sensor, frame: Real, weight: float, out: Rea
 
 
 @kernel
-def detect(
-    work: Workspace, sensor: Sensor | None, frame: Real, struck: Indices, weight: float, out: Real
-) -> None:
+def trusted(frame: Real, struck: Indices, hides: bool, scratch: Real) -> Real:
+    """The frame, or a copy with NaN at the pixels that are not to be fitted."""
+    if not (hides or (len(struck) and struck[0] >= 0)):
+        return frame
+    source, copy = frame.reshape(-1), scratch.reshape(-1)
+    below = HIDDEN_BELOW if hides else 0
+    for k in range(source.size):
+        copy[k] = np.float32(np.nan) if (k * SCATTER) & 0xFFFFFFFF < below else source[k]
+    for pixel in struck:
+        if pixel >= 0:
+            copy[pixel] = np.nan
+    return scratch
+
+
+@kernel
+def detect(work: Workspace, sensor: Sensor | None, frame: Real, weight: float, out: Real) -> None:
     """Score `work.wave`, at the detector, in `out`, and take it half a gradient down the cost.
 
     `weight` is the frame's in the background's gradient.
     """
-    if len(struck) and struck[0] >= 0:
-        source, copy = frame.reshape(-1), work.frame.reshape(-1)
-        for k in range(source.size):
-            copy[k] = source[k]
-        for pixel in struck:
-            if pixel >= 0:
-                copy[pixel] = np.nan
-        frame = work.frame
     if sensor is None:
         impose_modulus(work, frame, out)
     else:

@@ -11,7 +11,7 @@ import numpy as np
 from napari_phebie.backends import base
 from napari_phebie.backends.base import Rule
 from napari_phebie.backends.compiled.compiler import entry, kernel
-from napari_phebie.backends.compiled.detection import Sensor, detect
+from napari_phebie.backends.compiled.detection import Sensor, detect, trusted
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.prefetch import fetch_ahead
 from napari_phebie.backends.compiled.varying import mix_probe, unmix_gradient
@@ -39,6 +39,7 @@ class Chunk(NamedTuple):
     amplitudes: Real
     weights: Complex
     struck: Indices
+    hides: Mask
     left_out: Mask
 
     @classmethod
@@ -46,8 +47,9 @@ class Chunk(NamedTuple):
         cls, stored: tuple[Real, Complex, Indices], placement: Placement, part: Estimate
     ) -> Self:
         beam = part.beam_amplitudes, part.variation_weights
+        struck, hides = part.struck_pixels, part.hides_pixels
         return cls(
-            *stored, placement.corners, placement.shifts, *beam, part.struck_pixels, part.left_out
+            *stored, placement.corners, placement.shifts, *beam, struck, hides, part.left_out
         )
 
 
@@ -197,17 +199,17 @@ def _apply(
     out: Real,
 ) -> None:
     """Score the frame in `out`, and set `work.wave` to its new z."""
-    frame, struck = chunk.frames[chunk.slots[i]], chunk.struck[i]
+    frame = trusted(chunk.frames[chunk.slots[i]], chunk.struck[i], chunk.hides[i], work.frame)
     illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i])
     propagate(optics, work, True)
-    detect(work, sensor, frame, struck, 0.0 if chunk.left_out[i] else 1.0, out)
+    detect(work, sensor, frame, 0.0 if chunk.left_out[i] else 1.0, out)
     if chunk.left_out[i]:
         _set_inner_wave(work, obj, chunk, i, rule)
     else:
         if rule.inner_keep != 0:  # The wave to project is not the one just scored.
             _set_inner_wave(work, obj, chunk, i, rule)
             propagate(optics, work, True)
-            detect(work, sensor, frame, struck, 0.0, work.spare_row)
+            detect(work, sensor, frame, 0.0, work.spare_row)
         propagate(optics, work, False)
     if rule.keep != 0 or rule.model != 0 or rule.projected != 1:
         _blend(work, obj, chunk, i, rule)

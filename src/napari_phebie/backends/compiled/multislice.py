@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_phebie.backends import base
 from napari_phebie.backends.compiled.compiler import entry, kernel
-from napari_phebie.backends.compiled.detection import Sensor, detect
+from napari_phebie.backends.compiled.detection import Sensor, detect, trusted
 from napari_phebie.backends.compiled.fftw import padded, padded_waves, transform
 from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered, starts_group
 from napari_phebie.backends.compiled.optics import Optics, Workspace
@@ -180,7 +180,8 @@ def update_exit_waves(
         out, corner, is_out = sums.table[i], chunk.corners[i], chunk.left_out[i]
         _go_through(optics, work, chain, chunk, i)
         propagate(optics, work, True)
-        detect(work, sensor, chunk.frames[chunk.slots[i]], chunk.struck[i], 1.0 - is_out, out)
+        frame = trusted(chunk.frames[chunk.slots[i]], chunk.struck[i], chunk.hides[i], work.frame)
+        detect(work, sensor, frame, 1.0 - is_out, out)
         if is_out:
             _multiply(work.wave, chain.incident[-1], chain.slices[-1], corner, work.size[1])
         else:

@@ -38,6 +38,7 @@ class View:
         """Where an image of the user's lies, if it has no place but has one of these sizes."""
         self.scale = np.ones(2)
         self.unit = "pixel"
+        self.plane_spacing = 1.0
         self._limits_set: dict[str, Pair] = {}
         self._placed: dict[str, dict[str, Any]] = {}
         self._scratch: set[str] = set()
@@ -93,7 +94,7 @@ class View:
         """Keywords for a layer whose first pixel lies at `corner`, in pixels of this view."""
         lead = int(stacked)
         return {
-            "scale": (1.0,) * lead + tuple(self.scale * zoom),
+            "scale": (self.plane_spacing,) * lead + tuple(self.scale * zoom),
             "translate": (0.0,) * lead + tuple(self.scale * corner),
             "units": (self.unit,) * (2 + lead),
         }
@@ -180,7 +181,11 @@ class View:
     def slider_step(self, planes: int) -> int:
         """Other layers may make the slider longer than this view's stack."""
         dims = self.viewer.dims
-        return int(np.clip(round(dims.point[-3]), 0, planes - 1)) if dims.ndim > 2 else 0
+        return (
+            int(np.clip(round(dims.point[-3] / self.plane_spacing), 0, planes - 1))
+            if dims.ndim > 2
+            else 0
+        )
 
     def plane_on_show(self, name: str) -> Array:
         values = self.layers[name].data

@@ -1,13 +1,15 @@
 """napari compiles its drawing tools at their first use, on the GUI thread. This does it before."""
 
 from collections.abc import Callable
+from functools import cache
+from threading import Thread
 
 from psygnal import Signal
 
 from napari_phebie.gui.tasks import practice
 from napari_phebie.gui.tasks.jobs import Job
 from napari_phebie.model.progress import Progress
-from napari_phebie.run.precompile import precompile, wait_for
+from napari_phebie.run.precompile import run_elsewhere
 
 WAITING = "napari is compiling its drawing tools; slow the first time only"
 
@@ -37,6 +39,14 @@ class DrawingTools:
             self.arrived.emit()
 
 
+@cache
+def compiling() -> Thread:
+    return run_elsewhere(practice.__name__)
+
+
 def _load(progress: Progress) -> None:
-    wait_for(precompile(practice.__name__), WAITING, progress)
+    thread = compiling()
+    while thread.is_alive():
+        progress(WAITING, 0)
+        thread.join(0.05)
     practice.use_every_tool()

@@ -23,7 +23,7 @@ from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.physics.priors import Priors
 from napari_phebie.run.planning import plan_run
-from napari_phebie.run.precompile import wait_until_compiled
+from napari_phebie.run.precompile import is_compiling, wait_until_compiled
 from napari_phebie.run.reconstruction import Run
 from napari_phebie.run.unsaved import Copy
 
@@ -44,6 +44,7 @@ class _Task:
     ) -> None:
         self._plan = partial(plan_run, scan, settings, previous=previous)
         self._make_run = partial(Run, previous=previous, start=start)
+        self._needs_kernels = settings.needs_stored_exit_waves
         self.run: Run | None = None
         self.edits: deque[Settings] = deque(maxlen=1)
         self.copy = Copy.new()
@@ -69,7 +70,8 @@ class _Task:
     def _work(self) -> None:
         lower_priority()
         try:
-            wait_until_compiled(self._report)
+            if self._needs_kernels:
+                wait_until_compiled(self._report)
             self.run = run = self._make_run(*self._plan(self._report))
             with frozen_heap(), closing(run.states(self._report)) as states:
                 for state in states:
@@ -243,6 +245,8 @@ class Runner(QObject):
     def _status(self, run: Run) -> str:
         if self.phase == "paused":
             return f"Paused at iteration {len(run.history)}"
+        if is_compiling():
+            return f"Iteration {len(run.history)}; slow until the solver is compiled, this once"
         if run.trying:
             return f"{run.trying}…"
         recent = run.history[max(self._first, len(run.history) - 10) :]

@@ -11,7 +11,7 @@ from napari_phebie.report.pictures import Picture
 class StackView(View):
     def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
-        self._captions = [""]
+        self.captions = [""]
         self.viewer.dims.events.point.connect(self._follow_slider)
 
     def show_pictures(
@@ -21,7 +21,7 @@ class StackView(View):
         with self.canvas.together():
             self.drop(*self.layers)
             self.use_pixel(pixel_m)
-            self.pictures, self._captions = [], captions
+            self.pictures, self.captions = [], captions
             for name, picture in pictures.items():
                 self.image(name, picture)
             self.canvas.show(self)
@@ -32,4 +32,4 @@ class StackView(View):
 
     def _follow_slider(self, _event: object = None) -> None:
         if self.on_show:
-            self.canvas.caption(self._captions[self.slider_step(len(self._captions))])
+            self.canvas.caption(self.captions[self.slider_step(len(self.captions))])

@@ -144,7 +144,7 @@ class Form(QWidget):
 
 
 def _widget_for(field: Description) -> Any:
-    if field.ideal is not None and (field.kind is bool or field.choices):
+    if field.optional and (field.kind is bool or (field.choices and field.ideal is not None)):
         options: list[tuple[str, Any]] = [(one, one) for one in field.choices] or [
             ("on", True),
             ("off", False),

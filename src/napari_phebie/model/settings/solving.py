@@ -189,7 +189,7 @@ class SolvingSettings(Options):
     """Stop once ten iterations improve the misfit by less than this fraction. Unset, auto decides
     for itself and the other solvers run every iteration."""
     warmup: int | None = _ALGORITHM(None, "Warm-up", ge=0, le=100_000)
-    """Iterations at the start that leave the probe as it is. Unset, 2, or 1 for auto."""
+    """Iterations at the start that leave the probe as it is. Unset, 2, or at most 1 for auto."""
     alpha: float = _ALGORITHM(1.001, "alpha", gt=1, le=1000, needs=_used_by(*PHEBIE))
     """PHeBIE's probe step is 1 / (alpha L). Larger is more cautious."""
     beta: float = _ALGORITHM(1.001, "beta", gt=1, le=1000, needs=_used_by(*PHEBIE))
@@ -296,8 +296,21 @@ class SolvingSettings(Options):
         return usual if self.tolerance is None else self.tolerance
 
     @property
+    def stops_by_itself(self) -> bool:
+        return self.solver == "auto" and (self.tolerance is None or "tolerance" in self.chosen)
+
+    @property
+    def rehearses(self) -> bool:
+        """A probe that `auto` has searched for is fitted to a few frames already. One that it is
+        given gets the same, in place of a warm-up."""
+        given = (self.probe_from, self.probe_diameter_px, self.defocus_um, self.defocus_px)
+        is_given = self.start_probe != "auto" or any(one is not None for one in given)
+        is_free = self.warmup is None and not (self.fix_probe or self.object_from)
+        return self.solver == "auto" and is_given and is_free and self.slice_count == 1
+
+    @property
     def effective_warmup(self) -> int:
-        usual = 1 if self.solver == "auto" else 2
+        usual = int(not self.rehearses) if self.solver == "auto" else 2
         return usual if self.warmup is None else self.warmup
 
     @property
