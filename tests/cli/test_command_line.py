@@ -91,7 +91,7 @@ def test_settings_files_as_editors_save_them(tmp_path, encoding):
     [
         ("iteratons = 5", "no such setting"),
         ("alpha = 1,5", "line 1"),
-        ("format_version = 3", "newer"),
+        ("format_version = 99", "newer"),
         ("", "no settings"),
     ],
 )

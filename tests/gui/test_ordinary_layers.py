@@ -69,9 +69,9 @@ def test_slices_lie_on_the_slider_at_their_depths(user, scan_file):
     result = user.run(slices=3, slice_spacing_um=40)
     user.show_view("Slices")
     layer, pixel_um = user.viewer.layers["Slice amplitude"], result.pixel_m[0] * 1e6
+    user.viewer.dims.set_point(-3, 80)
     found = layer.get_value((80, 40 * pixel_um, 51 * pixel_um), world=True)
     assert found == pytest.approx(abs(result.slices[2, 40, 51]))
-    user.viewer.dims.set_point(-3, 80)
     assert user.bench.canvas.caption_text == "Slice 3 of 3, 80 µm behind the first"
     user.run(slices=1)
     assert [view.title for view in user.bench.canvas.views] == ["Detector", "Scan", "Result"]

@@ -16,7 +16,7 @@ def test_an_unknown_layout_is_asked_about_once(user, scan_file, tmp_path):
     (path, _), (following, _) = writers.any_hdf5(tmp_path), writers.any_hdf5(tmp_path / "next")
     user.open(path)
     positions = user.dock.scan.positions
-    assert positions.picker.items["/1.1/measurement/samx"].text(2) == "X motor"
+    assert positions.picker.items["/run/measurement/samx"].text(2) == "X motor"
     assert user.session.scan.path == scan_file
     fields = positions.picker.form.widgets
     assert list(fields) == ["distance_m", "detector_pixel_um"]

@@ -101,7 +101,8 @@ def test_any_solver_continues_any_other(first, second):
     np.testing.assert_array_equal(
         later.positions == scan.positions, second != "epie" or scan.positions % 1 == 0
     )
-    assert later.history["misfit"][8] < earlier.history["misfit"][0] / 2
+    afresh = reconstruct(scan, QUICK.replace(solver="phebie-2", iterations=1))
+    assert later.history["misfit"][8] < afresh.history["misfit"][0] / 2
 
 
 @pytest.mark.parametrize(

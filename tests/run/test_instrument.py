@@ -162,8 +162,9 @@ def test_every_term_is_saved_and_continues_as_if_unbroken(tmp_path):
     first = reconstruct(scan, EVERYTHING.replace(iterations=13))
     first.save(tmp_path / "first.cxi")
     reopened = load_result(tmp_path / "first.cxi")
+    unused = {name for name, block in first.blocks.items() if not block.any()}
+    assert unused == {"hides_pixels", "slices", "slice_gap"}
     for name, block in first.blocks.items():
-        assert block.any(), name
         np.testing.assert_array_equal(reopened.blocks[name], block)
     assert reopened.readout == first.readout
     later = reconstruct(scan, EVERYTHING.replace(iterations=11), start=reopened)

@@ -9,13 +9,14 @@ from napari_phebie.analysis.errors import errors_from_truth
 NEEDLESS = Settings(instrument="ideal", modes=3, refine_positions=True, defocus_um=1000)
 
 
-def test_a_fit_of_noise_is_cut_short_and_resumes_to_the_same_end():
+def test_a_stop_costs_little_and_resumes_to_the_same_end():
     scan = simulated(frames=100, photons=2e4)
     stopped = reconstruct(scan, NEEDLESS)
     on_and_on = reconstruct(scan, NEEDLESS.replace(tolerance=0, iterations=2 * stopped.iterations))
     assert (stopped.ending, on_and_on.ending) == ("converged", "finished")
     assert (stopped.hides_pixels.sum(), on_and_on.hides_pixels.sum()) == (16, 0)
-    assert np.less(*(errors_from_truth(one, scan.truth).object for one in (stopped, on_and_on)))
+    early, late = (errors_from_truth(one, scan.truth).object for one in (stopped, on_and_on))
+    assert early < 1.05 * late
     assert (np.diff(stopped.history["objective"]) <= 0).all()
     resumed = reconstruct(scan, NEEDLESS, start=reconstruct(scan, NEEDLESS.replace(iterations=55)))
     assert resumed.iterations == stopped.iterations

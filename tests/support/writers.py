@@ -279,18 +279,18 @@ def eiger(folder):
 @writer
 def any_hdf5(folder):
     contents = {
-        "1.1/measurement/merlin": FRAMES,
-        "1.1/measurement/merlin_dark": np.zeros((40, 28, 32)),
-        "1.1/measurement/samx": (X * 1e6, "um"),
-        "1.1/measurement/samy": (Y * 1e6, "um"),
-        "1.1/measurement/index": np.arange(12),
-        "1.1/instrument/mono/energy": (KEV, "keV"),
-        "1.1/instrument/machine/energy": (6.0, "GeV"),
+        "run/measurement/merlin": FRAMES,
+        "run/measurement/merlin_dark": np.zeros((40, 28, 32)),
+        "run/measurement/samx": (X * 1e6, "um"),
+        "run/measurement/samy": (Y * 1e6, "um"),
+        "run/measurement/index": np.arange(12),
+        "run/instrument/mono/energy": (KEV, "keV"),
+        "run/instrument/machine/energy": (6.0, "GeV"),
     }
     arrays = {
-        "frames_dataset": "/1.1/measurement/merlin",
-        "x_dataset": "/1.1/measurement/samx",
-        "y_dataset": "/1.1/measurement/samy",
+        "frames_dataset": "/run/measurement/merlin",
+        "x_dataset": "/run/measurement/samx",
+        "y_dataset": "/run/measurement/samy",
     }
     return hdf5(folder / "scan.h5", contents), arrays | GEOMETRY | {"energy_kev": None}
 

@@ -27,7 +27,7 @@ class Remedy(NamedTuple):
     is_flexible: bool = False
     """Whether it could stand in for a wrong scale."""
     is_slow: bool = False
-    """Then it is not tried in a round in which another has gained much."""
+    """Then it is not tried when steps are short, or another has just gained much."""
 
     def level(self, fit: Fit) -> int:
         value = getattr(fit.settings, self.setting)

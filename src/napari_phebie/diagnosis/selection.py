@@ -12,7 +12,7 @@ from napari_phebie.model.arrays import Complex
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
 
-_STEPS, _ROUNDS = 14, 9
+_STEPS, _ROUNDS, _STEPS_TO_SPARE = 14, 9, 150
 _SCALES = (0.87, 0.935, 1.0, 1.07, 1.15)
 _LOST = 0.01
 """Of the specimen's signal. With more unexplained, a new start is tried."""
@@ -126,7 +126,8 @@ class Selection:
         for group in (likely, [one for one in untried if 0 <= hopes[one] <= _CLEARLY]):
             tried: dict[Remedy, Fit] = {}
             for remedy in group:
-                if remedy.is_slow and any(hopes[one] > _LARGE for one in tried):
+                is_pressed = self._bench.steps_left < _STEPS_TO_SPARE
+                if remedy.is_slow and (is_pressed or any(hopes[one] > _LARGE for one in tried)):
                     continue
                 tried[remedy] = yield from self._tried(remedy, fit)
                 hopes[remedy] = remedy.lead * (1 - tried[remedy].score / same.score)
