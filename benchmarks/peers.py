@@ -88,9 +88,9 @@ def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:
         np.savez(
             problem,
             frames=scan.frames[:],
-            refine=settings.refine_positions,
+            refine=bool(settings.refine_positions),
             threads=THREADS,
-            **vars(start),
+            **start.blocks,
         )
         command = [python, Path(__file__).with_name("peer_runs.py"), name, problem, folder]
         environment = os.environ | {"MPLBACKEND": "agg", "OMP_NUM_THREADS": str(THREADS)}

@@ -14,6 +14,7 @@ from timing import THREADS, first_release, hardware, star, typical_scan
 from napari_phebie import Settings, load_result, save_scan
 from napari_phebie.backends.cluster import ClusterBackend
 from napari_phebie.initialise.start import starting_estimate
+from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.prepare.examination import examine
 
 # A process of its own, which reports its peak resident memory in kB as it ends.
@@ -107,7 +108,9 @@ def traffic() -> None:
         dashboard_address="127.0.0.1:0",
         silence_logs=50,
     ) as cluster:
-        backend, seconds = ClusterBackend(scan, Settings(scheduler=cluster.scheduler_address)), []
+        model = ForwardModel.of(scan.geometry, scan.frame_size)
+        backend = ClusterBackend(scan, model, Settings(scheduler=cluster.scheduler_address))
+        seconds = []
         for _ in range(8):
             backend.bytes_exchanged, started = 0, time.perf_counter()
             backend.update_exit_waves(estimate)
