@@ -55,8 +55,8 @@ def misfit(estimate: Estimate, scan: Scan) -> float:
     )
 
 
-def ours(scan: Scan, settings: Settings) -> Timeline:
-    run = Run(scan, settings.replace(iterations=9, threads=THREADS))
+def ours(scan: Scan, settings: Settings, iterations: int = 9) -> Timeline:
+    run = Run(scan, settings.replace(iterations=iterations, threads=THREADS))
     estimates = [state.estimate for state in run.states()][1:]
     yield from zip((record.seconds for record in run.history), estimates, strict=True)
 
@@ -77,7 +77,7 @@ def released(settings: Settings) -> Timeline:
 
 def on_pytorch(scan: Scan, settings: Settings) -> Timeline:
     with pytorch_on_the_cpu():
-        yield from ours(scan, settings.replace(device="cuda"))
+        yield from ours(scan, settings.replace(device="cuda"), iterations=14)
 
 
 def peer(name: str, python: Path, scan: Scan, settings: Settings) -> Timeline:

@@ -23,6 +23,9 @@ from napari_phebie.physics.priors import Priors
 from napari_phebie.physics.specimen import Passage, slices_of
 from napari_phebie.physics.transmission import add_windows, windows
 
+_FEWEST_STEPS = 12
+"""Of a sweep in batches."""
+
 
 class _Uploaded(NamedTuple):
     estimate: Estimate
@@ -114,10 +117,10 @@ class ArrayBackend(Backend):
         model = self.model._replace(detector=self.model.detector.by_amplitudes)
         steady = np.zeros_like(estimate.variation_weights)
         now = estimate.moved(positions=nearest_pixels(estimate.positions), variation_weights=steady)
-        order, together = (
-            order[~estimate.left_out[order]],
-            device.sweep_frames if steps.may_batch else 1,
-        )
+        order = order[~estimate.left_out[order]]
+        most = device.sweep_frames if steps.may_batch else 1
+        together = max(min(most, len(order) // _FEWEST_STEPS), 1)
+        steps = _bolder(steps, together**0.5)
         with device.reporting_trouble():
             now = self._upload(now).estimate
             probe, obj = now.probe, xp.asarray(now.object, copy=True)
@@ -191,6 +194,12 @@ class ArrayBackend(Backend):
             return frames
         hidden = upload(estimate.hides_pixels[:, None, None]) & upload(hidden_pixels(self.size))
         return xp.where(hidden, xp.nan, frames)
+
+
+def _bolder(steps: Steps, factor: float) -> Steps:
+    """The mean of several frames' steps is less noisy. Beyond a length of 2 it would diverge."""
+    probe_step = min(factor * steps.probe_step, 1.5)
+    return Steps(probe_step, steps.object_step, steps.probe_mix / factor, steps.object_mix / factor)
 
 
 def _step_object(

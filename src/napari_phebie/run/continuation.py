@@ -13,7 +13,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings import Effect, Settings
-from napari_phebie.physics.placement import nearest_pixels
+from napari_phebie.physics.placement import Placement, nearest_pixels
 from napari_phebie.solvers.base import Memory
 
 _UNROUNDED = "unrounded_positions"
@@ -42,6 +42,9 @@ def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginn
     if settings.rounds_positions:
         memory[_UNROUNDED] = estimate.positions
         estimate = estimate.moved(positions=nearest_pixels(estimate.positions))
+    elif settings.solver == "auto" and settings.refine_positions:
+        # Until refinement moves them, frames then share their shifted probes.
+        estimate = estimate.moved(positions=np.add(*Placement.of(estimate.positions)))
     return Beginning(estimate, memory)
 
 
