@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.scans import simulated
 
-from napari_phebie import Settings, load_scan, save_scan
+from napari_phebie import Settings, SimulationSettings, load_scan, save_scan, simulate
 from napari_phebie.diagnosis.alignment import likely_alignments
 from napari_phebie.diagnosis.camera import camera_from_fit
 from napari_phebie.diagnosis.first_choices import first_choices, propagation
@@ -60,6 +60,13 @@ def test_a_lattice_in_step_with_the_raster_is_no_hologram():
     path = {"path": "raster", "frames": 324, "step_px": 7.17, "whole_pixels": True}
     chip = {"specimen": "chip", "absorption": 0.44, "phase_shift_rad": 2.75, "seed": 3042}
     scan = simulated(**optic, **path, **chip, position_drift_px=2.3, flicker=0.1, photons=1e6)
+    assert propagation(scan, Settings()) == {}
+
+
+def test_a_thick_star_is_no_hologram():
+    optic = {"frame_size": 64, "frames": 200, "step_px": 6, "defocus_um": 750, "seed": 102}
+    star = {"specimen": "star", "absorption": 0, "phase_shift_rad": 1.2}
+    scan = simulate(SimulationSettings(**optic, **star, slices=2, slice_spacing_um=325))
     assert propagation(scan, Settings()) == {}
 
 

@@ -29,7 +29,9 @@ def test_each_asks_only_for_what_it_lacks(user, outside_data):
     assert "signs are assumed" in user.message
 
     user.open(layouts / "esrf_bliss" / "sample_0001.h5")
-    user.click(user.dock.scan.positions.chooser.findChild(QDialogButtonBox).buttons()[0])
+    chooser = user.dock.scan.positions.chooser
+    assert "/2.1/measurement/eiger (48 frames" in chooser.textValue()
+    user.click(chooser.findChild(QDialogButtonBox).buttons()[0])
     user.wait()
     answer(tuple(geometry), **geometry)
     assert_is_open("sample_0001.h5")

@@ -128,7 +128,7 @@ def test_simulate_compare_and_batch(user, scan_file, tmp_path):
 
     compare = panel("Compare")
     compare.form.widgets["iterations"].value = 5
-    session.change(refine_positions=True)
+    session.change(refine_positions=True, defocus_um=1000)
     user.click(compare.compare)
     user.wait()
     assert "cannot refine positions" in user.message

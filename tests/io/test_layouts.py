@@ -102,7 +102,7 @@ def test_electrons(name, load, truth):
 def test_what_is_special(load, truth, outside_data):
     with pytest.raises(NeedsSettingsError, match=r"2 scans.*amesh samx.*amesh nnp2") as asked:
         load("esrf_bliss/sample_0001.h5", **GEOMETRY)
-    assert asked.value.choices == ("/1.1/measurement/eiger", "/2.1/measurement/eiger")
+    assert list(asked.value.choices) == ["/1.1/measurement/eiger", "/2.1/measurement/eiger"]
     near = load("ptychodus_near/patterns.npz", positions_file="product.npz")
     assert near.geometry.focus_distance_m == pytest.approx(3.066e-3, 1e-4)
     probe, _ = read_probe(outside_data / "layouts" / "matlab_probe" / "scan.mat")

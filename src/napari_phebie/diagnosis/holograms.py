@@ -10,7 +10,7 @@ from napari_phebie.model.arrays import Indices, Real, size_of
 from napari_phebie.model.scan import Scan, nearest_neighbours
 
 _PAIRS, _LARGEST_SIDE = 16, 128
-_AGREEING, _WITHIN_PX = 0.6, 1.5
+_AGREEING, _AGREEING_FAR, _WITHIN_PX = 0.6, 0.25, 1.5
 _PERIODIC = 0.78
 """With rival matches so good, the specimen is a lattice, and its shadow's motion is unknown."""
 _OVERFILLED = 1.4
@@ -68,7 +68,8 @@ def shadow_in(scan: Scan) -> Shadow | None:
     for _ in range(2):
         best = np.linalg.norm(travel @ motion - shifts, axis=1) < _WITHIN_PX
         motion = np.linalg.lstsq(travel[best], shifts[best])[0]
-    return Shadow(motion * views.binning)
+    # Between neighbours, a motion that is barely above the tolerance agrees by chance.
+    return Shadow(motion * views.binning) if best[_PAIRS:].mean() >= _AGREEING_FAR else None
 
 
 class _Views:

@@ -92,12 +92,13 @@ def frames_named(tree: Tree, text: str) -> str:
         return text
     names = stacks_matching(tree, text)
     if len(names) > 1:
-        listing = "; ".join(_described(tree, name) for name in names[:_MOST_LISTED])
+        choices = {name: _described(tree, name) for name in names}
+        listing = "; ".join(choices[name] for name in names[:_MOST_LISTED])
         raise NeedsSettingsError(
             f"{tree.path.name} holds {len(names)} scans or detectors. Choose one with "
             f"frames_dataset: {listing}{'; …' * (len(names) > _MOST_LISTED)}.",
             ("frames_dataset",),
-            tuple(names),
+            choices,
         )
     if not names:
         raise tree.lacks(text)

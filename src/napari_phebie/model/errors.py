@@ -1,5 +1,6 @@
 """Errors whose text is meant for the user: each names a cause and a remedy."""
 
+from collections.abc import Mapping
 from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -20,14 +21,14 @@ class PhebieError(ValueError):
 class NeedsSettingsError(PhebieError):
     """The file does not say enough. `fields` names the settings that would answer.
 
-    `choices` are the values among which the first of them is to be chosen, if they are known.
+    `choices` are the values that the first of them may take, if known, each with a description.
     """
 
     def __init__(
-        self, message: str, fields: tuple[str, ...] = (), choices: tuple[str, ...] = ()
+        self, message: str, fields: tuple[str, ...] = (), choices: Mapping[str, str] | None = None
     ) -> None:
         super().__init__(message)
-        self.fields, self.choices = fields, choices
+        self.fields, self.choices = fields, dict(choices or {})
 
 
 class CancelledError(PhebieError):

@@ -33,6 +33,9 @@ def test_a_run_a_comparison_and_a_batch(user, scan_file, tmp_path, monkeypatch):
     user.open(scan_file)
     user.session.change(solver="phebie-2", defocus_um=1000, iterations=3)
     compare, batch = panel("Compare"), panel("Batch")
+    compare.form.widgets["iterations"].value = 3
+    for name, box in compare.solvers.items():
+        box.value = name == "phebie-2"
     user.answer_dialogs_with(tmp_path)
     user.click(batch.scan_folder)
     user.click(batch.output)

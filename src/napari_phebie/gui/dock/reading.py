@@ -41,16 +41,18 @@ class PositionsFold(Fold):
     def pick_arrays(self) -> None:
         self._bench.attempt(self._open_picker)
 
-    def choose_scan(self, names: tuple[str, ...]) -> None:
+    def choose_scan(self, descriptions: dict[str, str]) -> None:
         """Of a file that holds several."""
+        names = {text: name for name, text in descriptions.items()}
         self.chooser = dialog = QInputDialog(self)
         dialog.setWindowTitle("Which scan?")
         dialog.setLabelText("This file holds several scans or detectors.")
         dialog.setOption(QInputDialog.InputDialogOption.UseListViewForComboBoxItems)
-        dialog.setComboBoxItems(names)
-        dialog.setTextValue(names[-1])
+        dialog.setComboBoxItems(list(names))
+        dialog.setTextValue(list(names)[-1])
+        dialog.resize(560, 300)
         dialog.textValueSelected.connect(
-            lambda name: self._bench.session.change(frames_dataset=name)
+            lambda text: self._bench.session.change(frames_dataset=names[text])
         )
         dialog.open()
 

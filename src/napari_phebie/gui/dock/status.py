@@ -39,9 +39,11 @@ class Status(QWidget):
 
     def _show_progress(self, activity: str, fraction: float) -> None:
         self.activity.show_text(activity)
+        if (value := round(1000 * fraction)) == self.progress.value():
+            return
         # Left to itself it would repaint the whole window at once, within the caller's turn.
         self.progress.setUpdatesEnabled(False)
-        self.progress.setValue(round(1000 * fraction))
+        self.progress.setValue(value)
         self.progress.setUpdatesEnabled(True)
 
     def _clear_if_idle(self) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,6 +13,19 @@ from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.progress import Progress
 
 _POLL_MS = 20
+_REPORT_EVERY_S = 0.25
+
+
+class Reporter:
+    """Passes on progress sparingly: with software GL, each repaint takes the work's own core."""
+
+    def __init__(self, report: Progress) -> None:
+        self._report, self._due = report, 0.0
+
+    def __call__(self, activity: str, fraction: float) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + _REPORT_EVERY_S
+            self._report(activity, fraction)
 
 
 def explain(error: BaseException) -> str:
@@ -52,6 +66,7 @@ class Job(QObject):
         """
         super().__init__(parent)
         self._failed, self._interrupts, self._heavy = failed, interrupts, heavy
+        self._report = Reporter(self.progressed.emit)
         self._waiting: _Request | None = None
         self._thread: _Thread | None = None
         self._timer = QTimer(self)
@@ -105,7 +120,7 @@ class Job(QObject):
             return
         if thread.is_alive():
             if thread.progress and not thread.cancelled:
-                self.progressed.emit(*thread.progress)
+                self._report(*thread.progress)
             return
         self._start_waiting()
         try:

@@ -41,7 +41,7 @@ class Loader(QObject):
         self.path: Path | None = None
         """The file that the loading settings are for: the open scan, or one waiting for answers."""
         self.needs: tuple[str, ...] = ()
-        self.choices: tuple[str, ...] = ()
+        self.choices: dict[str, str] = {}
         """The values that the first of them can have, if they are known."""
         self.orphan: KeptRun | None = None
         """A result whose scan was not found."""

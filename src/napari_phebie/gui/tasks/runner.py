@@ -15,7 +15,7 @@ from napari_phebie.gui.state.run_list import KeptRun, Snapshots
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.courtesy import lower_priority, share_cores, stop_sharing
 from napari_phebie.gui.tasks.heap import frozen_heap
-from napari_phebie.gui.tasks.jobs import explain
+from napari_phebie.gui.tasks.jobs import Reporter, explain
 from napari_phebie.initialise.start import Start
 from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.result import Result
@@ -145,6 +145,7 @@ class Runner(QObject):
         self._selected_before: KeptRun | None = None
         self._finds_orientation = False
         self._published, self._charted = (0.0, 0.0), 0.0
+        self._report = Reporter(self.progressed.emit)
         self._timer = QTimer(self)
         self._timer.setInterval(_TICK_MS)
         self._timer.timeout.connect(self._tick)
@@ -214,7 +215,7 @@ class Runner(QObject):
             return
         run = task.run
         if run is None or (state := run.state) is None:
-            self.progressed.emit(*task.preparing)
+            self._report(*task.preparing)
             return
         # What this thread has spent since the last picture is what that picture cost.
         now, spent = time.perf_counter(), time.thread_time()
