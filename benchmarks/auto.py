@@ -129,7 +129,7 @@ def summarise(rows: list[Row]) -> None:
         print(f"Time over the twin's, {name}: median {middle:.1f}, 90th percentile {most:.1f}")
 
 
-def main(first: int = 4000, count: int = 120, processes: int = 1) -> None:
+def main(first: int = 5000, count: int = 120, processes: int = 1) -> None:
     print(f"On {hardware()}.\n")
     print("| Seed | Flaws | Error | Over the twin's | Time over | Doubtful | Findings |")
     print("|---" * 7 + "|", flush=True)

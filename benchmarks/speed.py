@@ -1,4 +1,4 @@
-"""Every speed and memory figure of the solver, in one run."""
+"""An iteration, the peers, start-up and growth with the data, in one run."""
 
 import iteration
 import peers

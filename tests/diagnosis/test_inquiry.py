@@ -160,3 +160,12 @@ def test_vortices_are_healed(monkeypatch):
     healed = error()
     monkeypatch.setattr("napari_phebie.solvers.vortices._LOOK_AT", ())
     assert healed < error() / 1.5
+
+
+@pytest.mark.parametrize("drift", [{"pointing_drift_px": 0.1}, {"focus_drift_um": 500}], ids=str)
+def test_a_drift_too_slow_for_neighbours_to_show_is_found(drift):
+    field = {"path": "jittered", "frames": 900, "frame_size": 32, "step_px": 3, "defocus_um": 900}
+    scan = simulated(**field, specimen="diatoms", photons=1e6, **drift)
+    result = reconstruct(scan, Settings(iterations=90))
+    assert "varying-beam" in [one.cause for one in result.findings]
+    assert rms_errors(result, scan).object < 0.12

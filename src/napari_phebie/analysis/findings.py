@@ -15,6 +15,8 @@ from napari_phebie.model.shapes import rasterise
 
 _POOR, _SUSPECT, _NOTICEABLE = 0.15, 0.07, 0.01
 """Shares of the specimen's signal that are left unexplained."""
+_WELL_ABOVE = 1.5
+"""Times the noise."""
 _LEAST_OVERLAP = 0.5
 _FAINT, _NOISY, _FITTED_NOISE = 0.15, 0.6, 1.0
 """The specimen's signal in a pixel of the object, over the noise, both squared."""
@@ -38,7 +40,12 @@ def verdict_on(
         levels = levels._replace(noise=0.0, signal=levels.signal + levels.noise)
     limits = [*_design(result, scan), *_dose(result, scan, levels), *_shortfall(result, levels)]
     trusted = not any(one.casts_doubt for one in limits)
-    found = [*instrument_findings(result, examined), *stage_findings(result, trusted), *limits]
+    fits = not misfit > _WELL_ABOVE * levels.noise > 0
+    found = [
+        *instrument_findings(result, examined, fits),
+        *stage_findings(result, trusted),
+        *limits,
+    ]
     found = [replace(one, effect=effects.get(one.cause, one.effect)) for one in found]
     found.sort(key=lambda one: (not one.casts_doubt, -one.effect))
     trust = (
@@ -88,7 +95,7 @@ def _dose(result: Result, scan: Scan, levels: Levels) -> Iterator[Finding]:
 def _shortfall(result: Result, levels: Levels) -> Iterator[Finding]:
     settings, misfits = result.settings, result.history["misfit"]
     share = levels.unexplained(misfits[-1])
-    if share < _NOTICEABLE or misfits[-1] < (1.15 if share > _POOR else 1.5) * levels.noise:
+    if share < _NOTICEABLE or misfits[-1] < (1.15 if share > _POOR else _WELL_ABOVE) * levels.noise:
         return
     is_poor = bool(share > _POOR or (share > _SUSPECT and misfits[-1] > 2 * levels.noise > 0))
     text, remedy = f"{min(share, 1):.0%} of the specimen's signal is unexplained.", {}

@@ -11,18 +11,20 @@ from napari_phebie.model.geometry import format_length
 from napari_phebie.model.modes import mode_shares
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
+from napari_phebie.model.scan import slow_axis
 from napari_phebie.physics.blur import WIDEST_PX
 
 _MOST_NAMED = 20
 _FWHM = 2.355
 _SLIGHT_BLUR_PX, _SLIGHT_HAZE, _SLIGHT_CHANGE = 0.25, 1e-3, 0.01
 """Below these, a fitted term has found nothing."""
-_AMBIGUOUS_CHANGE = 0.06
+_AMBIGUOUS_CHANGE, _LARGE_CHANGE = 0.06, 0.12
 _DEPTH_OF_FIELD = 5.2
 """In pixel² / wavelength."""
 
 
-def instrument_findings(result: Result, examined: Examined) -> Iterator[Finding]:
+def instrument_findings(result: Result, examined: Examined, fits: bool) -> Iterator[Finding]:
+    """`fits` unless the misfit is known to be well above the noise."""
     counts = examined.scan.statistics.counts
     if (wild := result.frame_numbers[result.left_out]).size:
         text = f"No model explains {_frames(wild)} (counted from 0 in the file); left out."
@@ -30,7 +32,7 @@ def instrument_findings(result: Result, examined: Examined) -> Iterator[Finding]
         yield Finding("frames", text, effect=float(effect))
     yield from _pixels(result, examined)
     yield from _detector(result, float(np.median(counts)))
-    yield from _beam(result)
+    yield from _beam(result, fits)
     if "slices" in result.settings.chosen:
         apart = f"{result.slice_gap.mean() / _DEPTH_OF_FIELD:.2g} depths of field"
         if metres := result.slice_spacing_m:
@@ -80,7 +82,7 @@ def _detector(result: Result, photons: float) -> Iterator[Finding]:
         yield Finding("blur", text + ending, mended=not remedy, remedy=remedy)
 
 
-def _beam(result: Result) -> Iterator[Finding]:
+def _beam(result: Result, fits: bool) -> Iterator[Finding]:
     shares = mode_shares(result.probe)
     if 1 - shares[0] > _SLIGHT_CHANGE:
         listed = ", ".join(f"{share:.0%}" for share in shares)
@@ -93,21 +95,17 @@ def _beam(result: Result) -> Iterator[Finding]:
     if len(result.probe_variations):
         change = np.sqrt(np.nanmean(drift_curves(result) ** 2, axis=0).sum())
         text = f"The probe drifted by {change:.0%} of its amplitude RMS; fitted."
-        if _drifts_with_the_stage(result) and change > _SLIGHT_CHANGE:
+        is_unsure = change > _LARGE_CHANGE and not fits
+        if slow_axis(result.positions) is not None:
+            is_unsure = change > _AMBIGUOUS_CHANGE
             text += (
                 " On a raster that cannot be told from a slow bend in the specimen's phase, so "
                 "only the detail is sure. A spiral avoids this."
             )
-            yield Finding("varying-beam", text, casts_doubt=bool(change > _AMBIGUOUS_CHANGE))
-        elif change > _SLIGHT_CHANGE:
-            yield Finding("varying-beam", text)
-
-
-def _drifts_with_the_stage(result: Result) -> bool:
-    """Whether the time of a frame can be read from its place."""
-    places, times = result.positions, np.arange(len(result.positions))
-    plane = np.column_stack([places, np.ones(len(places))])
-    return bool(np.var(plane @ np.linalg.lstsq(plane, times)[0]) > 0.8 * times.var())
+        elif is_unsure:
+            text += " The fit does not follow all of it, so only the detail is sure."
+        if change > _SLIGHT_CHANGE:
+            yield Finding("varying-beam", text, True, bool(is_unsure), float(change**2 / 4))
 
 
 def _counted(count: int, thing: str) -> str:

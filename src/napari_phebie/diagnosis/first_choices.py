@@ -7,6 +7,7 @@ import numpy as np
 from napari_phebie.analysis.noise import signal_to_noise
 from napari_phebie.diagnosis.camera import camera_from_noise, has_pedestal, sample_of
 from napari_phebie.diagnosis.holograms import wide_shadow
+from napari_phebie.diagnosis.remedies import DRIFT
 from napari_phebie.initialise.deflections import Deflections
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
@@ -19,6 +20,8 @@ FEW_PHOTONS = 600
 _FAINT = 0.2
 """So it does for a specimen that changes the frames this little, against their noise."""
 _THICK_RAD, _LITTLE_CURL = 10.0, 0.1
+_DRIFTING, _BEYOND_CHANCE = 0.2, 11
+"""The share of the curl that a drift must explain, and over what chance would."""
 _FEWEST_FRAMES = 16
 
 
@@ -48,8 +51,8 @@ def first_choices(scan: Scan, settings: Settings) -> Choices:
             choices["smoothing"] = "auto"
     if _monitor_helps(scan):
         choices["intensities"] = "monitor"
-    if is_far and not settings.object_from and len(scan) >= _FEWEST_FRAMES and _is_thick(scan):
-        choices["start_object"] = "deflections"
+    if is_far and len(scan) >= _FEWEST_FRAMES:
+        choices |= _from_deflections(Deflections(scan), settings)
     return {name: value for name, value in choices.items() if settings.leaves_open(name)}
 
 
@@ -69,9 +72,14 @@ def _monitor_helps(scan: Scan) -> bool:
     return bool(roughness[1] < 1.15 * roughness[0])
 
 
-def _is_thick(scan: Scan) -> bool:
-    """From empty space, so many turns of phase would leave vortices."""
-    deflections = Deflections(scan)
-    return bool(
-        np.ptp(deflections.phases) > _THICK_RAD and deflections.curl(False, 0) < _LITTLE_CURL
-    )
+def _from_deflections(deflections: Deflections, settings: Settings) -> Choices:
+    choices: Choices = {}
+    # From empty space, so many turns of phase would leave vortices.
+    is_thick = np.ptp(deflections.phases) > _THICK_RAD and deflections.curl(False, 0) < _LITTLE_CURL
+    if is_thick and not settings.object_from:
+        choices["start_object"] = "deflections"
+    # Trials would miss it on a large scan: within their few frames, it passes for a slope.
+    share, by_chance = deflections.drift()
+    if share > max(_DRIFTING, _BEYOND_CHANCE * by_chance) and not settings.fix_probe:
+        choices[DRIFT.setting] = DRIFT.values[1]
+    return choices

@@ -11,9 +11,9 @@ from napari_phebie.diagnosis import alignment
 from napari_phebie.diagnosis.bench import Bench, Fit, Fitting
 from napari_phebie.diagnosis.first_choices import Choices, first_choices
 from napari_phebie.diagnosis.recalibration import camera_behind, in_units_of
-from napari_phebie.diagnosis.remedies import REMEDIES
+from napari_phebie.diagnosis.remedies import DRIFT, REMEDIES
 from napari_phebie.diagnosis.selection import Selection, simpler_of
-from napari_phebie.initialise.excerpts import neighbourhood
+from napari_phebie.initialise.excerpts import early_and_late, neighbourhood
 from napari_phebie.initialise.slicing import sliced
 from napari_phebie.initialise.start import starting_estimate, starting_object
 from napari_phebie.initialise.trials import starting_amplitudes
@@ -73,6 +73,8 @@ class Inquiry:
         fit = yield from selection.best(fit, lambda: self._first_guess().probe)
         self._effects |= selection.effects
         self._adopt(fit := (yield from self._recalibrated(fit, bench)))
+        if DRIFT in remedies and not DRIFT.level(fit) and len(self._scan) >= 2 * _FRAMES:
+            yield from self._look_for_drift(fit, bench.steps_left)
         changed = self._choices != before or selection.has_better_probe
         return Outcome(self._choices, self._effects, self._start_from(fit) if changed else None)
 
@@ -147,6 +149,20 @@ class Inquiry:
         self._say("an offset in place of the background")
         bench = Bench(self._examined, self._which, self._settings, bench.steps_left)
         return (yield from simpler_of(bench, fit, fit.asking(background=False)))
+
+    def _look_for_drift(self, fit: Fit, steps: float) -> Generator[Estimate, None, None]:
+        """Neighbouring frames are close in time too, so one probe may suit them all."""
+        if steps <= 0:
+            return
+        self._which = which = early_and_late(self._examined.scan, _FRAMES)
+        part, _ = self._start_from(fit).patch(which)
+        selection = Selection(
+            Bench(self._examined, which, self._settings, steps), [DRIFT], False, self._say
+        )
+        found = yield from selection.with_drift(Fit(self._settings, part, part.positions))
+        if selection.effects:
+            self._choose(found.settings.pick((DRIFT.setting,)))
+            self._effects |= selection.effects
 
     def _adopt(self, fit: Fit) -> None:
         now, found = self._settings.settled(), fit.settings.settled()

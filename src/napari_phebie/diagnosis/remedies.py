@@ -46,6 +46,7 @@ def _steady(fit: Fit) -> Fit:
     return replace(fit, estimate=fit.estimate.moved(beam_amplitudes=np.ones(len(fit.recorded))))
 
 
+DRIFT = Remedy("varying-beam", "a drifting beam", "varying_probe", (1, 4, 7), is_flexible=True)
 REMEDIES = (
     Remedy("intensity", "a flickering beam", "intensities", ("constant", "fit"), _steady),
     Remedy("blur", "detector blur", "detector_blur", (False, True)),
@@ -58,7 +59,7 @@ REMEDIES = (
         _as_recorded,
         is_flexible=True,
     ),
-    Remedy("varying-beam", "a drifting beam", "varying_probe", (1, 4, 7), is_flexible=True),
+    DRIFT,
     Remedy("coherence", "more probe modes", "modes", (1, 3, 5), lead=1.12, is_flexible=True),
     Remedy("thickness", "a thick specimen", "slices", (1, 2), is_flexible=True, is_slow=True),
 )

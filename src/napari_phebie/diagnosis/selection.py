@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_phebie.diagnosis.bench import Bench, Fit, Fitting
-from napari_phebie.diagnosis.remedies import Remedy
+from napari_phebie.diagnosis.remedies import DRIFT, Remedy
 from napari_phebie.diagnosis.stretching import best_stretch, stretched
 from napari_phebie.model.arrays import Complex
 from napari_phebie.model.errors import NeedsSettingsError
@@ -16,7 +16,7 @@ _STEPS, _ROUNDS, _STEPS_TO_SPARE = 14, 9, 150
 _SCALES = (0.87, 0.935, 1.0, 1.07, 1.15)
 _LOST = 0.01
 """Of the specimen's signal. With more unexplained, a new start is tried."""
-_CLEARLY, _CLEARLY_STRETCHED, _LARGE = 0.02, 0.015, 0.25
+_CLEARLY, _CLEARLY_STRETCHED, _CLEARLY_DRIFTING, _LARGE = 0.02, 0.015, 0.1, 0.25
 """Shares by which the score falls."""
 _STILL_FALLING = 0.7
 """While a round leaves less than this of the score, the terms so far are still at work."""
@@ -52,6 +52,19 @@ class Selection:
                 self._credit("scale", fit, again)
                 fit = yield from self._with_more(again)
         return (yield from self._without_the_needless(fit))
+
+    def with_drift(self, start: Fit) -> Fitting:
+        """From a probe alone, on frames that are far apart in time."""
+        self._say("frames from early and late in the scan")
+        fit = yield from self._bench.fit(start, 2 * _STEPS, fresh=True)
+        if self._is_explained(fit) or self._bench.steps_left <= 0:
+            return fit
+        same = yield from self._bench.fit(fit, _STEPS)
+        varied = yield from self._tried(DRIFT, fit)
+        if varied.score > (1 - _CLEARLY_DRIFTING) * same.score:
+            return same
+        self._credit(DRIFT.cause, same, varied)
+        return varied
 
     def _off_the_plateau(self, fit: Fit) -> Fitting:
         """Otherwise any flexible term would take the credit for what a better probe does."""

@@ -219,3 +219,10 @@ class Scan:
             truth=truth,
             floors=floors,
         )
+
+
+def slow_axis(positions: Real) -> Real | None:
+    """The direction in which a frame's place tells its time, as on a raster. None if none does."""
+    places, times = positions - positions.mean(axis=0), np.arange(len(positions))
+    axis = np.linalg.lstsq(places, times)[0]
+    return axis / np.linalg.norm(axis) if np.var(places @ axis) > 0.8 * times.var() else None

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from napari_phebie.model.settings.solving import SolverName
 from napari_phebie.solvers.auto import Regauging, SweepingFirst
 from napari_phebie.solvers.base import Solver
+from napari_phebie.solvers.bend import Unbending
 from napari_phebie.solvers.calibration import Calibrating
 from napari_phebie.solvers.difference_map import DifferenceMap, Raar
 from napari_phebie.solvers.epie import Epie
@@ -35,7 +36,7 @@ def _revising(solver: Solver) -> Solver:
 
 
 SOLVERS: dict[SolverName, Callable[[Problem], Solver]] = {
-    "auto": lambda problem: Validating(auto_solver(problem)),
+    "auto": lambda problem: Validating(Unbending(auto_solver(problem))),
     "phebie-1": lambda problem: _as_asked(Phebie1(problem)),
     "phebie-2": lambda problem: _as_asked(Phebie2(problem)),
     "dm": DifferenceMap,

@@ -1,11 +1,14 @@
 """Steps on the instrument's unknowns: background, blur, the probe's variations, slices' spacing."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import ndimage
 
 from napari_phebie.backends import base as column
-from napari_phebie.model.arrays import Array, Complex, Real, centred_axes, power, size_of
+from napari_phebie.model.arrays import Array, Complex, Indices, Real, centred_axes, power, size_of
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.scan import nearest_neighbours
 from napari_phebie.physics.blur import WIDEST_PX
 from napari_phebie.physics.waves import filtered, frequencies
 from napari_phebie.solvers.extensions import Extension
@@ -17,6 +20,7 @@ _SHOWN, _FOLLOW = 20, 0.02
 _NARROWEST_PX = 0.2
 _VARY_AFTER = 6
 _SLOW_SHARE, _WORTH_JITTER = 0.03, 0.08
+_NEIGHBOURS = 8
 _DAMP = 0.7
 _TELLING, _LONGEST_GAP_MOVE = 1.0, 0.03
 
@@ -41,6 +45,10 @@ class Calibrating(Extension):
     @property
     def _varies_from(self) -> int:
         return self.problem.warm_from + _VARY_AFTER
+
+    @cached_property
+    def _neighbours(self) -> Indices:
+        return nearest_neighbours(self.problem.recorded_positions, _NEIGHBOURS)[1]
 
     def _background(self, u: Point) -> Real:
         """Its root is one more incoherent mode, and takes the step that such a mode would."""
@@ -74,8 +82,10 @@ class Calibrating(Extension):
         moves /= passed + 0.1 * passed.mean()
         # Free weights could take on the specimen's own slopes, so they change slowly if they can.
         slow = ndimage.gaussian_filter1d(moves, len(moves) * _SLOW_SHARE, axis=0)
-        lost = np.vdot(sums.variation_weights, moves - slow).real
-        moves = moves if lost > _WORTH_JITTER * self.problem.objective(u) else slow
+        quick = moves - slow
+        quick -= quick[self._neighbours].mean(axis=1)  # What a place shares is the specimen's.
+        lost = np.vdot(sums.variation_weights, quick).real
+        moves = slow + quick if lost > _WORTH_JITTER * self.problem.objective(u) else slow
         moves[kept] -= moves[kept].mean(axis=0)  # What all frames share is the probe's.
         overlaps = weights[kept].conj().T @ weights[kept] / int(kept.sum())
         curvature = np.maximum(sums.probe.curvature, 0.01 * sums.probe.curvature.max())
