@@ -12,7 +12,7 @@ class Revising(Wrapper):
 
     @abstractmethod
     def revised(self, u: Point) -> Estimate:
-        """With a held block changed, or moved where F may be higher, or else `u.estimate` itself."""
+        """With a held block changed, or moved to where F may be higher. Else `u.estimate`."""
 
     def step(self, u: Point) -> Point:
         if (estimate := self.revised(u)) is not u.estimate:
