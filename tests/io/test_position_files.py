@@ -43,6 +43,8 @@ REFUSED = {
     "a named column of words": (b"n,x,y\n1,a,2\n2,b,4\n3,c,5\n", "Line 2.*'a'"),
     "blank cell": (b"x,y\n1,2\n3,\n5,6\n", "Line 3"),
     "damaged first row": (b"1,n/a\n3,4\n5,6\n7,8\n", "Line 1"),
+    "damaged, with a note": (b"n,x,y,note\n1,n/a,2,start\n2,3,4,\n3,5,6,\n", "Line 2.*n/a"),
+    "damaged, without one": (b"n,x,y,note\n1,n/a,2,\n2,3,4,ok\n3,5,6,\n", "Line 2.*n/a"),
     "spreadsheet error": (b"x,y\n#DIV/0!,2\n3,4\n5,6\n", "Line 2"),
     "points for thousands": (b"x;y\n1,5;2,5\n0,03;4\n1.200,5;0,6\n", "Line 4.*1.200,5"),
     "footer": (b"x,y\n1,2\n3,4\nTotal,6\n", "Line 4"),

@@ -122,10 +122,11 @@ def _split(path: Path, lines: list[Line], separator: str) -> TextTable:
     start, first = next((n, row) for n, row in numeric if sum(map(_is_numberlike, row)) == usual)
     width = len(_trimmed(first))
     above = [(n, _trimmed(cells(line.strip().lstrip("#%/ ")))) for n, line in lines if n < start]
-    # A damaged first row must be reported, not taken for a header.
+    # A damaged first row must be reported, not taken for a header. Only some rows may have a note.
+    shortest = max(index for index, cell in enumerate(first, 1) if _is_numberlike(cell))
     while (
         above
-        and len(above[-1][1]) == width
+        and shortest <= len(above[-1][1]) <= len(first)
         and any(map(_is_number, above[-1][1]))
         and above[-1][0] in dict(content)
     ):
