@@ -60,6 +60,11 @@ contributions:
         - "*.raw"
         - "*.xml"
         - "*.mib"
+        - "*.dm3"
+        - "*.dm4"
+        - "*.hspy"
+        - "*.emd"
+        - "*.blo"
       accepts_directories: true
   writers:
     - command: napari-phebie.write

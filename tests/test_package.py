@@ -1,3 +1,4 @@
+import os
 import runpy
 import subprocess
 import sys
@@ -54,3 +55,14 @@ def test_reconstructing_imports_no_qt(scan_file, tmp_path):
     )
     subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
     assert napari_phebie.load_result(tmp_path / "out.cxi").iterations == 2
+
+
+def test_the_command_takes_no_lock_whatever_the_environment_asks(scan_file):
+    """HDF5 reads the variable as it loads, so the command must not import h5py before it starts."""
+    program = (
+        "import fcntl, sys; from napari_phebie.cli import main\n"
+        "fcntl.flock(held := open(sys.argv[1]), fcntl.LOCK_EX); main(['info', sys.argv[1]])"
+    )
+    environment = os.environ | {"HDF5_USE_FILE_LOCKING": "TRUE"}
+    command = [sys.executable, "-c", program, scan_file]
+    assert b"100 frames" in subprocess.check_output(command, env=environment)

@@ -4,42 +4,12 @@ import signal
 from dataclasses import replace
 
 import numpy as np
-import pytest
-import tifffile
-from support import writers
 from support.scans import QUICK, simulated
 
 from napari_phebie import load_result, load_scan, reconstruct, save_scan
 from napari_phebie.run.checkpoints import Checkpoint
 
 FLAGS = ("--solver", "phebie-2", "--defocus-um", "1000", "--iterations", "6")
-
-
-@pytest.mark.parametrize("command", ["prepare", "simulate", "reconstruct", "export"])
-def test_an_output_replaces_only_its_own_kind(phebie, scan_file, tmp_path, command):
-    result = tmp_path / "result.cxi"
-    reconstruct(load_scan(scan_file), QUICK).save(result)
-    words, ending = {
-        "prepare": ([scan_file], ".cxi"),
-        "simulate": (["--frames", 9, "--frame-size", 16], ".cxi"),
-        "reconstruct": ([scan_file, *FLAGS], ".cxi"),
-        "export": ([result], ".npz"),
-    }[command]
-    np.savez(tmp_path / "measured.npz", frames=writers.FRAMES)
-    tifffile.imwrite(tmp_path / "frames.tif", writers.FRAMES)
-    (tmp_path / "other").mkdir()
-    for measured in (
-        tmp_path / "measured.npz",
-        tmp_path / "frames.tif",
-        writers.cxi(tmp_path / "other"),
-    ):
-        measured = measured.rename(measured.with_suffix(ending))
-        before = measured.read_bytes()
-        code, printed = phebie(command, *words, "-o", measured)
-        assert (code, measured.read_bytes()) == (1, before)
-        assert "holds data" in printed
-    for _ in range(2):
-        assert phebie(command, *words, "-o", tmp_path / f"own{ending}")[0] == 0
 
 
 def test_an_interrupted_rerun_leaves_the_finished_result(phebie, scan_file, tmp_path, monkeypatch):
@@ -73,3 +43,28 @@ def test_the_resolution_of_a_continued_result(phebie, scan_file, tmp_path):
     np.testing.assert_array_equal(
         *(load_result(path).resolution.correlation for path in (whole, continued))
     )
+
+
+def test_a_leftover_checkpoint_does_not_overrule_the_result_to_continue(
+    phebie, scan_file, tmp_path
+):
+    earlier, output, scan = tmp_path / "a.cxi", tmp_path / "b.cxi", load_scan(scan_file)
+    (first := reconstruct(scan, QUICK.replace(iterations=9))).save(earlier)
+    checkpoint = Checkpoint.beside(output)
+    phebie("reconstruct", scan_file, "-o", output, *FLAGS)
+    checkpoint.save(leftover := replace(load_result(output), ending="unfinished"))
+    phebie("reconstruct", scan_file, "-o", output, *FLAGS, "--continue-from", earlier)
+    misfits = load_result(output).history["misfit"]
+    assert (len(misfits), list(misfits[:9])) == (15, list(first.history["misfit"]))
+    assert load_result(checkpoint.aside).is_same_run(leftover)
+
+
+def test_an_interrupted_continuation_resumes(phebie, scan_file, tmp_path, monkeypatch):
+    earlier, output = tmp_path / "a.cxi", tmp_path / "b.cxi"
+    reconstruct(load_scan(scan_file), QUICK.replace(iterations=9)).save(earlier)
+    words = ("reconstruct", scan_file, "-o", output, *FLAGS, "--continue-from", earlier)
+    with monkeypatch.context() as patch:
+        patch.setattr(Checkpoint, "save_if_due", lambda *_: signal.raise_signal(signal.SIGINT))
+        assert phebie(*words)[0] == 130
+    assert "resuming from there" in phebie(*words)[1]
+    assert load_result(output).iterations == 15

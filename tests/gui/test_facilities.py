@@ -26,7 +26,7 @@ def test_each_asks_only_for_what_it_lacks(user, outside_data):
     user.open(layouts / "nanomax" / "020054.h5")
     answer(("distance_m", "detector_pixel_um"), distance_m="2", detector_pixel_um="75")
     assert_is_open("020054.h5")
-    assert "signs are assumed" in user.message
+    assert "Both motors are negated" in user.message
 
     user.open(layouts / "esrf_bliss" / "sample_0001.h5")
     chooser = user.dock.scan.positions.chooser

@@ -22,7 +22,10 @@ def test_pictures_and_a_users_image_share_true_coordinates(user, scan_file, tmp_
     for name, values in (("amplitude", abs(result.object)), ("phase", np.angle(result.object))):
         layer = layers[f"Object {name}"]
         assert layer.data.size < values.size
-        assert layer.get_value((40, 51) * pixel_um, world=True) == values[40, 51]
+        assert (
+            layer.get_value(np.add(result.corner_px, (40, 51)) * pixel_um, world=True)
+            == values[40, 51]
+        )
     assert [user.cell_of(name) for name in PICTURES] == [(0, 0), (0, 1), (1, 0), (1, 1)]
     dark = np.isnan(layers["Probe phase"].data)
     assert abs(result.probe[0])[dark].max() < abs(result.probe[0])[~dark].min()
@@ -70,7 +73,7 @@ def test_slices_lie_on_the_slider_at_their_depths(user, scan_file):
     user.show_view("Slices")
     layer, pixel_um = user.viewer.layers["Slice amplitude"], result.pixel_m[0] * 1e6
     user.viewer.dims.set_point(-3, 80)
-    found = layer.get_value((80, 40 * pixel_um, 51 * pixel_um), world=True)
+    found = layer.get_value((80, *np.add(result.corner_px, (40, 51)) * pixel_um), world=True)
     assert found == pytest.approx(abs(result.slices[2, 40, 51]))
     assert user.bench.canvas.caption_text == "Slice 3 of 3, 80 µm behind the first"
     user.run(slices=1)
@@ -82,7 +85,8 @@ def test_adopting_shapes_and_labels(user, scan_file):
     user.open(scan_file)
     size, pixel_nm = session.scan.object_size, session.scan.pixel_m[0] * 1e9
     box = np.array([(20.0, 30), (20, 60), (50, 60), (50, 30)])
-    place = {"scale": (2 * pixel_nm, pixel_nm), "translate": (0, 7 * pixel_nm), "units": "nm"}
+    corner_nm = np.add(session.scan.corner_px, (0, 7)) * pixel_nm
+    place = {"scale": (2 * pixel_nm, pixel_nm), "translate": corner_nm, "units": "nm"}
     viewer.add_shapes([(box - (0, 7)) / (2, 1)], name="A & B", **place)
     assert "A & B" in adopt.unused.text()
     user.choose(adopt, "“A  B” as the object")

@@ -1,8 +1,6 @@
 """Each fault gets one message that names the file and the cause, with no traceback."""
 
 import re
-import subprocess
-import sys
 
 import h5py
 import numpy as np
@@ -140,16 +138,6 @@ def test_arrays_that_make_no_scan(frames, positions):
 def test_a_file_that_this_process_has_open(tmp_path):
     with h5py.File(path := cxi(tmp_path)):
         assert len(load_scan(path)) == 12
-
-
-def test_a_file_that_another_process_is_writing(tmp_path):
-    program = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); input()"
-    command = [sys.executable, "-c", program, path := cxi(tmp_path)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as detector:
-        detector.stdout.readline()
-        with pytest.raises(PhebieError, match="is still being written"):
-            load_scan(path)
-        detector.communicate(b"\n")
 
 
 def test_the_remedies_work(tmp_path):

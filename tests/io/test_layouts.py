@@ -40,6 +40,8 @@ X_RAYS = {
     "eiger_spare_link/scan_20054_master.h5": RASTER,
 }
 MASKED = ("csaxs", "mask_ptypy", "mask_fold_slice", "ptychodus_pinn")
+SIGNS = {"nanomax": -1, "nsls2_hxn": -1, "csaxs": -1, "esrf_bliss": (1, -1)}
+"""Of (y, x), as each beamline's own program has them. The files were made with plus."""
 ELECTRONS = {
     "empad/acquisition_54.xml": {"distance_m": 0.15, "detector_pixel_um": 150},
     "empad/scan_x3_y4.raw": {"pixel_angle_mrad": 1},
@@ -75,6 +77,7 @@ def test_x_rays(name, load, truth):
     frames = truth["frames"] * (0.75 if folder == "ptychodus_pinn" else 1.0)
     frames[:, truth["bad_pixels"] & (folder in MASKED)] = np.nan
     positions = centred(truth["positions_m"]) / truth["object_pixel_m"]
+    positions *= SIGNS.get(folder, 1)
     if folder == "nsls2_hxn":
         frames, positions = frames.transpose(0, 2, 1), positions[:, ::-1]
     np.testing.assert_allclose(scan.frames, frames, rtol=1e-5)
@@ -109,6 +112,6 @@ def test_what_is_special(load, truth, outside_data):
     np.testing.assert_allclose(probe, truth["probe_modes"], rtol=1e-5)
     spare = load("eiger_spare_link/scan_20054_master.h5", **RASTER)
     assert "data_000003 is absent" in " ".join(spare.notes)
-    assert "signs are assumed" in load("nsls2_hxn/scan_20054.h5").notes[0]
+    assert "Ptychodus negates neither" in load("nsls2_hxn/scan_20054.h5").notes[0]
     by_shape = load("matlab_4d/scan.mat", raster_step_um=RASTER["raster_step_um"], **GEOMETRY)
     np.testing.assert_array_equal(by_shape.frames, truth["frames"])

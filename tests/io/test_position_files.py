@@ -52,7 +52,7 @@ REFUSED = {
     "unnamed columns": (b"1,2,3\n4,5,6\n", "x_column"),
     "rival columns": (b"x_set,y_set,x_enc,y_enc\n1,2,3,4\n", "x_column"),
     "prose": (b"no numbers here\n", "no table"),
-    "a scan twice": (b"#S 1\n#L x  y\n1 2\n#S 1\n#L x  y\n3 4\n", "more than once"),
+    "a scan twice": (b"#S 1\n#L x  y\n1 2\n#S 1\n#L x  y\n3 4\n", r"scans 1\.1, 1\.2"),
     "several scans": (b"#S 1\n#L x  y\n1 2\n#S 2\n#L x  y\n3 4\n", "spec_scan"),
 }
 

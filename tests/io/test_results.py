@@ -54,7 +54,8 @@ def test_a_result_never_replaces_its_scan(result, scan_file, tmp_path):
 def test_a_failed_save_keeps_the_old_file(result, tmp_path, monkeypatch, code, words):
     path = tmp_path / "out" / "result.cxi"
     path.parent.mkdir()
-    path.write_text("earlier work")
+    result.save(path)
+    earlier = path.read_bytes()
 
     def fail(_):
         raise OSError(code, "refused")
@@ -62,8 +63,8 @@ def test_a_failed_save_keeps_the_old_file(result, tmp_path, monkeypatch, code, w
     monkeypatch.setattr("os.fsync", fail)
     with pytest.raises(PhebieError, match=words):
         result.save(path)
-    assert [(file.name, file.read_text()) for file in path.parent.iterdir()] == [
-        ("result.cxi", "earlier work")
+    assert [(file.name, file.read_bytes()) for file in path.parent.iterdir()] == [
+        ("result.cxi", earlier)
     ]
 
 

@@ -1,5 +1,8 @@
 """Control groups as SLURM and Docker lay them out."""
 
+import sys
+
+import psutil
 import pytest
 
 from napari_phebie import Settings, load_scan
@@ -61,3 +64,15 @@ def test_no_limits(node):
     node("4:cpu:/\n", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"})
     assert resources.thread_count(Settings()) == 16
     assert resources.free_bytes() > 1e8
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems do not enforce it.")
+def test_a_limit_on_the_address_space_bounds_the_free_memory():
+    process = psutil.Process()
+    before, room = process.rlimit(psutil.RLIMIT_AS), 2**30
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + room, before[1]))
+    try:
+        free = resources.free_bytes()
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, before)
+    assert room / 5 < free < room

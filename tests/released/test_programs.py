@@ -1,6 +1,6 @@
-"""A program written against release 0.1.0 must keep working.
+"""A program written against any release must keep working.
 
-That release wrote `surface.json` and `histories.json`. Never regenerate them.
+Each release wrote its `surface*.json`, and the first wrote `histories.json`. Never regenerate them.
 """
 
 import inspect
@@ -18,26 +18,37 @@ import napari_phebie
 from napari_phebie import PhebieError, Settings, Shape, SimulationSettings, reconstruct, simulate
 from napari_phebie.cli import app
 
-SURFACE, HISTORIES = (
-    json.loads(Path(__file__).with_name(f"{name}.json").read_text())
-    for name in ("surface", "histories")
-)
+HERE = Path(__file__).parent
+SURFACES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("surface*.json"))}
+HISTORIES = json.loads((HERE / "histories.json").read_text())
 SCAN = SimulationSettings(
     frame_size=32, frames=36, step_px=3.3, defocus_um=1500, specimen="clouds", photons=0
 )
 
 
-def test_public_names():
-    assert set(SURFACE["names"]) <= set(napari_phebie.__all__)
+@pytest.fixture(params=SURFACES)
+def surface(request):
+    return SURFACES[request.param]
 
 
-@pytest.mark.parametrize("name", SURFACE["calls"])
-def test_arguments_keep_their_names_and_places(name):
+def every(key):
+    return [
+        pytest.param(name, words.split(), id=f"{release}-{name}")
+        for release, surface in SURFACES.items()
+        for name, words in surface[key].items()
+    ]
+
+
+def test_public_names(surface):
+    assert set(surface["names"]) <= set(napari_phebie.__all__)
+
+
+@pytest.mark.parametrize(("name", "released"), every("calls"))
+def test_arguments_keep_their_names_and_places(name, released):
     now = [
         f"{one.name}{'=' * (one.default is not one.empty)}:{one.kind.name.lower()}"
         for one in inspect.signature(attrgetter(name)(napari_phebie)).parameters.values()
     ]
-    released = SURFACE["calls"][name].split()
     assert now[: len(released)] == released
     assert all("=" in added for added in now[len(released) :])
 
@@ -45,19 +56,19 @@ def test_arguments_keep_their_names_and_places(name):
 @pytest.mark.parametrize(
     ("key", "kind"), [("settings", Settings), ("simulation", SimulationSettings)]
 )
-def test_settings_keep_their_names_and_defaults(key, kind):
+def test_settings_keep_their_names_and_defaults(surface, key, kind):
     """One that `auto` may now choose is unset, and otherwise means what it did."""
     defaults, settled = (one.model_dump(mode="json") for one in (kind(), kind().settled()))
     assert [
-        name for name, one in SURFACE[key].items() if one not in (defaults[name], settled[name])
+        name for name, one in surface[key].items() if one not in (defaults[name], settled[name])
     ] == []
 
 
-@pytest.mark.parametrize("command", SURFACE["flags"])
-def test_flags(command):
+@pytest.mark.parametrize(("command", "released"), every("flags"))
+def test_flags(command, released):
     options = typer.main.get_command(app).commands[command].params
     now = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
-    assert set(SURFACE["flags"][command].split()) <= now
+    assert set(released) <= now
 
 
 def test_the_documented_attributes():

@@ -57,7 +57,7 @@ def test_every_array_of_version_1_keeps_its_name(tmp_path):
     scan = load_scan(VERSION_1 / "scan.cxi", result.settings)
     reconstruct(scan, result.settings).save(tmp_path / "new.cxi")
     with h5py.File(VERSION_1 / "result.cxi") as old, h5py.File(tmp_path / "new.cxi") as new:
-        assert new["phebie_result_version"][()] == 3
+        assert new["phebie_result_version"][()] == 4
         assert old.visit(lambda name: None if name in new else name) is None
         assert "entry_1/process_1/solver_memory/gains" in old
 
@@ -99,6 +99,22 @@ def test_a_result_and_settings_of_version_3():
     scan = load_scan(folder / "scan.npz", result.settings)
     later = reconstruct(scan, result.settings.replace(iterations=1), start=result)
     assert later.history["objective"][-1] == pytest.approx(result.history["objective"][-1], 0.3)
+
+
+def test_signs_of_version_3_that_were_never_chosen_leave_the_choice_to_a_preset():
+    settings = read_settings(VERSION_1.with_name("version_3") / "settings.toml")
+    assert (settings.negate_x, settings.negate_y) == (None, None)
+
+
+def test_a_result_and_settings_of_version_4():
+    folder = VERSION_1.with_name("version_4")
+    result = load_result(folder / "result.cxi")
+    assert result.settings == read_settings(folder / "settings.toml")
+    assert (result.settings.negate_x, result.settings.negate_y) == (True, False)
+    np.testing.assert_allclose(result.stage_positions[[0, -1]], [(500, -90), (506, -96)])
+    scan = load_scan(folder / "scan.npz", result.settings)
+    later = reconstruct(scan, result.settings.replace(iterations=1), start=result)
+    assert later.history["objective"][-1] < result.history["objective"][-1]
 
 
 def test_the_verdict_of_version_1_keeps_its_words_and_its_doubt(tmp_path):

@@ -27,20 +27,29 @@ def assert_is_the_scan(scan, which=slice(None)):
     np.testing.assert_allclose(found - found[0], true - true[0], atol=1e-6)
 
 
-def mda(lines, unit="mm"):
-    """The bytes of a scan of (y, [x, ...]) lines, with a detector and a trigger in each record."""
+def mda_record(rank, motors, inner_offsets=(), unit="um", points=None):
+    """The bytes of one record of an MDA file, with a detector and a trigger after its motors."""
 
     def text(words):
         size = struct.pack(">i", len(words))
         return size + (size + words.encode() + bytes(-len(words) % 4) if words else b"")
 
-    def record(rank, name, values, inner=()):
-        head = struct.pack(f">{3 + len(inner)}i", rank, len(values), len(values), *inner)
-        head += text("2id:scan") + text("Dec 1") + struct.pack(">4i", 1, 1, 1, 0)
+    points = points or len(next(iter(motors.values())))
+    head = struct.pack(f">{3 + len(inner_offsets)}i", rank, points, points, *inner_offsets)
+    head += text("2id:scan") + text("Dec 1") + struct.pack(">3i", len(motors), 1, 1)
+    for number, name in enumerate(motors):
+        head += struct.pack(">i", number)
         head += b"".join(map(text, (name, "", "LINEAR", unit, "", "", "")))
-        head += bytes(4) + text("2id:ion") + text("") + text("cts")
-        head += bytes(4) + text("2id:go") + bytes(4)
-        return head + np.asarray(values, ">f8").tobytes() + bytes(4 * len(values))
+    head += bytes(4) + text("2id:ion") + text("") + text("cts")
+    head += bytes(4) + text("2id:go") + bytes(4)
+    return head + np.asarray(list(motors.values()), ">f8").tobytes() + bytes(4 * points)
+
+
+def mda(lines, unit="mm"):
+    """The bytes of a scan of (y, [x, ...]) lines."""
+
+    def record(rank, name, values, inner=()):
+        return mda_record(rank, {name: values}, inner, unit)
 
     start = struct.pack(">f6i", 1.4, 54, 2, len(lines), len(lines[0][1]), 1, 0)
     down, inner = [y for y, _ in lines], [record(1, "2id:m1", x) for _, x in lines]

@@ -1,12 +1,23 @@
 """The `phebie` command."""
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 
 import typer
 
-from napari_phebie.cli import batch, compare, export, info, reconstruct, resolution, simulate, view
+from napari_phebie.cli import (
+    batch,
+    compare,
+    export,
+    info,
+    reconstruct,
+    resolution,
+    simulate,
+    twin,
+    view,
+)
 from napari_phebie.model.errors import PhebieError
 
 app = typer.Typer(
@@ -17,7 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _OF_SCANS = (view.view, reconstruct.reconstruct, info.info, info.prepare, simulate.simulate)
-_OF_RUNS = (compare.compare, resolution.resolution, export.export, batch.batch)
+_OF_RUNS = (compare.compare, resolution.resolution, export.export, twin.twin, batch.batch)
 _COMMANDS = {command.__name__: command for command in (*_OF_SCANS, *_OF_RUNS)}
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
@@ -29,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         from importlib.metadata import version
 
         return print(version("napari-phebie"))
+    # HDF5 reads this as it loads. It would overrule our wish to take no lock on a scan.
+    os.environ.pop("HDF5_USE_FILE_LOCKING", None)
     if not words or words[0] not in (*_COMMANDS, "-h", "--help"):
         words.insert(0, "view")
     if words[0] != "view":  # Importing Numba and SciPy would set off hundreds of collections.

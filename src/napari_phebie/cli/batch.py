@@ -9,9 +9,9 @@ import typer
 
 from napari_phebie.cli.console import deferred_interrupt, progress_bar
 from napari_phebie.cli.flags import output_option, with_flags, with_options
-from napari_phebie.io.tables import cell_text
 from napari_phebie.model.errors import CancelledError
 from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings.text import cell_text
 
 
 @with_options(Settings)
@@ -39,7 +39,7 @@ def batch(
 ) -> None:
     """Reconstruct a series of scans with one set of settings."""
     from napari_phebie.run.batch import watch as watching
-    from napari_phebie.run.batch.job import SUMMARY, BatchJob
+    from napari_phebie.run.batch.job import BatchJob
     from napari_phebie.run.batch.scan_files import scans_in
 
     settle = watching.SETTLE_S if settle_s is None else settle_s
@@ -66,7 +66,7 @@ def batch(
                 flush=True,
             )
     total = len(job.pending.union(job.rows))
-    print(f"{len(job.results)} of {total} scans have results in {output}; see {SUMMARY}.")
+    print(f"{len(job.results)} of {total} scans have results in {output}; see {job.summary.name}.")
     if job.summary_trouble:
         print(job.summary_trouble, file=sys.stderr)
     if job.pending:

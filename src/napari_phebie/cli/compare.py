@@ -23,23 +23,29 @@ def compare(
     ] = None,
 ) -> None:
     """Run several solvers from the same start, and tabulate them."""
-    from napari_phebie.io.files import make_folder
+    from napari_phebie.io.gate import check_output, make_folder
+    from napari_phebie.io.results import RESULT
     from napari_phebie.io.tables import write_table
     from napari_phebie.loading.scans import load_scan
-    from napari_phebie.report.comparison_figure import write_comparison
+    from napari_phebie.report.comparison_figure import SHEET, write_comparison
     from napari_phebie.run import compare as comparing
+    from napari_phebie.run.unattended import save_or_rescue
 
     with progress_bar() as progress:
         scan = load_scan(scan_path, settings, progress=progress)
+        names = solvers.replace(",", " ").split() or comparing.PAPER_SOLVERS
         if output:
             make_folder(output)
-        names = solvers.replace(",", " ").split() or comparing.PAPER_SOLVERS
+            kinds = {f"{name}.cxi": RESULT for name in names}
+            kinds |= {"comparison.csv": comparing.COMPARISON, "comparison.png": SHEET}
+            for name, kind in kinds.items():
+                check_output(output / name, kind, (*scan.sources, *settings.files))
         results = comparing.compare(scan, names, settings, progress=progress)
     table = comparing.comparison_table(results, scan)
     print_table(table)
     if output:
         for name, result in results.items():
-            result.save(output / f"{name}.cxi")
-        write_table(table, output / "comparison.csv")
+            save_or_rescue(result, output / f"{name}.cxi")
+        write_table(table, output / "comparison.csv", comparing.COMPARISON)
         write_comparison(results, output / "comparison.png")
         print(f"Saved the results, comparison.csv and comparison.png in {output}")

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from napari_phebie.io.tables import cell_text
 from napari_phebie.model.progress import Progress
+from napari_phebie.model.settings.text import cell_text
 
 
 @contextmanager

@@ -22,10 +22,8 @@ def export(
     look: Look,
 ) -> None:
     """Export a saved result."""
-    from napari_phebie.io.files import check_writable
     from napari_phebie.io.results import load_result
     from napari_phebie.report import export as exporting
 
-    check_writable(output, [result_path])
     for path in exporting.export(load_result(result_path), output, look):
         print(f"Saved {path}")

@@ -48,9 +48,12 @@ def with_options(
             values = {field.name: _value(field, given.pop(field.name)) for field in fields}
             options = start(given) if start else model()
             if model is Settings:
-                options = _stored(given.pop("settings_file"), given.get(defaults_from))
+                options = _stored(given["settings_file"], given.get(defaults_from))
             changes = {name: value for name, value in values.items() if value is not ...}
-            command(**given, **{target: options.replace(**changes)})
+            options = options.replace(**changes)
+            _spare_inputs(given, options)
+            given.pop("settings_file", None)
+            command(**given, **{target: options})
 
         everything = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters.values()] + added
         vars(wrapper)["__signature__"] = inspect.Signature(everything)
@@ -58,6 +61,15 @@ def with_options(
         return wrapper
 
     return decorate
+
+
+def _spare_inputs(given: dict[str, Any], options: Options) -> None:
+    """No command's output may be a file that it is given, but for a result that it continues."""
+    from napari_phebie.io.gate import check_not_input
+
+    if (output := given.get("output")) and output != given.get("earlier"):
+        files = (one for name, one in given.items() if name not in ("output", "earlier"))
+        check_not_input(output, [*(one for one in files if isinstance(one, Path)), *options.files])
 
 
 def _stored(settings_file: Path | None, result: Path | None) -> Settings:

@@ -36,11 +36,12 @@ def prepare(
     settings: Settings,
 ) -> None:
     """Crop, bin, orient and mask a scan, and save it as CXI."""
-    from napari_phebie.io.cxi_writer import check_scan_path, write_scan
+    from napari_phebie.io.cxi_writer import SCAN, write_scan
+    from napari_phebie.io.gate import check_output
     from napari_phebie.loading.scans import load_scan
     from napari_phebie.report.summary import summarise
 
-    check_scan_path(output, [scan_path])
+    check_output(output, SCAN)
     with progress_bar() as progress:
         scan = load_scan(scan_path, settings, progress=progress)
         write_scan(scan, output, progress)

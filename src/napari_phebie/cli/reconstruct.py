@@ -8,9 +8,11 @@ import typer
 
 from napari_phebie.cli.console import deferred_interrupt, progress_bar
 from napari_phebie.cli.flags import output_option, with_flags, with_options
+from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Settings
 
 if TYPE_CHECKING:
+    from napari_phebie.model.result import Result
     from napari_phebie.model.scan import Scan
     from napari_phebie.run.checkpoints import Checkpoint
     from napari_phebie.run.reconstruction import Run
@@ -45,7 +47,8 @@ def reconstruct(
 ) -> None:
     """Reconstruct one scan and save the result."""
     from napari_phebie.backends.memory import describe_memory
-    from napari_phebie.io.results import check_result_path, load_result
+    from napari_phebie.io.gate import check_output
+    from napari_phebie.io.results import RESULT, load_result
     from napari_phebie.loading.scans import load_scan_to_run
     from napari_phebie.report.summary import summarise
     from napari_phebie.run.checkpoints import Checkpoint
@@ -54,31 +57,61 @@ def reconstruct(
     from napari_phebie.run.reconstruction import Run
     from napari_phebie.run.unattended import run_to_file
 
-    check_result_path(output, [scan_path])
+    check_output(output, RESULT)
+    previous = load_result(earlier) if earlier else None
     if not settings.needs_stored_exit_waves:
         precompile()
     with progress_bar() as progress:
         scan = load_scan_to_run(scan_path, settings, progress)
-    check_result_path(output, scan.sources)
-    print(with_flags("\n".join([*summarise(scan), describe_memory(scan, settings)])), flush=True)
+    said: set[str] = set()
 
-    checkpoint = Checkpoint.beside(output)
-    check_result_path(checkpoint.path, scan.sources)
-    run = _resumed(checkpoint, scan, settings, resume)
-    with progress_bar() as progress, deferred_interrupt(lambda: bool(run and run.state)) as asked:
-        if run is None:
-            previous = load_result(earlier) if earlier else None
-            run = Run(*plan_run(scan, settings, progress, previous), previous=previous)
-        result, saved_as = run_to_file(run, output, progress, asked.is_set)
-    print(with_flags("\n".join(result.notes + result.verdict)))
+    def say(*lines: str) -> None:
+        """Each only once."""
+        for line in (line for line in lines if line not in said):
+            said.add(line)
+            print(with_flags(line), flush=True)
+
+    say(*summarise(scan), describe_memory(scan, settings))
+    run = _resumed(Checkpoint.beside(output), scan, settings, previous, resume)
+    try:
+        with (
+            progress_bar() as progress,
+            deferred_interrupt(lambda: bool(run and run.state)) as asked,
+        ):
+            run = run or Run(*plan_run(scan, settings, progress, previous), previous=previous)
+            say(*run.unheeded())
+            result, saved_as = run_to_file(run, output, progress, asked.is_set, say)
+    except PhebieError as error:
+        if error.result is None or not sys.stdin.isatty():
+            raise
+        result, saved_as = error.result, _saved_elsewhere(error)
+    say(*result.notes, *result.verdict)
     print(f"{result.outcome} Saved {saved_as}")
     if result.ending == "unfinished":
         print("Interrupted. Give the same command again to resume.", file=sys.stderr)
     raise typer.Exit(_EXIT_CODES.get(result.ending, 0))
 
 
+def _saved_elsewhere(error: PhebieError) -> Path:
+    """For a run that fits on none of the usual disks."""
+    result = error.result
+    while True:
+        print(error, file=sys.stderr)
+        path = Path(typer.prompt("The run is still in memory. Save it as")).expanduser()
+        try:
+            result.save(path)
+        except PhebieError as again:
+            error = again
+        else:
+            return path
+
+
 def _resumed(
-    checkpoint: "Checkpoint", scan: "Scan", settings: Settings, resume: bool | None
+    checkpoint: "Checkpoint",
+    scan: "Scan",
+    settings: Settings,
+    previous: "Result | None",
+    resume: bool | None,
 ) -> "Run | None":
     from napari_phebie.run.checkpoints import resumed
 
@@ -87,12 +120,15 @@ def _resumed(
         if resume:
             print(f"There is no checkpoint {checkpoint.path}; starting afresh.")
         return None
-    run = resumed(saved, scan, settings)
+    run = resumed(saved, scan, settings) if saved.goes_on_from(previous) else None
     if run is None:
+        if previous and previous.is_same_run(saved):  # It is the very result to continue.
+            return None
         checkpoint.set_aside()
+        instead = "continuing the result" if previous else "starting afresh"
         print(
-            f"The checkpoint {checkpoint.path} is of another scan or other settings. It is now "
-            f"{checkpoint.aside.name}; starting afresh."
+            f"The checkpoint {checkpoint.path} is of another scan, start or settings. It is now "
+            f"{checkpoint.aside.name}; {instead}."
         )
         return None
     offer = f"The checkpoint {checkpoint.path} holds {len(run.history)} iterations"

@@ -23,20 +23,22 @@ def resolution(
     output: Annotated[Path | None, output_option("CURVE.csv", "Where to save the curve.")] = None,
 ) -> None:
     """Measure the resolution, by Fourier ring correlation of two halves of the scan."""
-    from napari_phebie.io.files import check_writable
+    from napari_phebie.io.gate import check_output
     from napari_phebie.io.results import is_result, load_result
-    from napari_phebie.io.tables import rows_of, write_table
+    from napari_phebie.io.tables import rows_of, table_kind, write_table
     from napari_phebie.loading.scans import load_scan, load_scan_of
     from napari_phebie.run.resolution import measure_resolution, resolution_of
 
+    names = {"1/nm": "frequency_per_nm", "1/µm": "frequency_per_um", "1/pixel": "frequency_per_px"}
+    kind = table_kind("resolution curve", *(f"{name},frc,half_bit" for name in names.values()))
+    if output:
+        check_output(output, kind)
     result = load_result(file) if is_result(file) else None
     with progress_bar() as progress:
         if result:
             scan = load_scan_of(result, file.parent, progress=progress)
         else:
             scan = load_scan(file, settings, progress=progress)
-        if output:
-            check_writable(output, [file, *scan.sources])
         own = result and settings.agrees_with(result.settings, ~Effect.MACHINE)
         if result and own:
             rings = resolution_of(result, scan, settings, progress)
@@ -44,10 +46,9 @@ def resolution(
             rings = measure_resolution(scan, settings, progress=progress)
     print(rings, flush=True)
     if output:
-        frequency, _ = rings.frequency_axis
-        name = "frequency_per_um" if rings.in_metres else "frequency_per_px"
-        curves = {name: frequency, "frc": rings.correlation, "half_bit": rings.threshold}
-        write_table(rows_of(curves), output)
+        frequency, unit = rings.frequency_axis
+        curves = {names[unit]: frequency, "frc": rings.correlation, "half_bit": rings.threshold}
+        write_table(rows_of(curves), output, kind, scan.sources)
     if result and own:
         replace(result, resolution=rings).save(file)
     elif result:

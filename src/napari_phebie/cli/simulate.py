@@ -22,12 +22,13 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate a scan, and save it as CXI with its truth inside."""
-    from napari_phebie.io.cxi_writer import check_scan_path, write_scan
+    from napari_phebie.io.cxi_writer import SCAN, write_scan
+    from napari_phebie.io.gate import check_output
     from napari_phebie.io.single_images import read_picture
     from napari_phebie.report.summary import summarise
     from napari_phebie.simulation import experiment
 
-    check_scan_path(output, [amplitude, phase])
+    check_output(output, SCAN)
     paths = {"amplitude": amplitude, "phase": phase}
     images = {name: read_picture(path) for name, path in paths.items() if path}
     with progress_bar() as progress:

@@ -70,14 +70,20 @@ def _plain_layers(path: Path) -> list[LayerData]:
     """For a caller without a window."""
     from napari_phebie.io.results import is_result, load_result
     from napari_phebie.loading.scans import load_scan
-    from napari_phebie.report.pictures import RESULT, pictures_of
+    from napari_phebie.report.pictures import OF_PROBE, RESULT, pictures_of
 
     if not is_result(path):
         look = {"name": "Frames", "colormap": "inferno", "gamma": 0.3}
         return [(load_scan(path).frames[:], look, "image")]
     result = load_result(path)
-    pictures = pictures_of(result.estimate, Look()).by_name
-    return _as_layers(pictures, metadata={RESULT: result})
+    pictures, (unit, sides) = pictures_of(result.estimate, Look()), unit_for(result.pixel_m)
+    layers = _as_layers(pictures.by_name, metadata={RESULT: result})
+    for values, look, _ in layers:
+        corner = result.corner_px + (pictures.probe_corner if look["name"] in OF_PROBE else 0)
+        lead = values.ndim - 2
+        look |= {"scale": (1,) * lead + sides, "translate": (0,) * lead + tuple(corner * sides)}
+        look["units"] = (unit,) * values.ndim
+    return layers
 
 
 def _as_layers(pictures: "dict[str, Picture]", **shared: Any) -> list[LayerData]:

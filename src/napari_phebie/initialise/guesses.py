@@ -23,11 +23,14 @@ from napari_phebie.physics.waves import from_far_field, to_far_field
 class Guesses:
     """Each guess points at the measured beam centre and is scaled to the counts."""
 
-    def __init__(self, scan: Scan, beam_amplitudes: Real | float = 1.0) -> None:
+    def __init__(
+        self, scan: Scan, beam_amplitudes: Real | float = 1.0, aperture: Real | None = None
+    ) -> None:
+        """An `aperture` is a frame taken without a specimen. It stands in for the mean frame."""
         self._counts = np.percentile(scan.statistics.counts / np.square(beam_amplitudes), 98)
         self._scan, self.propagator = scan, propagator_for(scan.geometry, scan.frame_size)
         self._measured = ~np.isnan(scan.statistics.mean_frame)
-        self._mean = _filled(scan.statistics.mean_frame)
+        self._mean = _filled(scan.statistics.mean_frame if aperture is None else aperture)
         # The direct beam, without the faint scatter that would drag its centroid and width.
         ranked = np.sort(self._mean, axis=None)[::-1]
         threshold = ranked[np.searchsorted(np.cumsum(ranked), 0.9 * ranked.sum())]

@@ -11,7 +11,7 @@ from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.parallax import spread_from_parallax
 from napari_phebie.initialise.trials import Rig, Trial, starting_amplitudes
 from napari_phebie.machine.resources import thread_count
-from napari_phebie.model.arrays import Complex, Size
+from napari_phebie.model.arrays import Complex, Real, Size, resized
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan
@@ -38,11 +38,20 @@ class Candidate(NamedTuple):
 class ProbeSearch:
     """Each family of guesses is scored coarsely, then finely; the best of each play off."""
 
-    def __init__(self, scan: Scan, settings: SolvingSettings, progress: Progress = silent) -> None:
+    def __init__(
+        self,
+        scan: Scan,
+        settings: SolvingSettings,
+        progress: Progress = silent,
+        aperture: Real | None = None,
+    ) -> None:
         self._scan, self._threads, self._progress = scan, thread_count(settings), progress
         self._for_whole_scan = Guesses(scan, starting_amplitudes(scan, settings))
         self._rig = Rig(scan, settings, _rig_size(scan, self._for_whole_scan))
-        self._guesses = Guesses(self._rig.scan)
+        self._guesses = Guesses(
+            self._rig.scan,
+            aperture=None if aperture is None else resized(aperture, self._rig.scan.frame_size),
+        )
         self._side = min(self._rig.scan.frame_size)
         self._zoom = min(scan.frame_size) / self._side
 

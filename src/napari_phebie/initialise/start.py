@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_phebie.initialise.aperture import aperture_in
 from napari_phebie.initialise.deflections import Deflections
 from napari_phebie.initialise.earlier import object_from_file, probe_from_file
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.probe_search import ProbeSearch
 from napari_phebie.initialise.trials import starting_amplitudes
-from napari_phebie.model.arrays import Complex, evenly
+from napari_phebie.model.arrays import Complex, Real, evenly
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.progress import Progress, silent
@@ -25,25 +26,31 @@ class Start(NamedTuple):
     estimate: Estimate
     notes: list[str]
     """What was chosen."""
+    is_from_aperture: bool = False
 
 
 def starting_estimate(
     examined: Examined, settings: SolvingSettings, progress: Progress = silent
 ) -> Start:
     scan = examined.scan
-    probe, description = _starting_probe(trusted_part(examined), settings, progress)
+    trusted = trusted_part(examined)
+    aperture = aperture_in(settings.probe_from, trusted) if settings.probe_from else None
+    probe, description = _starting_probe(trusted, settings, aperture, progress)
+    if aperture is not None and settings.probe_from:
+        name = f"the pattern in {settings.probe_from.name} as the aperture"
+        description = description.replace("the mean frame", name)
     obj, amplitudes = starting_object(scan, settings, probe), starting_amplitudes(scan, settings)
     estimate = Estimate(probe, obj, scan.positions, amplitudes)
     if settings.object_from:
         estimate = estimate if settings.fix_probe else _as_bright_as_measured(estimate, scan)
         description += f", and the object in {settings.object_from.name}"
-    return Start(estimate, [f"Started from {description}."])
+    return Start(estimate, [f"Started from {description}."], aperture is not None)
 
 
 def _starting_probe(
-    scan: Scan, settings: SolvingSettings, progress: Progress
+    scan: Scan, settings: SolvingSettings, aperture: Real | None, progress: Progress
 ) -> tuple[Complex, str]:
-    guesses = Guesses(scan, starting_amplitudes(scan, settings))
+    guesses = Guesses(scan, starting_amplitudes(scan, settings), aperture)
     kind, diameter = settings.start_probe, settings.probe_diameter_px
     spread = settings.defocus_px
     if settings.defocus_um is not None:
@@ -52,7 +59,9 @@ def _starting_probe(
     def adopted(probe: Complex) -> Complex:
         return probe if settings.fix_probe else guesses.adopted(probe)
 
-    if settings.probe_from:
+    if aperture is not None:
+        kind = "mean-frame"
+    elif settings.probe_from:
         probe = probe_from_file(settings.probe_from, scan)
         return adopted(probe), f"the probe in {settings.probe_from.name}"
     if kind in ("auto", "mean-frame") and spread is not None:
@@ -71,7 +80,7 @@ def _starting_probe(
         return adopted(resampled(scan.probe, scan.frame_size)), "the probe in the scan's file"
     if not searchable and kind in ("auto", "mean-frame"):
         return guesses.flat_field(), "the mean frame, taken back to the sample"
-    found = ProbeSearch(scan, settings, progress).best(kind)
+    found = ProbeSearch(scan, settings, progress, aperture).best(kind)
     return found.probe, found.description
 
 

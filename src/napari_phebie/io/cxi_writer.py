@@ -1,12 +1,11 @@
 """Scans as CXI that other programs read too."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from napari_phebie.io.files import writing
+from napari_phebie.io.drafts import Draft
 from napari_phebie.io.formats.cxi import (
     DEFAULT_BASIS,
     DETECTOR,
@@ -18,8 +17,7 @@ from napari_phebie.io.formats.cxi import (
     VALIDITY,
     WINDOW,
 )
-from napari_phebie.io.guards import check_replaceable
-from napari_phebie.io.hdf5 import create_hdf5
+from napari_phebie.io.gate import Kind, writing
 from napari_phebie.io.units import JOULES_PER_EV
 from napari_phebie.model.arrays import Real, Size, chunks
 from napari_phebie.model.geometry import Geometry
@@ -28,18 +26,14 @@ from napari_phebie.model.scan import Scan
 
 CXI_VERSION = 160
 _MARK = f"{ENTRY}/process_1/phebie_scan"
-
-
-def check_scan_path(path: Path, inputs: Iterable[Path | None]) -> None:
-    check_replaceable(path, inputs, "prepared or simulated scan", lambda tree: _MARK in tree)
+SCAN = Kind.marked_by("prepared or simulated scan", _MARK)
 
 
 def write_scan(scan: Scan, path: Path, progress: Progress = silent) -> None:
-    check_scan_path(path, scan.sources)
-    with writing(path) as draft, create_hdf5(draft) as file:
+    with writing(path, SCAN, scan.sources) as draft, h5py.File(draft, "w") as file:
         write_header(file, scan.geometry, scan.frame_size)
-        write_translation(file, scan.positions, scan.geometry, scan.frame_size)
-        _write_frames(file, scan, progress)
+        write_translation(file, scan.stage_positions, scan.geometry, scan.frame_size)
+        _write_frames(file, draft, scan, progress)
         file[_MARK] = 1
         file[f"{ENTRY}/data_1/data"] = h5py.SoftLink(f"{DETECTOR}/data")
         for group in (f"{ENTRY}/data_1", DETECTOR):
@@ -97,7 +91,7 @@ def _smallest_type(scan: Scan) -> type:
     return np.uint32
 
 
-def _write_frames(file: h5py.File, scan: Scan, progress: Progress) -> None:
+def _write_frames(file: h5py.File, draft: Draft, scan: Scan, progress: Progress) -> None:
     """Other programs expect numbers everywhere, so unmeasured pixels are 0 and flagged."""
     layout = {"shape": scan.frames.shape, "chunks": (1, *scan.frame_size), "compression": "gzip"}
     data = file.create_dataset(
@@ -107,6 +101,7 @@ def _write_frames(file: h5py.File, scan: Scan, progress: Progress) -> None:
     never = np.isnan(scan.statistics.mean_frame)
     file[f"{DETECTOR}/mask"] = never.astype(np.uint32)
     for chunk in chunks(len(scan), scan.frame_size):
+        draft.raise_any_failure()
         progress("Writing frames", chunk.start / len(scan))
         frames = scan.frames[chunk]
         data[chunk] = np.nan_to_num(frames)

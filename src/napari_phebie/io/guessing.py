@@ -105,6 +105,6 @@ def _mentioned_pair(names: list[str], words: Iterable[str]) -> list[tuple[str, s
 
 def names_of_axis(names: Iterable[str], axis: str) -> list[str]:
     """Those that could name the motor of an axis, such as "x": x, samx, pos_x, ppX, X (um), ..."""
-    before = "^|[^a-z]|sam|sample|pos|position|stage|motor|pp|pz|piezo|scan|enc|^s"
+    before = "^|[^a-z]|sam|sample|pos|position|stage|motor|pp|pz|piezo|scan|enc|(^|/)s"
     pattern = f"({before}){axis}($|[^a-z]|pos|coord|enc|mot|stage)"
     return [name for name in names if re.search(pattern, name, re.IGNORECASE)]

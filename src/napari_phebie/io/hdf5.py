@@ -1,39 +1,26 @@
 """HDF5 files as trees."""
 
-import errno
+import os
+import posixpath
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import suppress
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
-import hdf5plugin  # noqa: F401  (Importing it registers bitshuffle, LZ4 and the other filters.)
 import numpy as np
 
+from napari_phebie.io.hdf5_access import Access, open_hdf5, opened_dataset, shared_access
 from napari_phebie.io.stacks import Joined, Order, Stack
 from napari_phebie.io.trees import Entry, Tree
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
 
 _MOST_ENTRIES = 5000
-# How NFS, Cray's DVS and others say that they have no locks. HDF5 forgives only ENOSYS.
-_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, 524)
-
-
-def open_hdf5(path: Path) -> h5py.File:
-    try:
-        return h5py.File(path, "r", locking="best-effort")
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
-    return h5py.File(path, "r", locking=False)
-
-
-def create_hdf5(draft: Path) -> h5py.File:
-    """Nobody else knows a draft's name, so it needs no lock."""
-    return h5py.File(draft, "w", locking=False)
+_MOST_HOPS = 16
+_KEPT_OPEN = 128
 
 
 def text_of(value: Any) -> str:
@@ -48,37 +35,48 @@ def text_of(value: Any) -> str:
         return value.decode("latin-1").strip("\0 ")
 
 
-@contextmanager
-def _dataset(path: Path, name: str) -> Iterator[h5py.Dataset]:
-    with open_hdf5(path) as file:
-        yield file[name]
+class _Found(NamedTuple):
+    """A group or a dataset, and the file that it really is in."""
+
+    node: h5py.HLObject
+    path: Path
+    access: Access | None
 
 
 class Hdf5Tree(Tree):
+    """It follows links itself, since each linked file may have to be opened in its own way."""
+
     kind = "HDF5"
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.file = open_hdf5(path)
+        self._file, access = open_hdf5(path)
+        self._root = _Found(self._file, path, access)
+        self._find = lru_cache(_KEPT_OPEN)(self._walk_to)
 
     def close(self) -> None:
-        self.file.close()
+        self._find.cache_clear()
+        self._file.close()
 
     def __contains__(self, name: str) -> bool:
         """True for a dangling link too, so that reading it names the missing file."""
-        return self._broken_link(name) is not None or isinstance(self.file.get(name), h5py.Dataset)
+        return self.dangles(name) or isinstance(self._node(name), h5py.Dataset)
 
     def dangles(self, name: str) -> bool:
-        return self._broken_link(name) is not None
+        return isinstance(self._find(name), str)
+
+    def check_links(self) -> None:
+        for name in filter(self.dangles, self._names()):
+            self._require(name)
 
     def children(self, name: str) -> list[str]:
         """Full names of a group's members."""
-        group = self.file.get(name)
+        group = self._node(name)
         keys = group if isinstance(group, h5py.Group) else ()
         return [f"{name.rstrip('/')}/{key}" for key in keys]
 
     def attributes(self, name: str, key: str) -> list[str]:
-        node = self.file.get(name)
+        node = self._node(name)
         stored = node.attrs[key] if node is not None and key in node.attrs else []
         return [text_of(item) for item in np.ravel(np.asarray(stored, object))]
 
@@ -92,83 +90,97 @@ class Hdf5Tree(Tree):
         return [name for name in names if name in self]
 
     def text(self, name: str) -> str:
-        return text_of(self.file[name][()]) if isinstance(self.file.get(name), h5py.Dataset) else ""
+        node = self._node(name)
+        return text_of(node[()]) if isinstance(node, h5py.Dataset) else ""
 
     def unit(self, name: str) -> str | None:
         spellings = (self.attribute(name, key) for key in ("units", "unit", "Units", "Unit", "EGU"))
         return next(filter(None, spellings), None)
 
     def entries(self, first: str = "") -> Iterator[Entry]:
-        """Follows links, which `visit` would not, and lists each dataset once."""
-        pending, later = [first or "/"], ["/"]
-        seen: set[h5py.HLObject] = set()
-        while (pending or later) and len(seen) < _MOST_ENTRIES:
-            name = (pending or later).pop(0)
-            node = self.file.get(name)
-            if node is None or node in seen:
-                continue
-            seen.add(node)
-            if isinstance(node, h5py.Dataset) and node.shape is not None:
+        for name in self._names(first):
+            if isinstance(node := self._node(name), h5py.Dataset) and node.shape is not None:
                 yield self.entry(name)
-            pending += self.children(name)
 
     def entry(self, name: str) -> Entry:
-        dataset = self._require(name)
+        dataset = self._require(name).node
         return Entry(name, dataset.shape or (), dataset.dtype)
 
     def _read(self, name: str) -> Array:
-        return np.asarray(self._require(name)[()])
+        found = self._require(name)
+        if not found.node.is_virtual:
+            return np.asarray(found.node[()])
+        if (access := self._check_virtual_sources(found)) in (None, found.access):
+            return np.asarray(found.node[()])
+        with opened_dataset(found.path, found.node.name, access) as dataset:
+            return np.asarray(dataset[()])
 
     def frames(self, *names: str, order: Order = Order()) -> Joined:
         stacks = []
-        for name in names:
-            dataset = self._require(name)
-            opener = partial(_dataset, self.path, name)
+        for found in map(self._require, names):
+            dataset = found.node
+            self.sources.append(found.path)
+            access = self._check_virtual_sources(found) if dataset.is_virtual else None
+            opener = partial(opened_dataset, found.path, dataset.name, access)
             shape = dataset.shape or ()
             stacks.append(Stack(self.path, opener, shape, dataset.dtype, order, self.column_major))
-            self.sources.append(Path(dataset.file.filename))
-            if dataset.is_virtual:
-                self._check_virtual_sources(dataset)
-            elif dataset.id.get_storage_size() == 0:
+            if not dataset.is_virtual and dataset.id.get_storage_size() == 0:
                 raise PhebieError(
                     f"{self.path.name} declares frames of shape {dataset.shape} but holds none: "
                     "it is cut short or still being written. Wait, or copy it again."
                 )
         return Joined(self.path, stacks)
 
-    def _require(self, name: str) -> h5py.Dataset:
-        if target := self._broken_link(name):
-            raise self._missing(target)
-        dataset = self.file.get(name)
-        if not isinstance(dataset, h5py.Dataset):
+    def _names(self, first: str = "") -> Iterator[str]:
+        """Through links, which `visit` would not follow. Each group and dataset comes once."""
+        pending, later = [first or "/"], ["/"]
+        seen: set[tuple[Path, int]] = set()
+        while (pending or later) and len(seen) < _MOST_ENTRIES:
+            found = self._find(name := (pending or later).pop(0))
+            if isinstance(found, str):
+                yield name
+            elif (
+                found and (place := (found.path, h5py.h5o.get_info(found.node.id).addr)) not in seen
+            ):
+                seen.add(place)
+                yield name
+                pending += self.children(name)
+
+    def _node(self, name: str) -> h5py.HLObject | None:
+        found = self._find(name)
+        return found.node if isinstance(found, _Found) else None
+
+    def _walk_to(self, name: str) -> _Found | str | None:
+        """Text is the name of a linked file that cannot be followed."""
+        group, _, member = name.strip("/").rpartition("/")
+        start = self._find(f"/{group}") if group else self._root
+        return _follow(start, member) if isinstance(start, _Found) else start
+
+    def _require(self, name: str) -> _Found:
+        if isinstance(found := self._find(name), str):
+            raise self._missing(found)
+        if found is None or not isinstance(found.node, h5py.Dataset):
             raise self.lacks(name)
-        return dataset
+        return found
 
-    def _broken_link(self, name: str, hops: int = 0) -> str | None:
-        """The file that a link on the way to `name` points to, if it cannot be followed."""
-        path = ""
-        for part in name.strip("/").split("/"):
-            parent, path = path, f"{path}/{part}"
-            if not isinstance(self.file.get(parent or "/"), h5py.Group):
-                return None
-            if self.file.get(path) is None:
-                link = self.file.get(path, getlink=True)
-                if isinstance(link, h5py.SoftLink) and hops < 8:
-                    target = link.path if link.path.startswith("/") else f"{parent}/{link.path}"
-                    return self._broken_link(target, hops + 1)
-                return link.filename if isinstance(link, h5py.ExternalLink) else None
-        return None
-
-    def _check_virtual_sources(self, dataset: h5py.Dataset) -> None:
-        """HDF5 would fill in for a missing source without a word."""
-        folder = Path(dataset.file.filename).parent
-        links = {(source.file_name, source.dset_name) for source in dataset.virtual_sources()}
+    def _check_virtual_sources(self, virtual: _Found) -> Access | None:
+        """HDF5 would fill in for a missing source without a word. Returns how to open them."""
+        links = {(source.file_name, source.dset_name) for source in virtual.node.virtual_sources()}
+        needs = []
         for target, name in sorted(link for link in links if link[0] != "."):
-            places = (folder / target, _place_of(target, folder))
-            found = next((place for place in places if place.exists()), places[0])
-            if not _holds(found, name):
+            if not isinstance(source := _linked(virtual.path, target, name), _Found):
                 raise self._missing(target)
-            self.sources.append(found)
+            if source.access is None or virtual.access is None:
+                raise self._is_held(source.path if virtual.access else virtual.path)
+            self.sources.append(source.path)
+            needs.append(source.access)
+        return shared_access([*needs, *filter(None, [virtual.access])])
+
+    def _is_held(self, path: Path) -> PhebieError:
+        return PhebieError(
+            f"{path.name} is still open for writing, so the virtual dataset of {self.path.name} "
+            "cannot be read. Wait for the scan to end. If its writer died, run h5clear -s on it."
+        )
 
     def _missing(self, target: str) -> PhebieError:
         place = _place_of(target, self.path.parent)
@@ -179,14 +191,35 @@ class Hdf5Tree(Tree):
         )
 
 
+def _follow(start: _Found, name: str, hops: int = 0) -> _Found | str | None:
+    found: _Found | str | None = start
+    for part in (part for part in name.split("/") if part not in ("", ".")):
+        if not isinstance(found, _Found):
+            break
+        group = found.node
+        is_sound = isinstance(group, h5py.Group) and hops < _MOST_HOPS
+        link = group.get(part, getlink=True) if is_sound else None
+        if isinstance(link, h5py.ExternalLink):
+            found = _linked(found.path, link.filename, link.path, hops + 1)
+        elif isinstance(link, h5py.SoftLink):
+            target = posixpath.join(group.name, link.path)
+            found = _follow(found._replace(node=group["/"]), target, hops + 1)
+        else:
+            found = link and found._replace(node=group[part])
+    return found
+
+
+def _linked(origin: Path, target: str, name: str, hops: int = 0) -> _Found | str:
+    """From the places where HDF5 itself looks."""
+    prefixes = filter(None, os.environ.get("HDF5_EXT_PREFIX", "").split(os.pathsep))
+    folders = (*map(Path, prefixes), origin.parent, origin.resolve().parent, Path())
+    for place in (origin.parent / target, *(_place_of(target, folder) for folder in folders)):
+        with suppress(OSError, RuntimeError):
+            file, access = open_hdf5(place)
+            return _follow(_Found(file["/"], place, access), name, hops) or target
+    return target
+
+
 def _place_of(target: str, folder: Path) -> Path:
-    """Where HDF5 looks for a linked file: only an absolute path is cut down to its name."""
+    """Only an absolute path is cut down to its name."""
     return folder / (Path(target).name if Path(target).is_absolute() else target)
-
-
-def _holds(path: Path, name: str) -> bool:
-    try:
-        with open_hdf5(path) as file:
-            return file.get(name) is not None
-    except OSError:
-        return False

@@ -10,6 +10,7 @@ import numpy as np
 from napari_phebie.io import units
 from napari_phebie.io.containers import first_bytes
 from napari_phebie.io.files import reading
+from napari_phebie.io.guessing import names_of_axis
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.recording import MAX_FRAMES, Positions, PositionUnit
@@ -17,12 +18,17 @@ from napari_phebie.model.recording import MAX_FRAMES, Positions, PositionUnit
 _VERSIONS = tuple(struct.pack(">f", version) for version in (1.2, 1.3, 1.4))
 
 
-class _Sweep(NamedTuple):
-    """One pass of a record, with its first motor."""
-
-    motor: str
+class _Motor(NamedTuple):
+    name: str
+    description: str
     unit: PositionUnit
     values: Real
+
+
+class _Sweep(NamedTuple):
+    """One pass of a record."""
+
+    motors: list[_Motor]
     inner: list[int]
     """Where in the file the sweep at each of its points starts."""
 
@@ -32,26 +38,64 @@ def is_mda(path: Path) -> bool:
 
 
 def read_mda(path: Path) -> Positions:
-    """The inner record's motor is X, and the outer one's Y."""
+    """A raster of two records, or one record that moves two motors.
+
+    Either may hold a further record that takes a spectrum at each point, and so moves no stage.
+    """
     with reading(path):
         file = _Cursor(path.read_bytes(), 8)
-        if (rank := file.count()) != 2:
-            raise PhebieError(
-                f"{path.name} holds a scan of {rank} dimensions, not a raster. Choose another file."
-            )
-        file.take(16)  # Two lengths, whether they are regular, and where further values lie.
-        outer = file.sweep(2)
-        lines = [_Cursor(file.content, start).sweep(1) for start in outer.inner]
-        points = max((len(line.values) for line in lines), default=0)
-        if not 0 < len(lines) * points <= MAX_FRAMES:
-            raise ValueError(f"it holds {len(lines)} lines of {points} points")
+        if not 1 <= (rank := file.count()) <= 3:
+            raise _no_area(path, f"a scan of {rank} dimensions")
+        file.take(
+            4 * rank + 8
+        )  # The lengths, whether they are regular, and where further values lie.
+        outer = file.sweep(rank)
+        lines = [_Cursor(file.content, start).sweep(rank - 1) for start in outer.inner]
+        if rank == 3 and lines and lines[0].inner:
+            innermost = _Cursor(file.content, lines[0].inner[0]).sweep(1)
+            if any(isinstance(motor.unit, float) for motor in innermost.motors):
+                raise _no_area(path, "a scan of 3 dimensions")
+        if outer.motors and lines and all(line.motors for line in lines):
+            return _raster(path, outer.motors[0], [line.motors[0] for line in lines])
+        if len(outer.motors) < 2:
+            raise _no_area(path, "no two motors that have moved")
+    return _path(path, outer.motors)
+
+
+def _raster(path: Path, outer: _Motor, lines: list[_Motor]) -> Positions:
+    """The inner record's motor is X, and the outer one's Y."""
+    points = max(len(line.values) for line in lines)
+    if not 0 < len(lines) * points <= MAX_FRAMES:
+        raise ValueError(f"it holds {len(lines)} lines of {points} points")
     x = np.full((len(lines), points), np.nan)
     for row, line in zip(x, lines, strict=True):
         row[: len(line.values)] = line.values
     y = np.repeat(outer.values, points)
-    origin = f"In {path.name}, X is {lines[0].motor} and Y is {outer.motor}."
+    origin = f"In {path.name}, X is {lines[0].name} and Y is {outer.name}."
     positions = Positions.from_motors(x.ravel(), lines[0].unit, y, outer.unit)
     return replace(positions, origin=origin, grid=(len(lines), points))
+
+
+def _path(path: Path, motors: list[_Motor]) -> Positions:
+    """The motors that are named or described as X and Y. Of just two, the first is X otherwise."""
+    x, y = (
+        next((m for m in motors if names_of_axis([m.name, m.description], axis)), None)
+        for axis in "xy"
+    )
+    spare = [motor for motor in motors if motor is not x and motor is not y]
+    if len(spare) == (x is None) + (y is None):
+        x, y = x or spare.pop(0), y or spare.pop(0)
+    if x is None or y is None or x is y:
+        raise PhebieError(
+            f"{path.name} moves {', '.join(motor.name for motor in motors)}, and does not say "
+            "which are X and Y. Export those two as a table, and choose that."
+        )
+    origin = f"In {path.name}, X is {x.name} and Y is {y.name}."
+    return replace(Positions.from_motors(x.values, x.unit, y.values, y.unit), origin=origin)
+
+
+def _no_area(path: Path, held: str) -> PhebieError:
+    return PhebieError(f"{path.name} holds {held}, not a scan of an area. Choose another file.")
 
 
 class _Cursor:
@@ -88,8 +132,9 @@ class _Cursor:
             self.device(3)
         for _ in range(triggers):
             self.device(1), self.take(4)
-        if not described:
-            raise ValueError("a record moves no motor")
-        name, _, _, unit, _, _, readback_unit = described[0]
-        values = np.frombuffer(self.take(8 * planned), ">f8")[:done].astype(float)
-        return _Sweep(name, units.position_unit(readback_unit or unit or None), values, inner)
+        moved = []
+        for name, description, _, unit, _, _, readback_unit in described:
+            values = np.frombuffer(self.take(8 * planned), ">f8")[:done].astype(float)
+            length = units.position_unit(readback_unit or unit or None)
+            moved.append(_Motor(name, description, length, values))
+        return _Sweep(moved, inner)

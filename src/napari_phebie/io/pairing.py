@@ -71,9 +71,9 @@ def _on_raster(recording: Recording, settings: LoadingSettings) -> Recording:
     if settings.snake:
         points[1::2] = points[1::2, ::-1].copy()
     origin = "Positions are a raster of {} × {}.".format(*raster)
-    return replace(
-        recording, positions=Positions(points.reshape(-1, 2) * step_m, 1.0, origin, raster)
-    )
+    places = points.reshape(-1, 2) * step_m + recording.raster_start_m
+    positions = Positions(places, 1.0, origin, raster, is_made_up=True)
+    return replace(recording, positions=positions)
 
 
 def _line_by_line(recording: Recording, positions: Positions) -> Recording:

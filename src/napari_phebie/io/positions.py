@@ -28,9 +28,9 @@ Column = tuple[int, str | None]
 def read_positions(path: Path, settings: LoadingSettings) -> Positions:
     if tree_type(path):
         with open_tree(path) as tree:
-            return _from_tree(tree, settings)
+            return replace(_from_tree(tree, settings), read_from="arrays")
     if is_mda(path):
-        return read_mda(path)
+        return replace(read_mda(path), read_from="MDA")
     table = read_text_table(path, settings.spec_scan)
     chosen = motor_columns(table, settings)
     names = [table.names[index] if table.names else f"column {index + 1}" for index, _ in chosen]
@@ -43,6 +43,7 @@ def read_positions(path: Path, settings: LoadingSettings) -> Positions:
         Positions.from_motors(x, x_unit, y, y_unit),
         origin=f"In {path.name}, X is {names[0]} and Y is {names[1]}.",
         counters=trigger_columns(table, settings, [index for index, _ in chosen]),
+        read_from="SPEC" if table.is_spec else "table",
         is_order_assumed=not (table.names or settings.x_column or settings.y_column),
     )
 

@@ -13,7 +13,7 @@ from napari_phebie.io.formats.base import Found
 from napari_phebie.io.geometries import doubts_about, with_named_arrays, with_typed
 from napari_phebie.io.guessing import looks_like_frames
 from napari_phebie.io.images import image_kind, read_images
-from napari_phebie.io.microscopes import empad, merlin
+from napari_phebie.io.microscopes import empad, merlin, signals
 from napari_phebie.io.motors import positions_in
 from napari_phebie.io.pairing import paired
 from napari_phebie.io.patterns import is_pattern, matches, of_another_scan, top_of
@@ -25,6 +25,7 @@ from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.recording import Positions, RawFrames, Recording
 from napari_phebie.model.settings import LoadingSettings
+from napari_phebie.model.settings.fields import Layout
 
 _MOST_LISTED = 12
 _Read = Callable[[Path, LoadingSettings, Positions | None], Recording]
@@ -33,7 +34,8 @@ _Read = Callable[[Path, LoadingSettings, Positions | None], Recording]
 def read_recording(path: Path, settings: LoadingSettings) -> Recording:
     """Reads next to no frames. If they cannot be had, that shows only once they are asked for."""
     recording = _frames_and_positions(path, settings)
-    recording = paired(recording, settings)
+    read_from = recording.positions.read_from if recording.positions else None
+    recording, holograms = paired(recording, settings), recording.geometry.near_field
     geometry = with_typed(recording.geometry, settings)
     origin = recording.positions.origin if recording.positions else ""
     recording = replace(
@@ -43,22 +45,24 @@ def read_recording(path: Path, settings: LoadingSettings) -> Recording:
     )
     recording = with_calibration(recording, settings)
     listed = (settings.positions_file,) if settings.positions_file else ()
-    return replace(recording, sources=recording.sources + listed)
+    positions = recording.positions
+    has_both = positions is not None and not isinstance(recording.frames, Absent)
+    layout = Layout(
+        has_arrays=bool(recording.layout.has_arrays),
+        on_raster=positions is not None and positions.is_made_up,
+        has_mask=recording.bad_pixels is not None,
+        counts_differ=len(positions.values) != recording.frames.shape[0]
+        if positions and has_both
+        else None,
+        holograms=holograms,
+        calibrated=geometry.window_m is not None,
+        positions_from=read_from,
+    )
+    return replace(recording, sources=recording.sources + listed, layout=layout)
 
 
 def _frames_and_positions(path: Path, settings: LoadingSettings) -> Recording:
-    read: _Read
-    if tree_type(path):
-        read = _read_tree
-    elif path.is_dir() or image_kind(path):
-        read = _with_given(read_images)
-    elif camera := next((one for one in (merlin, empad) if one.fits(path)), None):
-        read = _with_given(camera.read)
-    else:
-        raise PhebieError(
-            f"{path.name} is not a scan: it is neither HDF5, NumPy, MATLAB, TIFF, CBF, EDF, EMPAD "
-            "nor Merlin. Choose the file that holds the frames, or their folder."
-        )
+    read = _reader_of(path, settings)
     if (file := settings.positions_file) is None:
         return read(path, settings, None)
     if tree_type(file):
@@ -66,6 +70,23 @@ def _frames_and_positions(path: Path, settings: LoadingSettings) -> Recording:
             if ptychodus.is_product(tree):
                 return ptychodus.with_product(read(path, settings, None), tree)
     return read(path, settings, read_positions(file, settings))
+
+
+def _reader_of(path: Path, settings: LoadingSettings) -> _Read:
+    if tree_type(path):
+        picks_arrays = settings.frames_dataset or settings.x_dataset
+        signal = None if picks_arrays else signals.read_if_hdf5(path)
+        return _with_given(lambda _: signal) if signal else _read_tree
+    if merlin.fits(path):
+        return _with_given(merlin.read)
+    if path.is_dir() or image_kind(path):
+        return _with_given(read_images)
+    if camera := next((one for one in (empad, signals) if one.fits(path)), None):
+        return _with_given(camera.read)
+    raise PhebieError(
+        f"{path.name} is not a scan: it is neither HDF5, NumPy, MATLAB, TIFF, CBF, EDF nor a "
+        "microscope's format. Choose the file that holds the frames, or their folder."
+    )
 
 
 def _with_given(read: Callable[[Path], Recording]) -> _Read:
@@ -139,6 +160,7 @@ def _recording(
         positions = _untilted(positions, tree, settings.tilt_dataset)
     facts["geometry"] = with_named_arrays(facts.get("geometry", Geometry()), tree, settings, name)
     facts |= {"sources": tuple(tree.sources), "notes": tuple(tree.notes)}
+    facts["layout"] = Layout(has_arrays=True)
     recording = Recording(tree.path, found.format, frames, positions, **facts)
     is_own = given is None and not settings.raster
     return found.finish(recording, tree) if found.finish and is_own else recording

@@ -1,8 +1,7 @@
 """The result file: HDF5 in CXI's style. docs/results.md describes its layout."""
 
 import json
-from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -12,10 +11,10 @@ import h5py
 import numpy as np
 
 from napari_phebie.io.cxi_writer import write_header, write_translation
-from napari_phebie.io.files import reading, writing
+from napari_phebie.io.files import reading
 from napari_phebie.io.formats.cxi import DETECTOR, ENTRY, read_geometry
-from napari_phebie.io.guards import check_replaceable
-from napari_phebie.io.hdf5 import Hdf5Tree, create_hdf5, open_hdf5
+from napari_phebie.io.gate import Kind, writing
+from napari_phebie.io.hdf5 import Hdf5Tree
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import BLOCKS
@@ -26,37 +25,32 @@ from napari_phebie.model.result import Ending, Result
 from napari_phebie.model.scan import Stamp
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
+from napari_phebie.model.turning import SIGNS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
 _STORED_AS = {"beam_amplitudes": "gains"}
+_OF_THE_SCAN = ("initial_positions", "origin_px", "frame_numbers", "frame_misfits", "example_frame")
 _ARRAYS = {
-    name: f"{_PROCESS}/{_STORED_AS.get(name, name)}"
-    for name in (*BLOCKS, "initial_positions", "frame_numbers", "frame_misfits", "example_frame")
+    name: f"{_PROCESS}/{_STORED_AS.get(name, name)}" for name in (*BLOCKS, *_OF_THE_SCAN)
 } | {"object": f"{ENTRY}/image_1/data", "probe": f"{ENTRY}/image_2/data"}
 _Origin = tuple[tuple[Path, ...], tuple[Stamp, ...]]
+RESULT = Kind.marked_by("result", _VERSION)
 
 
 def is_result(path: Path) -> bool:
-    try:
-        with open_hdf5(path) as file:
-            return _VERSION in file
-    except OSError:
-        return False
-
-
-def check_result_path(path: Path, inputs: Iterable[Path]) -> None:
-    check_replaceable(path, inputs, "result", lambda tree: _VERSION in tree)
+    with suppress(OSError):
+        return h5py.is_hdf5(path) and RESULT.includes(path)
+    return False
 
 
 def write_result(result: Result, path: Path) -> None:
-    check_result_path(path, result.scan_sources)
     size = size_of(result.probe)
-    with writing(path) as draft, create_hdf5(draft) as file:
+    with writing(path, RESULT, result.inputs) as draft, h5py.File(draft, "w") as file:
         file[_VERSION] = FORMAT_VERSION
         write_header(file, result.geometry, size)
-        write_translation(file, result.positions, result.geometry, size)
+        write_translation(file, result.stage_positions, result.geometry, size)
         file[f"{DETECTOR}/mask"] = result.detector_mask.astype(np.uint32)
         for name, place in _ARRAYS.items():
             file[place] = getattr(result, name)
@@ -77,13 +71,13 @@ def write_result(result: Result, path: Path) -> None:
         file[f"{_PROCESS}/program"] = "napari-phebie"
         file[f"{_PROCESS}/version"] = version("napari-phebie")
         # Every setting is stored, so that a later change of a default cannot alter an old result.
-        file[f"{_PROCESS}/settings"] = json.dumps(result.settings.model_dump(mode="json"))
+        file[f"{_PROCESS}/settings"] = json.dumps(result.settings.plain())
         run = {
             "scan_sources": [str(source) for source in result.scan_sources],
             "scan_stamps": result.scan_stamps,
             "ending": result.ending,
             "planned_iterations": result.planned_iterations,
-            "earlier_legs": [(n, one.model_dump(mode="json")) for n, one in result.earlier_legs],
+            "earlier_legs": [(n, one.plain()) for n, one in result.earlier_legs],
             "notes": result.notes,
             "verdict": result.verdict,
             "headline": result.headline,
@@ -99,8 +93,7 @@ def load_result(path: str | PathLike[str]) -> Result:
         path.stat()
         if not h5py.is_hdf5(path):
             raise _not_a_result(path)
-        tree = Hdf5Tree(path)
-        with tree.file:
+        with closing(Hdf5Tree(path)) as tree:
             return _read(tree)
 
 
@@ -165,7 +158,9 @@ def _read(tree: Hdf5Tree) -> Result:
 
 
 def stored_settings(values: dict[str, Any], format_version: int) -> Settings:
-    """Format 1 knew only the ideal instrument."""
+    """Format 1 knew only the ideal instrument. Before 4, a sign that was not given was false."""
+    if format_version < 4:
+        values = {key: one for key, one in values.items() if key not in SIGNS or one is not False}
     implied: dict[str, Any] = {"instrument": "ideal"} if format_version < 2 else {}
     return Settings(**implied | values)
 

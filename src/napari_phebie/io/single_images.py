@@ -1,4 +1,4 @@
-"""One image from any kind of file: a dark, a flat, a mask or a specimen to simulate."""
+"""One image from any kind of file: a dark, a flat, a mask, an aperture or a specimen."""
 
 import re
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 from napari_phebie.io.containers import open_tree, tree_type
 from napari_phebie.io.files import reading
 from napari_phebie.io.images import image_kind, read_images
+from napari_phebie.io.microscopes import empad, merlin, signals
 from napari_phebie.model.arrays import Real, chunks, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.recording import RawFrames
@@ -29,8 +30,14 @@ def read_mean_image(path: Path, role: str = "") -> Real:
                     f"{path.name} holds frames but nothing named as a mask. Choose another file."
                 )
             frames = tree.frames(max(named or images, key=lambda entry: np.prod(entry.shape)).name)
+    elif merlin.fits(path):
+        frames = merlin.read(path).frames
     elif path.is_dir() or image_kind(path):
         frames = read_images(path).frames
+    elif path.suffix.lower() == ".raw":
+        frames = empad.read(path).frames
+    elif signals.fits(path):
+        return np.asarray(signals.read_image(path), np.float32)
     else:
         return read_picture(path)
     slices = chunks(frames.shape[0], size_of(frames))

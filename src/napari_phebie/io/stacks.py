@@ -77,9 +77,29 @@ class Stack:
                 length = min(stop - start, self._raster[-1] - first)
                 index[self._scan_axes[0]] = line
                 index[self._scan_axes[-1]] = slice(first, first + length)
-                pieces.append(np.asarray(stored[tuple(index)]).transpose(order))
+                pieces.append(_off_the_map(np.transpose(stored[tuple(index)], order)))
                 start += length
         return np.concatenate(pieces)
+
+
+def _off_the_map(frames: Array) -> Array:
+    """Mapped frames are read from their file, since one that shrinks beneath its map kills us."""
+    whole = frames
+    while isinstance(whole.base, np.ndarray):
+        whole = whole.base
+    if not (isinstance(whole, np.memmap) and whole.filename and frames.size):
+        return frames
+    shape, (pitch, *strides) = frames.shape[1:], frames.strides
+    span = frames.itemsize + int(np.dot(np.subtract(shape, 1), strides))
+    if span > pitch:  # The frames are interleaved, so each would take a read of the whole file.
+        return np.asarray(frames)
+    start, copies = whole.offset + frames.ctypes.data - whole.ctypes.data, []
+    with Path(whole.filename).open("rb") as file:
+        for index in range(len(frames)):
+            file.seek(start + index * pitch)
+            stored = np.frombuffer(file.read(span), np.uint8, count=span)
+            copies.append(np.ndarray(shape, frames.dtype, stored, strides=strides).copy())
+    return np.stack(copies)
 
 
 def _counted_along_last_axes(sides: list[int], count: int | None) -> bool:

@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class TextTable:
     """Empty without a header."""
     rows: list[tuple[int, list[str]]]
     """Each with its line number."""
+    is_spec: bool = False
 
     @property
     def width(self) -> int:
@@ -62,7 +64,17 @@ class TextTable:
         )
 
 
-def read_text_table(path: Path, spec_scan: int | None = None) -> TextTable:
+class _SpecScan(NamedTuple):
+    title: str
+    line: int
+    table: TextTable
+
+    @property
+    def number(self) -> str:
+        return self.title.partition(" ")[0]
+
+
+def read_text_table(path: Path, spec_scan: int | str | None = None) -> TextTable:
     # Only a header can hold anything but ASCII, and Western code pages agree on the micro sign.
     lines = _records(read_text(path, fallback="cp1252"))
     if any(line.startswith("#S ") for _, line in lines):
@@ -163,39 +175,52 @@ def _checked(table: TextTable) -> TextTable:
                 f"have {width}. Correct it."
             )
     rows = [(line, (cells + [""] * width)[:width]) for line, cells in table.rows]
-    return TextTable(table.path, table.names, rows)
+    return replace(table, rows=rows)
 
 
-def _spec_table(path: Path, lines: list[Line], wanted: int | None) -> TextTable:
-    scans: dict[str, TextTable] = {}
+def _spec_table(path: Path, lines: list[Line], wanted: int | str | None) -> TextTable:
+    scans: list[_SpecScan] = []
     table, in_spectrum = TextTable(path, [], []), False
     for number, line in lines:
         if line.startswith("#S "):
-            name = "".join(line.split()[1:2])
-            if name in scans and wanted in (None, int(name) if name.isdigit() else None):
-                raise PhebieError(
-                    f"{path.name} has scan {name} more than once. Copy the right one to a file of "
-                    "its own."
-                )
-            table = scans[name] = TextTable(path, [], [])
+            table = TextTable(path, [], [], is_spec=True)
+            scans.append(_SpecScan(" ".join(line.split()[1:]), number, table))
         elif line.startswith("#L "):  # Labels may hold single spaces.
             table.names[:] = re.split(r"\s{2,}|\t", line[3:].strip())
         elif in_spectrum or line.startswith("@"):
             in_spectrum = line.rstrip().endswith("\\")
         elif line.strip() and not line.startswith("#"):
             table.rows.append((number, line.split()))
-    chosen = next(iter(scans)) if wanted is None and len(scans) == 1 else str(wanted)
-    if chosen not in scans or not scans[chosen].rows:
-        filled = [name for name, one in scans.items() if one.rows]
-        raise NeedsSettingsError(
-            f"{path.name} is a SPEC file with data in scans {', '.join(filled[-20:]) or 'none'}. "
-            "Choose one with spec_scan.",
-            ("spec_scan",),
-        )
-    table = scans[chosen]
+    table = _chosen_scan(path, scans, wanted)
     if len(table.names) != table.width:
         table.names[:] = " ".join(table.names).split()
     return _checked(table)
+
+
+def _chosen_scan(path: Path, scans: list[_SpecScan], wanted: int | str | None) -> TextTable:
+    """SPEC starts its numbers again when it is restarted, so 7.2 is the second scan 7."""
+    totals, so_far = Counter(one.number for one in scans), Counter[str]()
+    named, offered = {}, {}
+    for one in scans:
+        so_far[one.number] += 1
+        full = f"{one.number}.{so_far[one.number]}"
+        name = full if totals[one.number] > 1 else one.number
+        named[name] = named[full] = one.table
+        if one.table.rows:
+            offered[name] = f"{name} ({len(one.table.rows)} points from line {one.line})"
+    table = scans[0].table if wanted is None and len(scans) == 1 else named.get(str(wanted))
+    if table and table.rows:
+        return table
+    repeats = {name: text for name, text in offered.items() if name.startswith(f"{wanted}.")}
+    listing = list(repeats.values() or offered)[-20:]
+    trouble = (
+        f"has scan {wanted} more than once:" if repeats else "is a SPEC file with data in scans"
+    )
+    raise NeedsSettingsError(
+        f"{path.name} {trouble} {', '.join(listing) or 'none'}. Choose one with spec_scan.",
+        ("spec_scan",),
+        repeats or offered,
+    )
 
 
 def unit_in(name: str) -> str | None:

@@ -75,6 +75,9 @@ class Tree(ABC):
         """Whether it is a link to a file that is not there."""
         return False
 
+    def check_links(self) -> None:  # noqa: B027
+        """Raise an error that names the file, if any link dangles."""
+
     def text(self, name: str) -> str:
         """Empty if there is none."""
         return ""

@@ -5,24 +5,35 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from napari_phebie.io.containers import open_tree, tree_type
 from napari_phebie.io.pairing import is_counter
 from napari_phebie.io.patterns import is_pattern, matches
 from napari_phebie.io.positions import motor_columns, trigger_columns
 from napari_phebie.io.recordings import stacks_matching
-from napari_phebie.io.settings_files import read_settings, write_settings
+from napari_phebie.io.settings_files import read_note, read_settings, write_settings
 from napari_phebie.io.text_tables import read_text_table
 from napari_phebie.machine.folders import user_folder
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.settings import LoadingSettings, Settings
 from napari_phebie.model.settings.loading import RIVALS
+from napari_phebie.model.turning import SIGNS
 
 PRESET_FIELDS = LoadingSettings.names(lambda setting: setting.scope != "scan")
 NO_PRESET = "none"
 _OF_MOTORS = (*LoadingSettings.names(lambda one: one.scope == "motors"), "x_dataset", "y_dataset")
 _Given = TypeVar("_Given", bound=LoadingSettings)
+
+
+class _Preset(NamedTuple):
+    name: str
+    settings: Settings
+    note: str
+
+    @classmethod
+    def read(cls, file: Path) -> "_Preset":
+        return cls(file.stem, read_settings(file), read_note(file))
 
 
 def presets_folder() -> Path | None:
@@ -43,23 +54,45 @@ def with_preset(path: Path, given: _Given) -> _Given:
     """With what is not given filled in by the first preset that fits the file, if one does."""
     if given.preset_used:
         return given
-    for name, preset in (*_users_presets(given), *_facilities().items()):
+    for name, preset, _ in (*_users_presets(given), *_facilities()):
         with suppress(PhebieError):  # Loading will say what is wrong with the file.
             if _fits(preset, path, given):
+                if not _has_its_motors(preset, path, given):  # Its signs are of other motors.
+                    preset = preset.replace(**dict.fromkeys(SIGNS))
                 return _filled_in(given, preset).replace(preset_used=name)
     return given
 
 
 def preset_notes(settings: LoadingSettings) -> tuple[str, ...]:
-    if (name := settings.preset_used) in (None, NO_PRESET):
+    if settings.preset_used in (None, NO_PRESET):
         return ()
-    assumed = " Its motors' signs are assumed, and auto checks them." * (name in _facilities())
-    return (f"Read with the preset {name}.{assumed}",)
+    sentences = [f"Read with the preset {settings.preset_used}."]
+    if preset := _in_use(settings):
+        has_its_signs = settings.pick(SIGNS) == preset.settings.pick(SIGNS)
+        sentences += [preset.note] * bool(preset.note and has_its_signs)
+        if preset in _facilities():
+            are_unset = settings.negate_x is settings.negate_y is None
+            sentences += ["Its motors' signs are assumed."] * are_unset
+            sentences.append("If the phase has the wrong sign, take the result's twin.")
+    return (" ".join(sentences),)
+
+
+def not_from_preset(settings: LoadingSettings) -> list[str]:
+    """The names of the loading settings that the user gave."""
+    filled = preset.settings if (preset := _in_use(settings)) else LoadingSettings()
+    return [name for name, value in settings.loading if value != getattr(filled, name)]
+
+
+def _in_use(settings: LoadingSettings) -> _Preset | None:
+    if settings.preset_used in (None, NO_PRESET):
+        return None
+    presets = (*_users_presets(LoadingSettings()), *_facilities())
+    return next((one for one in presets if one.name == settings.preset_used), None)
 
 
 def _filled_in(given: _Given, preset: Settings) -> _Given:
     taken = set(given.loading.changed())
-    taken |= {name for rivals in RIVALS if taken & set(rivals) for name in rivals}
+    taken |= {name for rivals in (*RIVALS, SIGNS) if taken & set(rivals) for name in rivals}
     if preset.x_dataset and taken & {
         "x_dataset",
         "positions_file",
@@ -88,6 +121,17 @@ def _fits(preset: Settings, path: Path, given: LoadingSettings) -> bool:
     return any(asked is None or name.strip("/") == asked.strip("/") for name in stacks)
 
 
+def _has_its_motors(preset: Settings, path: Path, given: LoadingSettings) -> bool:
+    """If a pattern fits nothing, motors are looked for by their names."""
+    if given.raster and not preset.raster:
+        return False
+    if not (preset.frames_dataset and preset.x_dataset):
+        return True
+    with open_tree(path) as tree:
+        stacks = matches(tree, given.frames_dataset or preset.frames_dataset)
+        return any(matches(tree, preset.x_dataset, stack.name) for stack in stacks)
+
+
 def _explains_table(preset: Settings, given: LoadingSettings) -> bool:
     if not (preset.x_column and given.positions_file) or tree_type(given.positions_file):
         return False
@@ -102,18 +146,17 @@ def _explains_table(preset: Settings, given: LoadingSettings) -> bool:
 
 
 @cache
-def _facilities() -> dict[str, Settings]:
-    files = sorted(Path(__file__).with_name("layouts").glob("*.toml"))
-    return {file.stem: read_settings(file) for file in files}
+def _facilities() -> tuple[_Preset, ...]:
+    return tuple(map(_Preset.read, sorted(Path(__file__).with_name("layouts").glob("*.toml"))))
 
 
-def _users_presets(given: LoadingSettings) -> Iterator[tuple[str, Settings]]:
+def _users_presets(given: LoadingSettings) -> Iterator[_Preset]:
     """Newest first. To name the frames is to do without them, unless it picks one of many scans."""
     shared = os.environ.get("PHEBIE_PRESETS")
     folders = filter(None, (presets_folder(), Path(shared) if shared else None))
     for folder in folders:
         for file in sorted(folder.glob("*.toml"), key=lambda file: -file.stat().st_mtime):
             with suppress(PhebieError):
-                preset = read_settings(file)
-                if not given.frames_dataset or is_pattern(preset.frames_dataset or ""):
-                    yield file.stem, preset
+                preset = _Preset.read(file)
+                if not given.frames_dataset or is_pattern(preset.settings.frames_dataset or ""):
+                    yield preset

@@ -10,13 +10,16 @@ from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result
 from napari_phebie.io.stamps import stamp_of
-from napari_phebie.loading.presets import NO_PRESET, preset_notes, with_preset
+from napari_phebie.loading.changing import Stamps, read_consistently
+from napari_phebie.loading.presets import NO_PRESET, not_from_preset, preset_notes, with_preset
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.outline import Outline
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, LoadingSettings, Settings
+from napari_phebie.model.settings.applicability import notes_on_unheeded
+from napari_phebie.model.settings.fields import Circumstances
 from napari_phebie.prepare.detector import survey
 from napari_phebie.prepare.pipeline import prepare
 
@@ -63,12 +66,20 @@ def _load(
             f"{path.name} is a result, not a scan. Open its scan, or use load_result."
         )
     progress("Opening", 0)
-    own_stamp = stamp_of(path)
-    settings = with_preset(path, settings)
-    recording = read_recording(path, settings)
-    recording = replace(recording, notes=preset_notes(settings) + recording.notes)
-    stamps = (own_stamp, *map(stamp_of, recording.sources))
-    return prepare(recording, survey(recording, settings), settings, stamps, holds_frames, progress)
+
+    def read(stamps: Stamps) -> Scan:
+        stamps |= {file: stamp_of(file) for file in (path, *settings.files)}
+        filled = with_preset(path, settings)
+        recording = read_recording(path, filled)
+        stamps |= {file: stamp_of(file) for file in recording.sources if file not in stamps}
+        given = Circumstances(filled, recording.layout)
+        notes = (*preset_notes(filled), *recording.notes)
+        notes += tuple(notes_on_unheeded(given, not_from_preset(filled)))
+        recording = replace(recording, notes=notes)
+        own = tuple(stamps[file] for file in (path, *recording.sources))
+        return prepare(recording, survey(recording, filled), filled, own, holds_frames, progress)
+
+    return read_consistently(path, read)
 
 
 def save_scan(scan: Scan, path: str | PathLike[str]) -> None:

@@ -1,6 +1,7 @@
 """The cores and memory that this process may use, within the limits of a job or a container."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil
@@ -9,6 +10,8 @@ from pathlib import Path
 from napari_phebie.model.settings import SolvingSettings
 
 _MOST_DEFAULT_THREADS = 16
+_MAPPED_BY_A_RUN, _MAPPED_BY_A_THREAD = 250e6, 150e6
+"""Beside its arrays: the compiler's libraries, and each thread's stack and heap in two pools."""
 _MEMBERSHIPS, _MOUNT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # A file for the limit, one for the use, and the prefix in `memory.stat`: cgroup v2, then v1.
 _MEMORY_FILES = (
@@ -24,7 +27,7 @@ def thread_count(settings: SolvingSettings) -> int:
 def free_bytes() -> float:
     import psutil
 
-    free = psutil.virtual_memory().available
+    free = min([psutil.virtual_memory().available, *_room_under_ulimits()])
     for group in _control_groups("memory"):
         for limit, usage, prefix in _MEMORY_FILES:
             with suppress(OSError, ValueError, KeyError):  # No such file, or no limit.
@@ -35,6 +38,18 @@ def free_bytes() -> float:
                 cached = sum(int(stat[prefix + name]) for name in ("active_file", "inactive_file"))
                 free = min(free, max(room + cached, 0))
     return free
+
+
+def _room_under_ulimits() -> Iterator[float]:
+    """`ulimit -v` and `ulimit -d` count what is mapped, whether it is used or not."""
+    import psutil
+
+    if sys.platform == "linux":
+        process = psutil.Process()
+        used, to_come = process.memory_info(), _MAPPED_BY_A_RUN + _MAPPED_BY_A_THREAD * _cores()
+        for kind, mapped in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield max(limit - mapped - to_come, (limit - mapped) / 4, 0)
 
 
 def _cores() -> int:

@@ -10,6 +10,7 @@ from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Real, Size
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.scan import Truth
+from napari_phebie.model.settings.fields import Layout, PositionsFile
 
 PositionUnit = float | Literal["px"] | None
 """Metres per unit, pixels of the object, or not stated."""
@@ -46,6 +47,9 @@ class Positions:
     """Columns beside them that may tell the frame of each row."""
     is_order_assumed: bool = False
     """Two unnamed columns were taken for X, then Y."""
+    is_made_up: bool = False
+    """From a raster's size and step, in metres."""
+    read_from: PositionsFile | None = None
 
     @classmethod
     def from_motors(cls, x: Real, x_unit: PositionUnit, y: Real, y_unit: PositionUnit) -> Self:
@@ -85,6 +89,7 @@ class Recording:
     raster: Size | None = None
     """Lines and points a line, as the frames' shape or the file's header gives them."""
     raster_step_m: Pair | None = None
+    raster_start_m: Pair = (0.0, 0.0)
     lines: tuple[int, ...] = ()
     """The number of frames in each file of a series."""
     bad_pixels: Mask | None = None
@@ -105,3 +110,4 @@ class Recording:
     sources: tuple[Path, ...] = ()
     """Other files that it draws on."""
     notes: tuple[str, ...] = ()
+    layout: Layout = Layout()  # noqa: RUF009

@@ -54,6 +54,8 @@ class Result(Estimate):
     """The measured frame of `example_row`, so that a report needs no scan. Empty in format 1."""
     scan_stamps: tuple[Stamp, ...] = ()
     """The state in which `scan_sources` were read."""
+    origin_px: Real = field(default_factory=lambda: np.zeros(2))
+    """What to add to `positions` to get the stage's coordinates. 0 before format 4."""
 
     def __repr__(self) -> str:
         return f"<Result of {self.iterations} iterations of {self.settings.solver}{self._fit}>"
@@ -84,15 +86,22 @@ class Result(Estimate):
 
     def is_of(self, scan: Scan) -> bool:
         """Whether it lies on this scan's grids, so that the two can be compared or continued."""
-        return (
+        return bool(
             (size_of(self.probe), self.object.shape) == (scan.frame_size, scan.object_size)
             and np.array_equal(self.frame_numbers, scan.frame_numbers)
-            and np.allclose(self.initial_positions, scan.positions, rtol=0, atol=1e-3)
+            and np.ptp(offsets := self.initial_positions - scan.positions, axis=0).max() < 2e-3
+            and abs(offsets).max() < 1  # A twin lies a fraction of a pixel off.
         )
 
     def is_same_run(self, other: "Result") -> bool:
         """Whether both are one run at one moment; no two runs take exactly the same times."""
         return np.array_equal(self.history["seconds"], other.history["seconds"])
+
+    def goes_on_from(self, earlier: "Result | None") -> bool:
+        """Whether its latest run was begun to continue `earlier`, or afresh if that is None."""
+        begun_at = self.planned_iterations - self.settings.iterations
+        before = earlier.history["seconds"] if earlier else ()
+        return np.array_equal(self.history["seconds"][:begun_at], before)
 
     def saw_the_files_of(self, scan: Scan) -> bool:
         """False if a scan was measured again under its old name."""
@@ -133,6 +142,20 @@ class Result(Estimate):
     @property
     def scan_path(self) -> Path | None:
         return self.scan_sources[0] if self.scan_sources else None
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """Every file that it was made from."""
+        return (*self.scan_sources, *self.settings.files)
+
+    @property
+    def stage_positions(self) -> Real:
+        return self.positions + self.origin_px
+
+    @property
+    def corner_px(self) -> Real:
+        """The stage's coordinates when the beam is on the object's first pixel."""
+        return self.origin_px - np.array(size_of(self.probe)) // 2
 
     @property
     def estimate(self) -> Estimate:

@@ -125,6 +125,8 @@ class Scan:
     """Of `sources`, from before their frames were read."""
     floors: "csr_array | None" = None
     """(frames, h × w): the least that each saturated pixel got. It is NaN in `frames`."""
+    origin_px: Real = field(default_factory=lambda: np.zeros(2))
+    """What to add to `positions` to get the stage's own coordinates, in pixels."""
 
     @classmethod
     def from_arrays(cls, frames: Array, positions: Real, **known: Any) -> Self:
@@ -145,6 +147,7 @@ class Scan:
                 "Intensities must be finite, not negative and not all 0. Mark bad pixels with NaN."
             )
         placed, object_size = place_windows(positions, size_of(stack))
+        known = {"origin_px": positions[0] - placed[0]} | known
         return cls(stack, placed, object_size, np.arange(len(stack)), **known)
 
     def __len__(self) -> int:
@@ -157,6 +160,21 @@ class Scan:
     @property
     def pixel_m(self) -> Pair | None:
         return self.geometry.pixel_m(self.frame_size)
+
+    @property
+    def stage_positions(self) -> Real:
+        """In pixels, as the motors read them, but for the settings that swap, negate and turn."""
+        return self.positions + self.origin_px
+
+    @property
+    def corner_px(self) -> Real:
+        """The stage's coordinates when the beam is on the object's first pixel."""
+        return self.origin_px - np.array(self.frame_size) // 2
+
+    def at_stage_positions(self, places: Real) -> Self:
+        placed, object_size = place_windows(places, self.frame_size)
+        origin = places[0] - placed[0]
+        return replace(self, positions=placed, object_size=object_size, origin_px=origin)
 
     @property
     def name(self) -> str:

@@ -8,13 +8,14 @@ import numpy as np
 from napari_phebie.model.arrays import Indices, Real, size_of
 from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.orientation import Orientation
-from napari_phebie.model.scan import Scan, place_windows
+from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import LoadingSettings
 from napari_phebie.model.shapes import Shape
 
 ALIGNMENT = ("scan_angle_deg", "scan_scale")
 PROPAGATION = ("near_field", "focus_distance_mm")
-TURNING = (*Orientation._fields, *ALIGNMENT)
+SIGNS = ("negate_y", "negate_x")
+TURNING = (*Orientation._fields, *SIGNS, *ALIGNMENT)
 
 
 def adjusted(scan: Scan, settings: LoadingSettings, copy: bool = False) -> Scan:
@@ -22,17 +23,30 @@ def adjusted(scan: Scan, settings: LoadingSettings, copy: bool = False) -> Scan:
     if settings.pick(TURNING + PROPAGATION) == scan.settings.pick(TURNING + PROPAGATION):
         return scan
     scan = _propagated(_oriented(scan, Orientation.of(settings), copy), settings)
-    angle_deg = (settings.scan_angle_deg or 0) - (scan.settings.scan_angle_deg or 0)
+    angle_deg, turned_deg = settings.scan_angle_deg or 0, scan.settings.scan_angle_deg or 0
+    if (signs := signs_of(settings) * signs_of(scan.settings)).min() < 0:
+        scan = aligned(scan, -turned_deg, 1)
+        scan = scan.at_stage_positions(scan.stage_positions * signs)
+    else:
+        angle_deg -= turned_deg
     scan = aligned(scan, angle_deg, (settings.scan_scale or 1) / (scan.settings.scan_scale or 1))
     return replace(scan, settings=scan.settings.replace(**settings.pick(TURNING + PROPAGATION)))
 
 
+def signs_of(settings: LoadingSettings) -> Real:
+    """Of rows and of columns."""
+    return np.array([-1.0 if negated else 1.0 for negated in settings.pick(SIGNS).values()])
+
+
 def aligned(scan: Scan, angle_deg: float, scale: float) -> Scan:
+    """It is turned about its own middle, which thus stays where the stage says that it is."""
     if (angle_deg, scale) == (0, 1):
         return scan
     geometry, pixel = scan.geometry.with_finer_pixels(scale), np.array(scan.pixel_m or (1, 1))
-    positions = turned_by(scan.positions * pixel, angle_deg) * scale / pixel
-    return _placed(replace(scan, geometry=geometry), positions)
+    middle = scan.positions.mean(axis=0)
+    offsets = turned_by((scan.positions - middle) * pixel, angle_deg) / pixel
+    places = (scan.origin_px + middle + offsets) * scale
+    return replace(scan, geometry=geometry).at_stage_positions(places)
 
 
 def turned_by(places: Real, angle_deg: float) -> Real:
@@ -53,15 +67,11 @@ def carried_over(shapes: tuple[Shape, ...], old: Scan, new: Scan) -> tuple[Shape
     return tuple(map(moved, shapes))
 
 
-def _placed(scan: Scan, positions: Real) -> Scan:
-    placed, object_size = place_windows(positions, scan.frame_size)
-    return replace(scan, positions=placed, object_size=object_size)
-
-
 def _in_new_pixels(old: Scan, new: Scan) -> Scan:
     if (old.pixel_m, old.frame_size) == (new.pixel_m, new.frame_size):
         return new
-    return _placed(new, old.positions * np.divide(old.pixel_m or 1, new.pixel_m or 1))
+    zoom = np.divide(old.pixel_m or 1, new.pixel_m or 1)
+    return new.at_stage_positions(old.stage_positions * zoom)
 
 
 def _propagated(scan: Scan, settings: LoadingSettings) -> Scan:

@@ -50,8 +50,8 @@ def prepare(
     geometry = geometry.transposed() if settings.transpose else geometry
     zoom = _zoom(size_of(recording.frames), size, settings, geometry)
     size = (size[1], size[0]) if settings.transpose else size
-    positions = in_pixels(recording, settings, geometry.pixel_m(size), zoom)[kept]
-    positions, object_size = place_windows(positions, size)
+    on_stage = in_pixels(recording, settings, geometry.pixel_m(size), zoom)[kept]
+    positions, object_size = place_windows(on_stage, size)
 
     in_memory = holds_frames(Outline(positions, size, detector.size, geometry))
     frames = np.empty((len(kept), *size), np.float32) if in_memory else DiskFrames(len(kept), size)
@@ -85,6 +85,7 @@ def prepare(
         detector=detector,
         sources=(recording.path, *recording.sources),
         stamps=stamps,
+        origin_px=on_stage[0] - positions[0],
         floors=sparse.vstack(floors, format="csr") if any(one.nnz for one in floors) else None,
         notes=recording.notes + detector.notes + left_out,
     )

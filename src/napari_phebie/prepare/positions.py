@@ -8,6 +8,7 @@ from napari_phebie.model.geometry import format_length
 from napari_phebie.model.recording import MAX_OBJECT_PIXELS, METRES_PER_UNIT, Positions, Recording
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import LoadingSettings
+from napari_phebie.model.turning import signs_of
 
 
 def usable_frames(recording: Recording, settings: LoadingSettings) -> Indices:
@@ -106,8 +107,8 @@ def in_pixels(
     assert recording.positions is not None
     values = recording.positions.values
     values = values[:, ::-1] if settings.swap_xy else values
-    values = values * (-1 if settings.negate_y else 1, -1 if settings.negate_x else 1)
-    stated = settings.position_unit if not settings.raster else None
+    values = values * signs_of(settings)
+    stated = None if recording.positions.is_made_up else settings.position_unit
     unit = recording.positions.unit if stated is None else METRES_PER_UNIT.get(stated, "px")
     if unit is None:
         span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)

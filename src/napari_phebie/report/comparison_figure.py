@@ -6,11 +6,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from napari_phebie.io.files import writing
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
+from napari_phebie.report.figures import figure_kind, write_figure
 from napari_phebie.report.page import draw_picture
 from napari_phebie.report.pictures import COMPARED, pictures_of
+
+SHEET = figure_kind(
+    "comparison", lambda width, height: height == 10 and width in (7, 9, 12, 15, 18)
+)
 
 
 def write_comparison(results: Mapping[str, Result], path: Path) -> None:
@@ -29,5 +33,4 @@ def write_comparison(results: Mapping[str, Result], path: Path) -> None:
     steps.set(xlabel="Iteration", ylabel="Step norm")
     r_factors.set(xlabel="Iteration", ylabel="R-factor")
     steps.legend()
-    with writing(path) as draft:
-        sheet.savefig(draft, format="png")
+    write_figure(sheet, path, SHEET)

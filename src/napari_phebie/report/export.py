@@ -1,5 +1,7 @@
 """A result in the forms that other programs, and people, read."""
 
+import io
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
@@ -7,16 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_phebie.io.files import check_writable, writing
-from napari_phebie.io.guards import check_replaceable
+from napari_phebie.io.gate import Kind, write_bytes, writing
 from napari_phebie.io.settings_files import write_settings
-from napari_phebie.io.tables import rows_of, write_table
-from napari_phebie.model.arrays import Array, Pair
+from napari_phebie.io.tables import rows_of, table_kind, write_table
+from napari_phebie.model.arrays import Array, Pair, Real
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import unit_for
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
-from napari_phebie.report.pictures import OBJECT_PHASE, Picture, Pictures, pictures_of
+from napari_phebie.report.pictures import OBJECT_PHASE, OF_PROBE, Picture, Pictures, pictures_of
 
 EXPORTS = {
     ".pdf": "One-page report",
@@ -26,6 +27,9 @@ EXPORTS = {
     ".csv": "History",
     ".toml": "Settings",
 }
+_HISTORY = table_kind("history", "iteration,objective,misfit,r_factor,step")
+_ARRAYS = Kind.marked_by("export", "object", "object_phase", "probe", "initial_positions")
+_TIFF = Kind("export", lambda _: False)
 
 
 def export(
@@ -45,8 +49,6 @@ def export(
         )
     if look.level_phase == "drawn patch" and not look.patch:
         raise PhebieError('No patch of empty space is drawn. Give one, or level the "lit field".')
-    if ending != ".tif":
-        check_replaceable(path, result.scan_sources, "export", lambda tree: "object_phase" in tree)
     if not Look.usual_for(path).probe_phase_where_lit:  # NaN would spoil sums in other programs.
         look = look.replace(probe_phase_where_lit=False)
     pictures = pictures_of(result.estimate, look)
@@ -57,9 +59,10 @@ def export(
     if ending == ".npz":
         _write_npz(result, pictures, path)
     elif ending == ".csv":
-        write_table(rows_of({"iteration": range(1, result.iterations + 1), **result.history}), path)
+        columns = {"iteration": range(1, result.iterations + 1), **result.history}
+        write_table(rows_of(columns), path, _HISTORY, result.inputs)
     elif ending == ".toml":
-        write_settings(result.settings, path)
+        write_settings(result.settings, path, inputs=result.inputs)
     else:
         from napari_phebie.report.page import write_report
 
@@ -69,34 +72,31 @@ def export(
 
 
 def _write_tiffs(result: Result, pictures: Pictures, path: Path) -> list[Path]:
-    written = []
-    # `path` itself is never written, so nobody has agreed to replace an earlier set.
-    stem = path.stem
-    numbered = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
-    free = (one for one in numbered if not path.with_stem(f"{one}_object_phase").exists())
-    path = path.with_stem(next(free))
-    for name, picture in pictures.by_name.items():
-        written.append(
-            path.with_stem(f"{path.stem}_{name.lower().replace(',', '').replace(' ', '_')}")
-        )
-        check_writable(written[-1], result.scan_sources)
-        _write_tiff(picture.values, result.pixel_m, written[-1])
-    return written
+    """`path` itself is never written, so nobody has agreed to replace an earlier set."""
+    endings = [name.lower().replace(",", "").replace(" ", "_") for name in pictures.by_name]
+    stems = (path.stem + f"_{number}" * (number > 1) for number in count(1))
+    sets = ([path.with_stem(f"{stem}_{ending}") for ending in endings] for stem in stems)
+    files = next(one for one in sets if not any(map(os.path.lexists, one)))
+    for file, (name, picture) in zip(files, pictures.by_name.items(), strict=True):
+        corner = np.zeros(2) if name in OF_PROBE else result.corner_px + picture.corner
+        write_bytes(_as_tiff(picture.values, result.pixel_m, corner), file, _TIFF)
+    return files
 
 
-def _write_tiff(values: Array, pixel_m: Pair | None, path: Path) -> None:
-    """ImageJ takes pixels per unit from the resolution tags, and the unit from its own header."""
+def _as_tiff(values: Array, pixel_m: Pair | None, corner_px: Real) -> bytes:
+    """ImageJ takes pixels per unit from the resolution tags, and the rest from its own header."""
     import tifffile
 
     colour = values.dtype == np.uint8
     axes = "YXS" if colour else "ZYX"[-values.ndim :]
     unit, (height, width) = unit_for(pixel_m)
-    metadata = {"axes": axes, "unit": unit}
-    with writing(path) as draft:
-        values = values if colour else values.astype(np.float32)
-        tifffile.imwrite(
-            draft, values, imagej=True, resolution=(1 / width, 1 / height), metadata=metadata
-        )
+    down, across = (0.0 - corner_px).tolist()  # Its origin is the pixel at which coordinates are 0.
+    metadata = {"axes": axes, "unit": unit, "xorigin": across, "yorigin": down}
+    values, content = values if colour else values.astype(np.float32), io.BytesIO()
+    tifffile.imwrite(
+        content, values, imagej=True, resolution=(1 / width, 1 / height), metadata=metadata
+    )
+    return content.getvalue()
 
 
 def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:
@@ -111,9 +111,10 @@ def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:
         "probe": pictures.probe,
         "positions": result.positions - phase.corner,
         "initial_positions": result.initial_positions - phase.corner,
+        "origin_px": result.origin_px + phase.corner,
         **({"pixel_m": np.array(result.pixel_m)} if result.pixel_m else {}),
         **({"slices": result.slices[:, *box]} if result.is_thick else {}),
         **result.history,
     }
-    with writing(path) as draft, draft.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+    with writing(path, _ARRAYS, result.inputs) as draft:
+        np.savez(draft, allow_pickle=False, **arrays)

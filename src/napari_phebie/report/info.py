@@ -15,7 +15,7 @@ from napari_phebie.model.geometry import format_length
 from napari_phebie.model.recording import Recording
 from napari_phebie.model.settings import Settings
 from napari_phebie.prepare.positions import check_scale
-from napari_phebie.report.summary import describe_geometry, describe_scan
+from napari_phebie.report.summary import describe_geometry, describe_place, describe_scan
 
 
 def inspect_file(path: Path, settings: Settings) -> tuple[dict[str, list[str]], PhebieError | None]:
@@ -38,7 +38,11 @@ def inspect_file(path: Path, settings: Settings) -> tuple[dict[str, list[str]], 
     report["Assumed"], report["Missing"] = list(scan.notes), list(scan.geometry.missing)
     try:
         check_scale(scan)
-        report["Prepared"] = [*describe_scan(scan), describe_memory(scan, settings)]
+        report["Prepared"] = [
+            *describe_scan(scan),
+            describe_place(scan),
+            describe_memory(scan, settings),
+        ]
     except PhebieError as error:
         report["Cannot be reconstructed as it stands"] = [str(error)]
     return report, None
@@ -79,6 +83,7 @@ def _describe_result(path: Path) -> list[str]:
         f"Of {scan}, by {result.settings.solver}. {result.outcome}",
         f"Object {result.object.shape}, probe {result.probe.shape}, {positions} positions",
         describe_geometry(result.geometry),
+        describe_place(result),
         *result.notes,
         *result.verdict,
         str(result.resolution or ""),

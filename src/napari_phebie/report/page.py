@@ -11,15 +11,15 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from napari_phebie.analysis.drift import drift_curves
-from napari_phebie.io.files import writing
 from napari_phebie.model.arrays import Pair, size_of
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings.text import describe_changes
 from napari_phebie.model.shapes import rasterise
+from napari_phebie.report.figures import figure_kind, write_figure
 from napari_phebie.report.frames import background_picture, frame_pictures
 from napari_phebie.report.pictures import OF_PROBE, SUPPORT_COLOURS, Picture, Pictures
-from napari_phebie.report.summary import describe_geometry
+from napari_phebie.report.summary import describe_geometry, describe_place
 
 CITATION = (
     "R. Hesse, D. R. Luke, S. Sabach and M. K. Tam, Proximal heterogeneous block "
@@ -28,6 +28,11 @@ CITATION = (
 )
 _WIDTH_INCHES, _TITLE_INCHES, _CHART_INCHES, _LINE_INCHES = 8.27, 0.35, 1.6, 0.118
 _PACKAGES = ("napari-phebie", "numpy", "scipy", "numba", "pyfftw")
+_A4_INCHES = 11.69
+REPORT = figure_kind(
+    "report",
+    lambda width, height: abs(width - _WIDTH_INCHES) < 0.005 and abs(height - _A4_INCHES) > 0.012,
+)
 
 
 def write_report(result: Result, pictures: Pictures, path: Path, supports: bool = False) -> None:
@@ -61,8 +66,7 @@ def write_report(result: Result, pictures: Pictures, path: Path, supports: bool 
     text.text(0, 1, words, va="top", fontsize=7, parse_math=False, in_layout=False)
     for axes in page.axes:
         axes.tick_params(labelsize=7, which="both")
-    with writing(path) as draft:
-        page.savefig(draft, format=path.suffix[1:].lower())
+    write_figure(page, path, REPORT, result.inputs)
 
 
 def _height(picture: Picture, most_inches: float) -> float:
@@ -153,7 +157,7 @@ def _words(result: Result) -> str:
     geometry = describe_geometry(result.geometry) or "no geometry"
     paragraphs = [
         *result.verdict,
-        f"{len(result.positions)} frames; {geometry}{pixel}.",
+        f"{len(result.positions)} frames; {geometry}{pixel}. {describe_place(result)}.",
         f"Solver {result.settings.solver}. {result.outcome} {' '.join(result.notes)}",
         str(result.resolution or ""),
         f"Settings other than the defaults: {describe_changes(result.settings) or 'none'}.",

@@ -3,7 +3,8 @@
 import numpy as np
 
 from napari_phebie.model.arrays import Pair
-from napari_phebie.model.geometry import Geometry, format_length
+from napari_phebie.model.geometry import Geometry, format_length, unit_for
+from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 
 
@@ -29,6 +30,17 @@ def describe_scan(scan: Scan) -> list[str]:
         )
         lines.append(f"Lengths are in pixels, for want of {_in_words(scan.geometry.missing)}.")
     return [line for line in lines if line]
+
+
+def describe_place(source: Scan | Result) -> str:
+    """Where on the stage the middle of the scan is."""
+    places, pixel_m = source.stage_positions, source.pixel_m
+    middle = (places.min(axis=0) + places.max(axis=0)) / 2
+    y, x = (f"{one:.1f} px" for one in middle)
+    if pixel_m:
+        unit, sides = unit_for(pixel_m)
+        y, x = (f"{one:.3f} {unit.replace('u', 'µ')}" for one in middle * sides)
+    return f"Centred at X {x}, Y {y}"
 
 
 def describe_geometry(geometry: Geometry) -> str:

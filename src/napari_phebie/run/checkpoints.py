@@ -4,24 +4,33 @@ from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 
-from napari_phebie.io.results import is_result, load_result
+from napari_phebie.io.files import name_within_limit
+from napari_phebie.io.gate import check_replaceable
+from napari_phebie.io.results import RESULT, is_result, load_result
 from napari_phebie.loading.presets import with_preset
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.finding import WARNING
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.run.planning import loaded_with
 from napari_phebie.run.reconstruction import Run
 
+_OLD = ".checkpoint.old.cxi"
+
 
 class Checkpoint:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._last_saved = monotonic()
+        self.warning = ""
+        """Why it could not be saved, if the last try failed."""
 
     @classmethod
     def beside(cls, output: Path) -> "Checkpoint":
-        return cls(output.with_name(f"{output.stem}.checkpoint.cxi"))
+        return cls(
+            output.with_name(name_within_limit(output.stem, _OLD).replace(_OLD, ".checkpoint.cxi"))
+        )
 
     @staticmethod
     def is_named(path: Path) -> bool:
@@ -38,14 +47,18 @@ class Checkpoint:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         result.save(self.path)
 
+    def save_or_warn(self, result: Result) -> bool:
+        try:
+            self.save(result)
+        except PhebieError as error:
+            self.warning = f"{WARNING}no checkpoint was saved, but the run goes on. {error}"
+            return False
+        self.warning = ""
+        return True
+
     def save_if_due(self, run: Run) -> None:
-        """A failure is noted in the run, and does not end it."""
         if 0 < run.settings.checkpoint_seconds <= monotonic() - self._last_saved:
-            try:
-                self.save(run.result())
-            except PhebieError as error:
-                if (note := f"No checkpoints. {error}") not in run.notes:
-                    run.notes.append(note)
+            self.save_or_warn(run.result())
 
     def load(self) -> Result | None:
         try:
@@ -60,12 +73,14 @@ class Checkpoint:
     def set_aside(self) -> None:
         """Rename the checkpoint of another run, so that the next run does not replace it."""
         if is_result(self.path):
-            with suppress(OSError):
+            with suppress(OSError, PhebieError):
+                check_replaceable(self.aside, RESULT)
                 self.path.replace(self.aside)
 
     def discard(self) -> None:
-        with suppress(OSError):
-            self.path.unlink()
+        if is_result(self.path):  # Another file may have that name.
+            with suppress(OSError):
+                self.path.unlink()
 
 
 def resumed(saved: Result, scan: Scan, asked: Settings) -> Run | None:

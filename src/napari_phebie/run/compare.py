@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from napari_phebie.analysis.errors import errors_from_truth
 from napari_phebie.initialise.start import starting_estimate
-from napari_phebie.io.tables import Row
+from napari_phebie.io.tables import Row, table_kind
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
@@ -15,6 +15,7 @@ from napari_phebie.run.planning import check_run, plan_run
 from napari_phebie.run.reconstruction import Run
 
 PAPER_SOLVERS = ("phebie-1", "phebie-2", "epie", "dm")
+COMPARISON = table_kind("comparison", "solver,iterations,objective,step,misfit,r_factor")
 
 
 def compare(

@@ -16,7 +16,7 @@ from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.physics.placement import Placement, nearest_pixels
 from napari_phebie.solvers.base import Memory
 
-_UNROUNDED = "unrounded_positions"
+UNROUNDED = "unrounded_positions"
 _BEGAN, _EFFECT_OF = "began_again_at", "effect_of_"
 """Keys of what the trials leave: when they ended, and how much each cause mattered."""
 
@@ -32,7 +32,7 @@ class Beginning(NamedTuple):
         return {
             key: values
             for key, values in self.memory.items()
-            if key.startswith((_UNROUNDED, _BEGAN, _EFFECT_OF))
+            if key.startswith((UNROUNDED, _BEGAN, _EFFECT_OF))
         }
 
 
@@ -40,7 +40,7 @@ def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginn
     """With the modes and terms that are asked for, and positions that the solver can use."""
     memory, estimate = {}, with_terms(estimate, examined, settings)
     if settings.rounds_positions:
-        memory[_UNROUNDED] = estimate.positions
+        memory[UNROUNDED] = estimate.positions
         estimate = estimate.moved(positions=nearest_pixels(estimate.positions))
     elif settings.solver == "auto" and settings.refine_positions:
         # Until refinement moves them, frames then share their shifted probes.
@@ -125,4 +125,4 @@ def _unrounded_positions(result: Result) -> Real:
     rounded = np.array_equal(result.positions, nearest_pixels(result.initial_positions))
     was_rounded = rounded and result.settings.rounds_positions
     usual = result.initial_positions if was_rounded else result.positions
-    return result.solver_memory.get(_UNROUNDED, usual)
+    return result.solver_memory.get(UNROUNDED, usual)

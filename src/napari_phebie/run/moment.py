@@ -30,6 +30,7 @@ class Moment(NamedTuple):
             **vars(state.estimate),
             **record,
             initial_positions=scan.positions,
+            origin_px=scan.origin_px,
             frame_numbers=scan.frame_numbers,
             frame_misfits=state.frame_misfits,
             detector_mask=np.isnan(examined.scan.statistics.mean_frame),
@@ -46,7 +47,12 @@ class Moment(NamedTuple):
         headline, findings = verdict_on(result, self.examined, effects_in(self.state.memory))
         example = np.array(self.scan.frames[result.example_row])
         result = replace(result, headline=headline, findings=findings, example_frame=example)
-        if result.geometry.electrons and (found := aberrations_of(result)):
-            notes = (note for note in result.notes if not note.startswith(OPENING))
-            result = replace(result, notes=(*notes, str(found)))
+        return with_aberrations(result)
+
+
+def with_aberrations(result: Result) -> Result:
+    """An electron probe's are among the notes."""
+    if not (result.geometry.electrons and (found := aberrations_of(result))):
         return result
+    notes = (note for note in result.notes if not note.startswith(OPENING))
+    return replace(result, notes=(*notes, str(found)))

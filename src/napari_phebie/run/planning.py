@@ -12,7 +12,7 @@ from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.model.settings.applicability import check_combination
-from napari_phebie.model.turning import PROPAGATION, TURNING, adjusted
+from napari_phebie.model.turning import PROPAGATION, SIGNS, TURNING, adjusted
 from napari_phebie.physics.priors import Priors
 from napari_phebie.physics.specimen import gap_of
 from napari_phebie.prepare.positions import check_scale
@@ -62,6 +62,8 @@ def _only_turns(scan: Scan, settings: Settings) -> bool:
     detector = scan.detector
     whole = detector is None or (detector.corner, detector.size) == ((0, 0), detector.preview.shape)
     free = TURNING + (PROPAGATION if whole and not scan.geometry.near_field else ())
+    # Negated after blank frames were dropped, it would get another grid than loading gives.
+    free = tuple(name for name in free if scan.path is None or name not in SIGNS)
     return settings.replace(**scan.settings.pick(free)).agrees_with(scan.settings, Effect.SCAN)
 
 

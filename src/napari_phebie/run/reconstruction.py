@@ -23,8 +23,13 @@ from napari_phebie.model.history import as_columns, as_records
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
-from napari_phebie.model.settings import Effect, Settings
-from napari_phebie.model.settings.applicability import check_combination
+from napari_phebie.model.settings import Effect, Settings, SolvingSettings
+from napari_phebie.model.settings.applicability import (
+    NO_EFFECT,
+    check_combination,
+    notes_on_unheeded,
+)
+from napari_phebie.model.settings.fields import Circumstances
 from napari_phebie.model.turning import carried_over
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
@@ -86,7 +91,9 @@ class Run:
         self.start = None if previous else start
         self.history = as_records(previous.history) if previous else []
         self.until = len(self.history) + settings.iterations if until is None else until
-        self.notes = [*(previous.notes if previous else ()), *notes]
+        earlier = (note for note in previous.notes if NO_EFFECT not in note) if previous else ()
+        self.notes = [*earlier, *notes]
+        self._from_aperture: bool | None = None
         self.trying = ""
         """What a trial is trying, while there is one."""
         self._trial_picture: Callable[[], dict[str, Array]] = dict
@@ -142,6 +149,7 @@ class Run:
         if previous is None:
             self.start = self.start or starting_estimate(examined, settings, progress)
             self.notes += self.start.notes
+            self._from_aperture = self.start.is_from_aperture
             return continuation.afresh(self.start.estimate, examined, settings), 0
         beginning = continuation.continuing(previous, examined, settings)
         stage = self.history[-1].stage if self.history else 0
@@ -237,7 +245,19 @@ class Run:
     def result(self) -> Result:
         """The run as it stands. Trials under way are no part of it."""
         moment = self._latest_moment()
-        return moment.judged(self._result_at(moment))
+        result, unheeded = self._result_at(moment), self.unheeded(moment.settings.settled())
+        return moment.judged(replace(result, notes=(*result.notes, *unheeded)))
+
+    def unheeded(self, in_force: Settings | None = None) -> list[str]:
+        """A note for each setting that was given in vain. `auto` may yet find a use for others."""
+        asked, notes = self.asked, [note for note in self.scan.notes if NO_EFFECT in note]
+        given = Circumstances(in_force or self.settings, probe_is_aperture=self._from_aperture)
+        for name in (name for name in asked.changed() if name in SolvingSettings.model_fields):
+            is_new = self._previous and getattr(asked, name) != getattr(
+                self._previous.settings, name
+            )
+            notes += notes_on_unheeded(given._replace(continues=bool(is_new)), [name])
+        return notes
 
     def glimpse(self) -> Result:
         """For a picture: without the verdict, which takes a moment, and showing any trial."""

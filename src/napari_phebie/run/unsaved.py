@@ -44,8 +44,7 @@ class Copy(Checkpoint):
     def keep(self, result: Result) -> None:
         """Of a run that has ended, and is in the window whatever happens here."""
         if result.settings.checkpoint_seconds:
-            with suppress(PhebieError):
-                self.save(result)
+            self.save_or_warn(result)
 
 
 def unsaved_runs() -> list[Unsaved]:

@@ -109,7 +109,7 @@ class Drawing:
             edge_color=self._colour,
             opacity=1,
             edge_width=view.layers[self._picture].data.shape[-2] / 150 + 0.5,
-            **view.placement(self.to_world(np.zeros((1, 2)))[0] / view.scale),
+            **view.placement(view.pixel_at(self.to_world(np.zeros((1, 2)))[0])),
         )
         view.add(self.name, layer, over=self._picture)
         events = layer.events

@@ -36,7 +36,7 @@ class View:
         """Layers that go to whichever picture is drawn on."""
         self.grids: dict[Size, dict[str, Any]] = {}
         """Where an image of the user's lies, if it has no place but has one of these sizes."""
-        self.scale = np.ones(2)
+        self.scale, self.origin = np.ones(2), np.zeros(2)
         self.unit = "pixel"
         self.plane_spacing = 1.0
         self._limits_set: dict[str, Pair] = {}
@@ -79,14 +79,22 @@ class View:
         with self.canvas.together():
             self.canvas.camera.aim_at(lambda: world_box(self.field))
 
-    def use_pixel(self, pixel_m: Pair | None) -> None:
+    def use_pixel(self, pixel_m: Pair | None, corner_px: Any = (0, 0)) -> None:
+        """The view's first pixel lies at `corner_px` in the world."""
         unit, sides = unit_for(pixel_m)
-        scale = np.array(sides)
+        scale, origin = np.array(sides), np.array(corner_px, float)
         if unit != self.unit:
             self.drop(*self.layers)
-        elif not np.array_equal(scale, self.scale):  # Images are moved when next updated.
+        elif not np.array_equal((scale, origin), (self.scale, self.origin)):
+            # Images are moved when next updated.
             self.drop(*(name for name in self.layers if name not in self._placed))
-        self.unit, self.scale = unit, scale
+        has_moved = abs(origin - self.origin).max() > 1
+        self.unit, self.scale, self.origin = unit, scale, origin
+        if has_moved and self.on_show:  # The user's zoom is on another part of the stage.
+            self.fit()
+
+    def pixel_at(self, world: Any) -> Real:
+        return np.asarray(world[-2:]) / self.scale - self.origin
 
     def placement(
         self, corner: Any = (0, 0), zoom: Any = 1, stacked: bool = False
@@ -95,7 +103,7 @@ class View:
         lead = int(stacked)
         return {
             "scale": (self.plane_spacing,) * lead + tuple(self.scale * zoom),
-            "translate": (0.0,) * lead + tuple(self.scale * corner),
+            "translate": (0.0,) * lead + tuple(self.scale * (self.origin + corner)),
             "units": (self.unit,) * (2 + lead),
         }
 

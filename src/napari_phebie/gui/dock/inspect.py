@@ -16,6 +16,7 @@ from napari_phebie.model.arrays import Array
 from napari_phebie.model.look import Look
 from napari_phebie.model.resolution import Resolution
 from napari_phebie.run.resolution import resolution_of
+from napari_phebie.run.twin import why_no_twin
 
 
 class InspectFold(Fold):
@@ -34,7 +35,9 @@ class InspectFold(Fold):
         self.resolution = Button(
             "Resolution", "Reconstruct two halves of the scan, and correlate them.", self._measure
         )
-        buttons = row(self.profile, self.focus, self.resolution)
+        hint = "If the phase has the wrong sign: reverse both motors, which fits just as well."
+        self.twin = Button("Twin", hint, self._take_twin)
+        buttons = row(self.profile, self.focus, self.resolution, self.twin)
         super().__init__("Inspect", self.form, self.misfits.native, buttons)
         self.profile_plots = [Plot(bench.viewer, ""), Plot(bench.viewer, "")]
         self._profile_page = charts.new_page(row(*self.profile_plots))
@@ -82,6 +85,10 @@ class InspectFold(Fold):
 
         self._bench.start_task(lambda _: through_focus(result), done)
 
+    def _take_twin(self) -> None:
+        if entry := self._bench.session.runs.selected:
+            self._bench.loader.show_twin(entry)
+
     def _measure(self) -> None:
         session = self._bench.session
         scan, entry = session.scan, session.runs.selected
@@ -106,6 +113,7 @@ class InspectFold(Fold):
         self.focus.disable_because(
             bench.why_busy or (why_no_focus(result) if result else no_result)
         )
+        self.twin.disable_because(bench.why_busy or (why_no_twin(result) if result else no_result))
         self.resolution.disable_because(bench.why_busy or bench.why_not_this_scans)
         if (rings := result.resolution if result else None) is not self._charted:
             self._charted = rings

@@ -41,8 +41,8 @@ class PositionsFold(Fold):
     def pick_arrays(self) -> None:
         self._bench.attempt(self._open_picker)
 
-    def choose_scan(self, descriptions: dict[str, str]) -> None:
-        """Of a file that holds several."""
+    def choose_scan(self, setting: str, descriptions: dict[str, str]) -> None:
+        """Of a file that holds several. Each value of `setting` has a description."""
         names = {text: name for name, text in descriptions.items()}
         self.chooser = dialog = QInputDialog(self)
         dialog.setWindowTitle("Which scan?")
@@ -52,7 +52,7 @@ class PositionsFold(Fold):
         dialog.setTextValue(list(names)[-1])
         dialog.resize(560, 300)
         dialog.textValueSelected.connect(
-            lambda text: self._bench.session.change(frames_dataset=names[text])
+            lambda text: self._bench.session.change(**{setting: names[text]})
         )
         dialog.open()
 

@@ -113,7 +113,7 @@ class ScanSection(Section):
     def _ask(self) -> None:
         needs = self._bench.loader.needs
         if self._bench.loader.choices:
-            self.positions.choose_scan(self._bench.loader.choices)
+            self.positions.choose_scan(needs[0], self._bench.loader.choices)
         elif "frames_dataset" in needs:
             self.positions.pick_arrays()
         for form, fold in self._folds.items():

@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from psygnal import Signal
 
 from napari_phebie.gui.state.run_list import RunList
+from napari_phebie.io.files import name_within_limit
+from napari_phebie.model.arrays import Real
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
@@ -47,7 +50,7 @@ class Session:
     def suggested_path(self, ending: str) -> Path:
         """For a file that is named after the scan."""
         path = self.scan.path if self.scan else self.result.scan_path if self.result else None
-        return self.folder / f"{path.stem if path else 'simulated'}{ending}"
+        return self.folder / name_within_limit(path.stem if path else "simulated", ending)
 
     @property
     def settings_for_scan(self) -> Settings:
@@ -102,3 +105,9 @@ class Session:
     @property
     def result_fits_scan(self) -> bool:
         return self.scan is not None and self.result is not None and self.result.is_of(self.scan)
+
+    @property
+    def corner_px(self) -> Real:
+        """Of the object on show. A result from before format 4 has its place only from its scan."""
+        source = self.scan if self.result_fits_scan else self.result or self.scan
+        return np.zeros(2) if source is None else source.corner_px

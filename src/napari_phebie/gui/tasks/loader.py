@@ -19,8 +19,10 @@ from napari_phebie.model.progress import Progress
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SUPPORTS, Effect, LoadingSettings, Settings
+from napari_phebie.model.turning import adjusted
 from napari_phebie.prepare.positions import check_scale
 from napari_phebie.report.series import Series, load_series, results_in
+from napari_phebie.run.twin import twin_of
 from napari_phebie.run.unsaved import Copy, Unsaved
 
 _SETTLE_MS = 250
@@ -113,6 +115,25 @@ class Loader(QObject):
             folder = entry.saved_as.parent if entry.saved_as else None
             find_scan = partial(_scan_of, result, folder, scan_path)
             self._start(lambda progress: partial(self._show, entry, find_scan(progress)))
+
+    def show_twin(self, entry: KeptRun) -> None:
+        """As a run of its own, on the scan with both motors reversed."""
+        scan, twin = self._session.scan, twin_of(entry.result)
+        is_simulated = scan is not None and scan.path is None and entry.result.is_of(scan)
+        folder = entry.saved_as.parent if entry.saved_as else None
+
+        def work(progress: Progress) -> partial[None]:
+            if copy := Copy.new():
+                copy.keep(twin)
+            if scan and is_simulated:
+                return partial(take, adjusted(scan, twin.settings), copy)
+            return partial(take, _scan_of(twin, folder, None, progress), copy)
+
+        def take(its_scan: Scan | str, copy: Copy | None) -> None:
+            kept = self._session.runs.keep(twin, name=f"Twin of {entry.name}", copy=copy)
+            self._show(kept, its_scan)
+
+        self._start(work)
 
     def adopt(self, scan: Scan) -> None:
         """A scan that was made, not read."""

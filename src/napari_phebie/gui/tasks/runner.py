@@ -21,6 +21,7 @@ from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.model.settings.applicability import NO_EFFECT
 from napari_phebie.physics.priors import Priors
 from napari_phebie.run.planning import plan_run
 from napari_phebie.run.precompile import is_compiling, wait_until_compiled
@@ -47,7 +48,7 @@ class _Task:
         self._needs_kernels = settings.needs_stored_exit_waves
         self.run: Run | None = None
         self.edits: deque[Settings] = deque(maxlen=1)
-        self.copy = Copy.new()
+        self.copy, self.warned = Copy.new(), ""
         self.snapshots = Snapshots()
         self.paused = self.stopping = False
         self.preparing = ("Starting", 0.0)
@@ -224,6 +225,9 @@ class Runner(QObject):
             return
         self._shown, self._published = state, (now, spent)
         self._follow_scan(run)
+        if task.copy and task.copy.warning != task.warned:
+            task.warned = task.copy.warning
+            self._session.say(task.warned or _RUNNING, "warning" if task.warned else "info")
         charts_due = (
             task.paused or self._session.result is None or now - self._charted > _CHARTS_EVERY_S
         )
@@ -275,8 +279,9 @@ class Runner(QObject):
                 self._follow_scan(run)
                 session.runs.keep(result, task.snapshots, copy=task.copy)
                 session.show(result)
-                advice = f"{result.outcome} Save it, or Continue."
-                session.say(advice, "warning" if result.doubtful else "info")
+                unheeded = [note for note in result.notes if NO_EFFECT in note]
+                advice = " ".join([result.outcome, *unheeded, "Save it, or Continue."])
+                session.say(advice, "warning" if result.doubtful or unheeded else "info")
             else:
                 session.runs.select(self._selected_before)
                 session.show(self._selected_before.result if self._selected_before else None)

@@ -18,8 +18,9 @@ from napari_phebie.gui.dock.lasting import Lasting, open_by_title
 from napari_phebie.gui.dock.status import Status
 from napari_phebie.gui.widgets.controls import Button, row, scrolling
 from napari_phebie.gui.widgets.forms import Form, tooltip
-from napari_phebie.io.tables import Row, cell_text
+from napari_phebie.io.tables import Row
 from napari_phebie.model.settings import Settings
+from napari_phebie.model.settings.text import cell_text
 
 
 class Panel(Lasting):

@@ -14,7 +14,7 @@ from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
 from napari_phebie.report.pictures import COMPARED, pictures_of
-from napari_phebie.run.compare import PAPER_SOLVERS, compare, comparison_table
+from napari_phebie.run.compare import COMPARISON, PAPER_SOLVERS, compare, comparison_table
 from napari_phebie.run.unsaved import Copy
 from napari_phebie.solvers.gauge import with_brightest_at_one
 
@@ -107,5 +107,5 @@ class ComparePanel(Panel):
 
     def _export(self) -> None:
         path = ask_to_save(self, "Export the table", self.bench.session.folder / "comparison.csv")
-        if path and self.bench.attempt(lambda: write_table(self._rows, path)):
+        if path and self.bench.attempt(lambda: write_table(self._rows, path, COMPARISON)):
             self.bench.session.say(f"Saved {path.name}.")

@@ -29,7 +29,7 @@ class GalleryView(StackView):
                 pictures[f"{column}: {row}"] = one[row]._replace(**shared)
         self.grid_shape = (-1, len(columns))
         with self.canvas.together():
-            self.show_pictures(pictures, [""], result.pixel_m)
+            self.show_pictures(pictures, [""], result.pixel_m, result.corner_px)
             for row in rows:
                 layers = [self.layers[f"{column}: {row}"] for column in columns]
                 if len(layers) > 1:

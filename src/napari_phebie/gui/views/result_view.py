@@ -138,7 +138,7 @@ class ResultView(View):
         if source is None or (session.live and not self.on_show):
             return
         with self.canvas.together():
-            self.use_pixel(source.pixel_m)
+            self.use_pixel(source.pixel_m, session.corner_px)
             before, self.shown = self.shown, pictures
             self.grids = specimen_grids(self, pictures.object_size, size_of(pictures.probe))
             self.drop(*(name for name in OF_OBJECT if name not in pictures.by_name))

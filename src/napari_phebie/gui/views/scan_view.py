@@ -42,7 +42,7 @@ class ScanView(View):
         if scan is None or scan is self._drawn:
             return
         self._drawn = scan
-        self.use_pixel(scan.pixel_m)
+        self.use_pixel(scan.pixel_m, scan.corner_px)
         self.grids = specimen_grids(self, scan.object_size, scan.frame_size)
         self.release_contrast()
         maps = scan_maps(scan)
@@ -104,7 +104,7 @@ def specimen_grids(view: View, object_size: Size, frame_size: Size) -> dict[Size
 
 def show_clicked_frame(view: View, session: Session, event: Any, spots: Real) -> Iterator[None]:
     """A mouse callback: a click, not a drag, shows the frame that was taken nearest to it."""
-    pressed, place = np.array(event.pos), np.array(event.position[-2:]) / view.scale
+    pressed, place = np.array(event.pos), view.pixel_at(event.position)
     yield
     while event.type == "mouse_move":
         yield

@@ -24,7 +24,7 @@ class SlicesView(StackView):
         result = self._session.result
         if result is None or not result.is_thick:
             return
-        self.use_pixel(result.pixel_m)
+        self.use_pixel(result.pixel_m, self._session.corner_px)
         count, spacing_m = len(result.slices), result.slice_spacing_m
         self.captions = [f"Slice {index + 1} of {count}" for index in range(count)]
         if spacing_m and result.pixel_m:

@@ -1,6 +1,7 @@
 """Pictures that do not change once laid out, with a caption that follows the slider."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from napari_phebie.gui.canvas.canvas import Canvas
 from napari_phebie.gui.canvas.view import View
@@ -15,12 +16,16 @@ class StackView(View):
         self.viewer.dims.events.point.connect(self._follow_slider)
 
     def show_pictures(
-        self, pictures: Mapping[str, Picture], captions: list[str], pixel_m: Pair | None
+        self,
+        pictures: Mapping[str, Picture],
+        captions: list[str],
+        pixel_m: Pair | None,
+        corner_px: Any = (0, 0),
     ) -> None:
         """`captions` has one for each plane."""
         with self.canvas.together():
             self.drop(*self.layers)
-            self.use_pixel(pixel_m)
+            self.use_pixel(pixel_m, corner_px)
             self.pictures, self.captions = [], captions
             for name, picture in pictures.items():
                 self.image(name, picture)

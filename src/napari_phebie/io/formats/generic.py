@@ -29,12 +29,14 @@ def read(tree: Tree, frames: str | None, has_positions: bool) -> Found:
 
 def _sole_frames(tree: Tree, has_positions: bool) -> str:
     entries, likely = list(tree.entries()), likely_in(tree)
+    stacks = [entry.name for entry in entries if looks_like_frames(entry)]
+    if not stacks:
+        tree.check_links()
     if likely.frames_dataset is None:
         raise PhebieError(
             f"{tree.path.name} is not a scan: it holds no stack of frames. Choose the file that "
             "does."
         )
-    stacks = [entry.name for entry in entries if looks_like_frames(entry)]
     has_motors = likely.x_dataset and not has_positions
     if tree.kind == "HDF5" and (has_motors or stacks != [likely.frames_dataset]):
         guesses = ", ".join(

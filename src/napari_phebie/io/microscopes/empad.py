@@ -15,13 +15,15 @@ from napari_phebie.io.files import reading
 from napari_phebie.io.microscopes import NOMINAL_LENGTH
 from napari_phebie.io.stacks import Stack
 from napari_phebie.io.text import read_text
-from napari_phebie.model.arrays import Array, Size
+from napari_phebie.model.arrays import Array, Pair, Size
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry, electron_wavelength
 from napari_phebie.model.recording import Recording
 
 _SIDE, _STORED_ROWS = 128, 130  # The last two rows are not pixels.
 _FRAME_BYTES = 4 * _STORED_ROWS * _SIDE
+_ACQUIRED = ".//scan_parameters[@mode='acquire']"
+_OLD_FIELD = "optics.get_full_scan_field_of_view"
 
 
 def fits(path: Path) -> bool:
@@ -48,22 +50,26 @@ def read(path: Path) -> Recording:
             np.memmap(raw, "<f4", "r", shape=(count, _STORED_ROWS, _SIDE))[:, :_SIDE]
         )
 
-    volts, length = (
-        _number(root, f".//{key}") for key in ("high_voltage", "nominal_camera_length")
+    volts = _number(root, ".//high_voltage") or _number(root, ".//source.get_voltage")
+    length = _number(root, ".//nominal_camera_length") or _number(
+        root, ".//optics.get_cameralength"
     )
-    field, factor = (
-        _number(root, f".//full_scan_field_of_view/{k}") for k in ("x", "scale_factor")
-    )
-    step = field / factor / max(raster) if field and factor and raster else None
+    step, share = _step_m(root, raster) if raster else None, _number(root, f"{_ACQUIRED}/scan_size")
+    notes = [NOMINAL_LENGTH] * bool(length)
+    if step and share not in (None, 1):
+        notes.append(
+            f"The step is the file's full field of view over the raster, though its scan_size is "
+            f"{share:g}. If only that share was scanned, give raster_step_um."
+        )
     return Recording(
         path,
         "EMPAD",
         Stack(raw, mapped, (count, _SIDE, _SIDE), np.dtype("<f4")),
         geometry=Geometry(volts and electron_wavelength(volts), length, electrons=True),
         raster=raster,
-        raster_step_m=(step, step) if step else None,
+        raster_step_m=step,
         sources=tuple(one for one in (raw, xml) if one and one != path),
-        notes=(NOMINAL_LENGTH,) * bool(length),
+        notes=tuple(notes),
     )
 
 
@@ -91,8 +97,27 @@ def _raw_file(root: ElementTree.Element, xml: Path) -> Path:
     return raw
 
 
+def _step_m(root: ElementTree.Element, raster: Size) -> Pair | None:
+    """Older software lists both sides of the field. Newer gives the longer one, times a factor."""
+    field, factor = (
+        _number(root, f".//full_scan_field_of_view/{key}") for key in ("x", "scale_factor")
+    )
+    if field and factor:
+        return (field / factor / max(raster),) * 2
+    listed = (root.findtext(f".//{_OLD_FIELD}") or "").strip().strip("[]()").split(",")
+    sides = [_parsed_number(text, _OLD_FIELD) for text in listed]
+    if len(sides) == 2 and sides[0] and sides[1]:
+        return sides[0] / raster[0], sides[1] / raster[1]
+    return None
+
+
 def _number(root: ElementTree.Element, place: str) -> float | None:
-    text = (root.findtext(place) or "").strip()
+    return _parsed_number(root.findtext(place) or "", place)
+
+
+def _parsed_number(text: str, place: str) -> float | None:
+    """Older software writes None for what it could not ask the microscope."""
+    text = text.strip().replace("None", "")
     try:
         return value if 1e-15 < (value := float(text or 0)) < 1e9 else None
     except ValueError:
@@ -103,9 +128,9 @@ def _number(root: ElementTree.Element, place: str) -> float | None:
 
 
 def _raster(root: ElementTree.Element, raw: Path) -> Size | None:
-    acquired = ".//scan_parameters[@mode='acquire']/scan_resolution_"
     lines, points = (
-        _number(root, acquired + axis) or _number(root, f"pix_{axis}") for axis in "yx"
+        _number(root, f"{_ACQUIRED}/scan_resolution_{axis}") or _number(root, f"pix_{axis}")
+        for axis in "yx"
     )
     stated = (int(lines), int(points)) if lines and points and min(lines, points) >= 1 else None
     found = re.search(r"x(\d+)_y(\d+)", raw.stem)

@@ -1,16 +1,21 @@
 """Which settings have no use beside the others, and which cannot be honoured."""
 
+from collections.abc import Iterable
+
 from napari_phebie.model.errors import NeedsSettingsError
+from napari_phebie.model.settings.fields import Circumstances, Condition
 from napari_phebie.model.settings.solving import SolvingSettings
+
+NO_EFFECT = " had no effect. "
 
 
 def unused_settings(settings: SolvingSettings) -> dict[str, str]:
-    """Each with the reason."""
-    reasons = {}
+    """Each with the reason, as far as the settings alone tell it."""
+    reasons, given = {}, Circumstances(settings)
     for name, setting in settings.describe().items():
-        needs, demand = setting.needs, setting.demand
-        if needs and not needs.holds(settings):
-            reasons[name] = needs.otherwise
+        demand = setting.demand
+        if unmet := _first_unmet(name, given):
+            reasons[name] = unmet.otherwise
         # One that is on stays enabled, so that it can be switched off.
         elif (
             demand
@@ -20,6 +25,20 @@ def unused_settings(settings: SolvingSettings) -> dict[str, str]:
         ):
             reasons[name] = f"Only {', '.join(demand.solvers)} {demand.task}."
     return reasons
+
+
+def notes_on_unheeded(given: Circumstances, names: Iterable[str]) -> list[str]:
+    """A sentence for each of those settings that asks for something in vain."""
+    notes = []
+    for name in names:
+        value, unmet = getattr(given.settings, name), _first_unmet(name, given)
+        if unmet and value not in (given.describe()[name].default, *unmet.anyway):
+            notes.append(f"The setting {name}{NO_EFFECT}{unmet.otherwise}")
+    return notes
+
+
+def _first_unmet(name: str, given: Circumstances) -> Condition | None:
+    return next((one for one in given.describe()[name].needs if not one.holds(given)), None)
 
 
 def check_combination(settings: SolvingSettings) -> None:

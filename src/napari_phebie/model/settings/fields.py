@@ -1,5 +1,6 @@
 """How a setting is declared. Forms, flags, files and a run's reactions all follow from this."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Flag, auto
@@ -15,6 +16,7 @@ from napari_phebie.model.errors import Validated
 
 Scope = Literal["run", "scan", "arrays", "motors", "geometry", "detector"]
 """What a setting is true of, which decides whether the next scan inherits it."""
+PositionsFile = Literal["table", "SPEC", "MDA", "arrays"]
 
 
 class Effect(Flag):
@@ -36,11 +38,42 @@ class Effect(Flag):
     """How long and where a run goes on, not what it does."""
 
 
-class Condition(NamedTuple):
-    """What the other settings must be for this one to have a use."""
+class Layout(NamedTuple):
+    """What a scan's files turned out to hold. None where that is not known."""
 
-    holds: Callable[[Any], object]
+    has_arrays: bool | None = None
+    """They are named, as in HDF5, and settings may pick among them."""
+    on_raster: bool | None = None
+    """Its positions were made from a raster's size and step."""
+    has_mask: bool | None = None
+    counts_differ: bool | None = None
+    """Of frames and of positions."""
+    holograms: bool | None = None
+    calibrated: bool | None = None
+    """It gives the object's pixel itself, and nothing typed has taken the place of that."""
+    positions_from: PositionsFile | None = None
+
+
+class Circumstances(NamedTuple):
+    """All that decides whether a setting has a use. It answers for the settings, too."""
+
+    settings: Any
+    layout: Layout = Layout()
+    continues: bool = False
+    probe_is_aperture: bool | None = None
+    """Whether `probe_from` is a diffraction pattern, and no probe."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.settings, name)
+
+
+class Condition(NamedTuple):
+    """What must hold for a setting to have a use."""
+
+    holds: Callable[[Circumstances], object]
     otherwise: str
+    anyway: tuple[Any, ...] = ()
+    """Values that ask only for what then happens in any case."""
 
 
 class Demand(NamedTuple):
@@ -60,7 +93,7 @@ class Traits:
     """What an empty field shows."""
     drawn_on: str
     """The picture on which it is drawn, if it is not typed."""
-    needs: Condition | None
+    needs: tuple[Condition, ...]
     demand: Demand | None
     ideal: Any
     """If `auto` may choose it while it is None, what None means otherwise."""
@@ -83,7 +116,7 @@ class Section(NamedTuple):
         scope: Scope | None = None,
         unset: str = "",
         drawn_on: str = "",
-        needs: Condition | None = None,
+        needs: Condition | tuple[Condition, ...] = (),
         demand: Demand | None = None,
         ideal: Any = None,
         **limits: Any,
@@ -91,6 +124,7 @@ class Section(NamedTuple):
         """The docstring below the setting is its help. `limits` are pydantic's."""
         field = Field(default, title=label, **limits)
         usual = (effect or self.effect, scope or self.scope, unset or self.unset)
+        needs = (needs,) if isinstance(needs, Condition) else needs
         field.metadata.append(Traits(self.title, *usual, drawn_on, needs, demand, ideal))
         return field
 
@@ -155,7 +189,15 @@ class Options(Validated, use_attribute_docstrings=True):
 
     def changed(self) -> dict[str, Any]:
         """The values that differ from the defaults, as plain data."""
-        return self.model_dump(mode="json", exclude_defaults=True)
+        return self.plain(exclude_defaults=True)
+
+    def plain(self, **selection: Any) -> dict[str, Any]:
+        """As JSON would hold them. pydantic's own way fails on a file name that is not UTF-8."""
+        return json.loads(json.dumps(self.model_dump(**selection), default=str))
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(value.expanduser() for _, value in self if isinstance(value, Path))
 
     def with_absolute_paths(self, folder: Path = Path()) -> Self:
         """Relative paths are taken from `folder`, so that they mean the same from anywhere."""

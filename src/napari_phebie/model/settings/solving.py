@@ -23,6 +23,7 @@ _DOUGLAS_RACHFORD = ("dm", "raar")
 
 _RUN, _BEAM, _ALGORITHM = Section("Run"), Section("Beam"), Section("Algorithm")
 _CONSTRAINTS = Section("Constraints", Effect.PRIORS)
+_AFRESH = Condition(lambda given: not given.continues, "The run goes on from an earlier result.")
 _START = Section("Start", Effect.START)
 _INSTRUMENT = Section("Instrument")
 _CAMERA = Section("Camera", Effect.START)
@@ -30,8 +31,9 @@ _RECORD = Section("Record", Effect.RECORD)
 _COMPUTER = Section("Computer", Effect.MACHINE)
 
 
-def _used_by(*solvers: str) -> Condition:
-    return Condition(lambda given: given.solver in solvers, f"Used only by {', '.join(solvers)}.")
+def _used_by(*solvers: str, anyway: tuple[Any, ...] = ()) -> Condition:
+    reason = f"Used only by {', '.join(solvers)}."
+    return Condition(lambda given: given.solver in solvers, reason, anyway)
 
 
 def _probe_is(*kinds: str, otherwise: str) -> Condition:
@@ -39,14 +41,40 @@ def _probe_is(*kinds: str, otherwise: str) -> Condition:
 
 
 _PIXEL_WISE = _used_by("auto", "phebie-2", *_DOUGLAS_RACHFORD)
-_IN_SUPPORT = Condition(lambda given: given.object_support, "Draw an object support first.")
-_ROUND_PROBE = _probe_is("disc", "gaussian", otherwise="Used only for a disc or a Gaussian.")
-_MEAN_FRAME = _probe_is("mean-frame", otherwise="Used only for a mean-frame probe.")
+_IN_SUPPORT = Condition(lambda given: given.object_support, "Used only with an object support.")
+_ABSORBS = Condition(lambda given: given.object_kind != "phase", "A phase object has amplitude 1.")
+_FREE_PROBE = Condition(lambda given: not given.fix_probe, "The probe is held fixed.")
+_GUESSED = Condition(lambda given: not given.probe_from, "The probe comes from a file.")
+_NO_DEFOCUS = Condition(
+    lambda given: given.start_probe != "auto" or given.defocus_um is given.defocus_px is None,
+    "A defocus is given, which makes a mean-frame probe.",
+)
+_ROUND_PROBE = (
+    _AFRESH,
+    _GUESSED,
+    _probe_is("disc", "gaussian", otherwise="Used only for a disc or a Gaussian."),
+    _NO_DEFOCUS,
+)
+_MEAN_FRAME = (
+    _AFRESH,
+    Condition(
+        lambda given: not given.probe_from or given.probe_is_aperture is not False,
+        _GUESSED.otherwise,
+    ),
+    _probe_is("mean-frame", otherwise="Used only for a mean-frame probe."),
+)
+_NEW_OBJECT = Condition(lambda given: not given.object_from, "The object comes from a file.")
+_NOT_FOR_AUTO = Condition(
+    lambda given: given.solver != "auto", "auto always uses it.", anyway=(True,)
+)
 _FITTING = Demand("fit intensities", PHEBIE, lambda value: value == "fit")
 _POISSON = Demand("use the Poisson likelihood", PHEBIE, lambda value: value == "poisson")
 _VARYING = Demand("fit a varying probe", PHEBIE, lambda value: (value or 1) > 1)
 _SLICING = Demand("use slices", PHEBIE, lambda value: (value or 1) > 1)
-_SLICED = Condition(lambda given: given.slices != 1, "Used only with several slices.")
+_SLICED = Condition(
+    lambda given: given.slice_count > 1 or given.leaves_open("slices"),
+    "Used only with several slices.",
+)
 
 
 def serves_any_solver(setting: Description) -> bool:
@@ -91,13 +119,15 @@ class SolvingSettings(Options):
     object_kind: Literal["complex", "phase", "real"] = _CONSTRAINTS("complex", "Object is")
     """complex absorbs and shifts phase; phase does not absorb; real is real and not negative."""
     object_bounds: tuple[NonNegativeFloat, NonNegativeFloat] | None = _CONSTRAINTS(
-        None, "Object amplitude"
+        None, "Object amplitude", needs=_ABSORBS
     )
     """Lowest and highest amplitude of the object, where empty space is 1."""
     probe_max: float | None = _CONSTRAINTS(None, "Probe limit R", gt=0, unset="none")
     """Highest amplitude of the probe, in square roots of counts per pixel."""
 
-    start_probe: Literal["auto", "file", "disc", "gaussian", "mean-frame"] = _START("auto", "Probe")
+    start_probe: Literal["auto", "file", "disc", "gaussian", "mean-frame"] = _START(
+        "auto", "Probe", needs=(_AFRESH, _GUESSED)
+    )
     """auto searches for it; a solver other than auto takes the scan file's probe if there is
     one."""
     probe_diameter_px: float | None = _START(None, "Diameter (px)", ge=1, needs=_ROUND_PROBE)
@@ -109,26 +139,33 @@ class SolvingSettings(Options):
     defocus_px: float | None = _START(None, "or spread (px)", needs=_MEAN_FRAME)
     """The defocus of a scan without geometry: the width in pixels to which it spreads the probe,
     negative upstream of the focus."""
-    probe_from: Path | None = _START(None, "Probe from", unset="none")
-    """Start from the probe in a result, a ptypy .ptyr, a CXI or an .npy file."""
+    probe_from: Path | None = _START(None, "Probe from", unset="none", needs=_AFRESH)
+    """Start from the probe in a result, a ptypy .ptyr, a CXI or an .npy file; or from a diffraction
+    pattern taken without a specimen, whose defocus is then searched for."""
     fix_probe: bool = _START(False, "Hold probe fixed")
     """Reconstruct the object alone."""
     start_object: Literal["flat", "random", "deflections"] | None = _START(
-        None, "Object", ideal="flat"
+        None, "Object", ideal="flat", needs=(_AFRESH, _NEW_OBJECT)
     )
     """Start from empty space, from random values, or for a thick specimen from the phase that
     the frames' deflections add up to."""
-    object_from: Path | None = _START(None, "Object from", unset="none")
+    object_from: Path | None = _START(None, "Object from", unset="none", needs=_AFRESH)
     """Start from the object in an earlier result of the same field."""
     seed: int = _START(0, "Seed", ge=0, lt=2**31)
     """Seed of every random choice."""
 
     find_orientation: bool | None = _BEAM(
-        None, "Find orientation", effect=Effect.START, ideal=False
+        None,
+        "Find orientation",
+        effect=Effect.START,
+        ideal=False,
+        needs=_AFRESH._replace(anyway=(False,)),
     )
     """Rank the detector's flips and transposes first, and apply the best. Unset, auto looks into
     them if the scan calls for it and no flip is set."""
-    subpixel: bool = _BEAM(True, "Sub-pixel positions", needs=_used_by(*PHEBIE, *_DOUGLAS_RACHFORD))
+    subpixel: bool = _BEAM(
+        True, "Sub-pixel positions", needs=_used_by(*PHEBIE, *_DOUGLAS_RACHFORD, anyway=(False,))
+    )
     """Use positions as they are, not rounded to whole pixels."""
     intensities: Literal["constant", "monitor", "fit"] | None = _BEAM(
         None, "Beam intensity", effect=Effect.START, demand=_FITTING, ideal="constant"
@@ -137,7 +174,7 @@ class SolvingSettings(Options):
     frame."""
 
     instrument: Literal["auto", "ideal"] = _INSTRUMENT(
-        "auto", "Instrument", effect=Effect.START, needs=_used_by("auto")
+        "auto", "Instrument", effect=Effect.START, needs=_used_by("auto", anyway=("ideal",))
     )
     """auto chooses from the data whatever is left unset. ideal adds nothing unasked."""
     noise: Literal["amplitude", "poisson"] | None = _INSTRUMENT(
@@ -154,7 +191,13 @@ class SolvingSettings(Options):
     )
     """Fit the width of the detector's point spread, up to 2 pixels."""
     varying_probe: int | None = _INSTRUMENT(
-        None, "Basis probes", ideal=1, ge=1, le=16, demand=_VARYING
+        None,
+        "Basis probes",
+        ideal=1,
+        ge=1,
+        le=16,
+        demand=_VARYING,
+        needs=_FREE_PROBE._replace(anyway=(1,)),
     )
     """For a beam that drifts, mix each frame's probe from this many; 3 or 4 suit most. 1 is a
     steady beam."""
@@ -168,10 +211,12 @@ class SolvingSettings(Options):
     through in turn."""
     slice_spacing_um: float | None = _INSTRUMENT(None, "Slice spacing (µm)", gt=0, needs=_SLICED)
     """From one slice to the next, in µm. Unset, it is found."""
-    refine_spacing: bool | None = _INSTRUMENT(None, "Refine spacing", needs=_SLICED)
+    refine_spacing: bool | None = _INSTRUMENT(
+        None, "Refine spacing", needs=_SLICED._replace(anyway=(False,))
+    )
     """Fit the slices' spacing along the way. Unset, only if none is given."""
     find_bad_frames: bool = _INSTRUMENT(
-        True, "Find bad frames", effect=Effect.START, needs=_used_by(*PHEBIE)
+        True, "Find bad frames", effect=Effect.START, needs=_used_by(*PHEBIE, anyway=(False,))
     )
     """Give no weight to frames that no model explains, and name them."""
 
@@ -188,16 +233,18 @@ class SolvingSettings(Options):
     tolerance: float | None = _ALGORITHM(None, "Tolerance", ge=0, lt=1, effect=Effect.LENGTH)
     """Stop once ten iterations improve the misfit by less than this fraction. Unset, auto decides
     for itself and the other solvers run every iteration."""
-    warmup: int | None = _ALGORITHM(None, "Warm-up", ge=0, le=100_000)
+    warmup: int | None = _ALGORITHM(
+        None, "Warm-up", ge=0, le=100_000, needs=_FREE_PROBE._replace(anyway=(0,))
+    )
     """Iterations at the start that leave the probe as it is. Unset, 2, or at most 1 for auto."""
-    alpha: float = _ALGORITHM(1.001, "alpha", gt=1, le=1000, needs=_used_by(*PHEBIE))
+    alpha: float = _ALGORITHM(1.001, "alpha", gt=1, le=1000, needs=(_used_by(*PHEBIE), _FREE_PROBE))
     """PHeBIE's probe step is 1 / (alpha L). Larger is more cautious."""
     beta: float = _ALGORITHM(1.001, "beta", gt=1, le=1000, needs=_used_by(*PHEBIE))
     """PHeBIE's object step is 1 / (beta L). Larger is more cautious."""
     gamma: float = _ALGORITHM(0.0, "gamma", ge=0, le=1000, needs=_used_by(*PHEBIE))
     """How strongly PHeBIE holds exit waves to their last values. The paper's 1e-30 is 0 in
     practice."""
-    eta_probe: float = _ALGORITHM(1e-3, "eta (probe)", gt=0, le=1, needs=_PIXEL_WISE)
+    eta_probe: float = _ALGORITHM(1e-3, "eta (probe)", gt=0, le=1, needs=(_PIXEL_WISE, _FREE_PROBE))
     """Floor on the probe's L, as a fraction of its largest value."""
     eta_object: float = _ALGORITHM(1e-3, "eta (object)", gt=0, le=1, needs=_PIXEL_WISE)
     """Floor on the object's L, as a fraction of its largest value."""
@@ -205,10 +252,12 @@ class SolvingSettings(Options):
         1, "Block size (px)", ge=1, le=100_000, needs=_used_by("auto", "phebie-2")
     )
     """For phebie-2, the side in pixels of the squares that share one L."""
-    inertia: bool = _ALGORITHM(False, "Inertia", needs=_used_by("phebie-1", "phebie-2"))
+    inertia: bool = _ALGORITHM(
+        False, "Inertia", needs=(_NOT_FOR_AUTO, _used_by("phebie-1", "phebie-2"))
+    )
     """Speed up a PHeBIE solver by extrapolating; a step that raises the objective is taken back."""
     inner_iterations: int = _ALGORITHM(
-        3, "Lambda", ge=1, le=100, needs=_used_by(*_DOUGLAS_RACHFORD)
+        3, "Lambda", ge=1, le=100, needs=(_used_by(*_DOUGLAS_RACHFORD), _FREE_PROBE)
     )
     """For dm and raar, rounds of probe and object updates in an iteration."""
     relaxation: float = _ALGORITHM(0.75, "Relaxation", gt=0, le=1, needs=_used_by("raar"))
@@ -268,7 +317,7 @@ class SolvingSettings(Options):
 
     @property
     def basis_probes(self) -> int:
-        return self.varying_probe or 1
+        return 1 if self.fix_probe else self.varying_probe or 1
 
     @property
     def slice_count(self) -> int:

@@ -52,7 +52,7 @@ def as_argument(options: Options, name: str) -> str:
     if options.describe()[name].kind is bool:
         return flag_of(name if value else f"no_{name}")
     if options.describe()[name].drawn_on:
-        plain = options.model_dump(mode="json")[name]
+        plain = options.plain()[name]
         return f"{flag_of(name)}={json.dumps(plain, separators=(',', ':'))}"
     return f"{flag_of(name)}={to_text(value)}"
 
@@ -62,3 +62,8 @@ def with_names_spelled(message: str, spellings: dict[str, str]) -> str:
     names = "|".join(name for name in spellings if "_" in name)
     pattern = rf"(?<![\w/.\\-])({names})(?![\w/\\]|\.\w)"
     return re.sub(pattern, lambda match: spellings[match[1]], message)
+
+
+def cell_text(value: object) -> str:
+    """For a table that is read, not computed with."""
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

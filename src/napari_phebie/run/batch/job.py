@@ -1,24 +1,22 @@
 """A batch: what is to be done, what can be skipped, and the summary."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
-from napari_phebie.io.files import make_folder
-from napari_phebie.io.results import load_result
-from napari_phebie.io.tables import Row, read_table, write_table
-from napari_phebie.loading.presets import with_preset
+from napari_phebie.io.gate import make_folder
+from napari_phebie.io.stamps import stamp_of
+from napari_phebie.io.tables import Row
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
-from napari_phebie.model.result import Result
 from napari_phebie.model.settings import Settings
-from napari_phebie.run.batch.outputs import Outputs, is_up_to_date
-from napari_phebie.run.batch.queues import ClusterQueue, LocalQueue, Queue, Task
-from napari_phebie.run.batch.rows import FAILED, result_row
+from napari_phebie.run.batch.outputs import Outputs
+from napari_phebie.run.batch.queues import ClusterQueue, LocalQueue, Queue
+from napari_phebie.run.batch.summary import FAILED, summary_in, update_summary
+from napari_phebie.run.batch.task import Task, guarded
 from napari_phebie.run.checkpoints import Checkpoint
-
-SUMMARY = "summary.csv"
-_OTHER_SETTINGS = "Done earlier with other settings. Overwrite it, or use another folder."
 
 
 class BatchJob:
@@ -31,8 +29,7 @@ class BatchJob:
         self.pending: set[Path] = set()
         self.summary_trouble = ""
         """Why the summary is out of date, if it is."""
-        self._outputs, self._summary = Outputs(folder.resolve()), folder.resolve() / SUMMARY
-        self._earlier_rows = read_table(self._summary) if self._summary.is_file() else []
+        self._outputs, self.summary = Outputs(folder.resolve()), summary_in(folder.resolve())
 
     @property
     def failures(self) -> int:
@@ -70,22 +67,24 @@ class BatchJob:
 
     def _admit(self, scans: Sequence[Path], queue: Queue) -> list[Row]:
         """Queue what is still to do, and return rows for the rest."""
-        scans = list(dict.fromkeys(path.resolve() for path in scans))
+        scans = list(dict.fromkeys(Path(os.path.realpath(path)) for path in scans))
         self._outputs.assign(scans)
-        skipped: list[Row] = []
-        for path in scans:
-            output = self._outputs.by_scan[path]
-            earlier = None if self._overwrite else _earlier_result(output, path)
-            settings = with_preset(path, self.settings)
-            if earlier is None or _falls_short(earlier, settings):
-                self.pending.add(path)
-                queue.add(Task(path, output, settings, continues=earlier is not None))
-            else:
-                remark = {} if earlier.answers(settings) else {"message": _OTHER_SETTINGS}
-                skipped.append({**result_row(path, output, earlier, "skipped"), **remark})
-        return skipped
+        rows = (guarded(path, partial(self._admit_one, path, queue)) for path in scans)
+        return list(filter(None, rows))
+
+    def _admit_one(self, path: Path, queue: Queue) -> Row | None:
+        output = self._outputs.by_scan[path]
+        found = stamp_of(output) if self._outputs.is_of(output, path) else None
+        task = Task(path, output, self.settings, self._overwrite, found)
+        if row := task.row_if_done(task.earlier_result() if found else None):
+            return row
+        self.pending.add(path)
+        queue.add(task)
+        return None
 
     def _record(self, rows: list[Row]) -> list[Row]:
+        for row in (row for row in rows if row["result"]):
+            self._outputs.give(Path(row["path"]), self.summary.with_name(row["result"]))
         if rows:
             known = self.rows | {Path(row["path"]): row for row in rows}
             # A new dictionary in the scans' order, since the window reads it from another thread.
@@ -97,29 +96,8 @@ class BatchJob:
 
     def _write_summary(self) -> None:
         """It may be open in a spreadsheet, which must not end the batch."""
-        results = {row["result"] for row in self.rows.values()} - {""}
-        of_others = (
-            old for old in self._earlier_rows if Path(old.get("path", "")) not in self.rows
-        )
-        others = [old for old in of_others if old.get("result") not in results]
         try:
-            write_table([*others, *self.rows.values()], self._summary)
+            update_summary(self.summary, self.rows.values())
             self.summary_trouble = ""
         except PhebieError as error:
             self.summary_trouble = f"{error} Running the batch again only writes the summary."
-
-
-def _falls_short(earlier: Result, settings: Settings) -> bool:
-    return earlier.ending == "unfinished" or (
-        earlier.ending == "finished"
-        and earlier.answers(settings)
-        and earlier.iterations < settings.iterations
-    )
-
-
-def _earlier_result(output: Path, scan: Path) -> Result | None:
-    try:
-        result = load_result(output)
-    except PhebieError:
-        return None
-    return result if is_up_to_date(result, scan) else None

@@ -3,20 +3,14 @@
 import time
 from collections import deque
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from napari_phebie.backends.scheduler import connect
+from napari_phebie.io.files import legible
 from napari_phebie.io.tables import Row
-from napari_phebie.loading.scans import load_scan_to_run
-from napari_phebie.model.errors import CancelledError, PhebieError
-from napari_phebie.model.progress import Progress, silent
-from napari_phebie.model.settings import Settings
-from napari_phebie.run.batch.rows import failure_row, result_row
-from napari_phebie.run.checkpoints import Checkpoint
-from napari_phebie.run.planning import plan_run
-from napari_phebie.run.reconstruction import Run
-from napari_phebie.run.unattended import run_to_file
+from napari_phebie.model.progress import Progress
+from napari_phebie.run.batch.summary import failure_row
+from napari_phebie.run.batch.task import Task, carry_out
 
 _POLL_S = 0.2
 _KILLS_WORKERS = "Its worker died again and again. Check the workers' memory."
@@ -24,32 +18,6 @@ _NOT_RUN = (
     "Dask could not run it ({}: {:.150}). Check that the scheduler is up, and that its workers "
     "have this version of napari-phebie."
 )
-
-
-class Task(NamedTuple):
-    scan: Path
-    output: Path
-    settings: Settings
-    continues: bool
-    """Whether `output` holds the first iterations already."""
-
-
-def carry_out(task: Task, progress: Progress = silent) -> Row:
-    try:
-        scan = load_scan_to_run(task.scan, task.settings, progress)
-        checkpoint = Checkpoint.beside(task.output)
-        if (run := checkpoint.resume(scan, task.settings)) is None:
-            checkpoint.set_aside()
-            run = Checkpoint(task.output).resume(scan, task.settings) if task.continues else None
-        run = run or Run(*plan_run(scan, task.settings, progress))
-        result, _ = run_to_file(run, task.output, progress)
-    except CancelledError:
-        raise
-    except PhebieError as error:
-        return failure_row(task.scan, str(error))
-    except Exception as error:  # noqa: BLE001  (One scan must not end a night's batch.)
-        return failure_row(task.scan, f"Unexpected {type(error).__name__}: {error}")
-    return result_row(task.scan, task.output, result, "done")
 
 
 class Queue(Protocol):
@@ -73,7 +41,7 @@ class LocalQueue:
         total, task = self._done + len(self._waiting), self._waiting.popleft()
 
         def report(activity: str, fraction: float) -> None:
-            progress(f"{task.scan.name}: {activity}", (self._done + fraction) / total)
+            progress(f"{legible(task.scan.name)}: {activity}", (self._done + fraction) / total)
 
         yield carry_out(task, report)
         self._done += 1

@@ -46,7 +46,7 @@ def watch(
 
 
 class _Watcher:
-    """Opens a file only once it has settled: a reader's lock could make its writer fail."""
+    """Opens a file only once it has settled: until then, its scan has not ended."""
 
     def __init__(self, batch: BatchJob, settle_s: float) -> None:
         self._batch, self._settle_s = batch, settle_s
@@ -97,5 +97,5 @@ class _Watcher:
         try:
             recording = read_recording(path, with_preset(path, self._batch.settings))
             return [file.resolve() for file in recording.sources]
-        except PhebieError:  # The batch will say what is wrong.
+        except (OSError, PhebieError):  # The batch will say what is wrong.
             return []

@@ -1,0 +1,82 @@
+"""Saving a figure, and lettering it in any script."""
+
+import io
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from napari_phebie.io.files import legible
+from napari_phebie.io.gate import Inputs, Kind, write_bytes
+
+_PROGRAM = "napari-phebie"
+
+
+def figure_kind(name: str, is_unsigned_one: Callable[[float, float], bool]) -> Kind:
+    """Earlier releases did not sign their figures, so those are told by their size in inches."""
+
+    def recognises(path: Path) -> bool:
+        maker, width, height = _maker_and_size(path)
+        is_unsigned = maker.startswith("Matplotlib") and is_unsigned_one(width, height)
+        return is_unsigned or maker == f"{_PROGRAM} {name}"
+
+    return Kind(name, recognises)
+
+
+def write_figure(figure: Figure, path: Path, kind: Kind, inputs: Inputs = ()) -> None:
+    """As PDF or PNG, by the ending."""
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            _letter(text)
+    form, content = path.suffix[1:].lower(), io.BytesIO()
+    maker = {"Creator" if form == "pdf" else "Software": f"{_PROGRAM} {kind.name}"}
+    figure.savefig(content, format=form, metadata=maker)
+    write_bytes(content.getvalue(), path, kind, inputs)
+
+
+def _maker_and_size(path: Path) -> tuple[str, float, float]:
+    from PIL import Image
+
+    if path.suffix.lower() == ".pdf":
+        content = path.read_bytes()
+        (maker,) = re.findall(rb"/Creator\s*\(([^)]*)\)", content)
+        ((width, height),) = re.findall(rb"/MediaBox\s*\[ 0 0 (\S+) (\S+) \]", content)
+        return maker.decode(), float(width) / 72, float(height) / 72
+    with Image.open(path) as image:
+        dpi = round(image.info["dpi"][0])
+        return image.info["Software"], image.width / dpi, image.height / dpi
+
+
+def _letter(text: Text) -> None:
+    """Other fonts fill in for the usual one. What none has is spelled by its code, not as a box."""
+    content = legible(text.get_text())
+    usual = font_manager.findfont(text.get_fontproperties())
+    lacking = set(map(ord, content)) - {10} - font_manager.get_font(usual).get_charmap().keys()
+    families = list(text.get_fontfamily())
+    for family, characters in _installed_fonts() if lacking else ():
+        if lacking & characters:
+            lacking -= characters
+            families.append(family)
+    text.set_fontfamily(families)
+    text.set_text(content.translate({code: f"<U+{code:04X}>" for code in lacking}))
+
+
+@cache
+def _installed_fonts() -> list[tuple[str, frozenset[int]]]:
+    """The richest first. Matplotlib's own list misses those installed after its first start."""
+    manager, fonts = font_manager.fontManager, {}
+    known = {entry.fname for entry in manager.ttflist}
+    for file in sorted(set(font_manager.findSystemFonts()) | known):
+        with suppress(OSError, RuntimeError, ValueError):
+            font = font_manager.get_font(file)
+            is_usable = font.scalable and "Last Resort" not in font.family_name
+            if is_usable and font.family_name not in fonts:
+                if file not in known:
+                    manager.addfont(file)
+                fonts[font.family_name] = frozenset(font.get_charmap())
+    return sorted(fonts.items(), key=lambda font: -len(font[1]))
