@@ -205,3 +205,8 @@ def test_either_of_two_spec_scans_with_one_number(tmp_path):
 def test_motors_named_sx_and_sy_in_any_group(tmp_path):
     contents = {"run/stage/sx": (X, "um"), "run/stage/sy": (Y, "um"), "run/images": FRAMES}
     assert_is_the_scan(opened(hdf5(tmp_path / "a.h5", contents), frames_dataset="run/images"))
+
+
+def test_spec_lines_with_a_space_that_does_not_break(tmp_path):
+    (path := tmp_path / "a.spec").write_text("#S 1 mesh\n#L\xa0x  y\n1 2\n3 4\n", "utf-8")
+    assert read_text_table(path, 1).names == ["x", "y"]

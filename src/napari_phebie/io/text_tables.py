@@ -182,10 +182,10 @@ def _spec_table(path: Path, lines: list[Line], wanted: int | str | None) -> Text
     scans: list[_SpecScan] = []
     table, in_spectrum = TextTable(path, [], []), False
     for number, line in lines:
-        if line.startswith("#S "):
+        if re.match(r"#S\s", line):
             table = TextTable(path, [], [], is_spec=True)
             scans.append(_SpecScan(" ".join(line.split()[1:]), number, table))
-        elif line.startswith("#L "):  # Labels may hold single spaces.
+        elif re.match(r"#L\s", line):  # Labels may hold single spaces.
             table.names[:] = re.split(r"\s{2,}|\t", line[3:].strip())
         elif in_spectrum or line.startswith("@"):
             in_spectrum = line.rstrip().endswith("\\")

@@ -62,6 +62,7 @@ def _letter(text: Text) -> None:
         if lacking & characters:
             lacking -= characters
             families.append(family)
+            text.set_fontweight("normal")  # Few such fonts have a bold, and Matplotlib would warn.
     text.set_fontfamily(families)
     text.set_text(content.translate({code: f"<U+{code:04X}>" for code in lacking}))
 

@@ -46,7 +46,7 @@ def test_scipy_gives_the_same_run(hide_fftw, solver):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("solver", "at"), [("phebie-2", 0), ("phebie-2", 250), ("epie", 150)])
-def test_ctrl_c_within_a_transform_ends_the_run(hide_fftw, solver, at):
+def test_ctrl_c_within_a_transform_ends_the_run(hide_fftw, request, solver, at):
     scan, calls = simulated(whole_pixels=True), iter(range(10**6))
 
     def press():
@@ -54,5 +54,8 @@ def test_ctrl_c_within_a_transform_ends_the_run(hide_fftw, solver, at):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     hide_fftw(press)
+    # A shell starts its background jobs with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with pytest.raises(KeyboardInterrupt):
         reconstruct(scan, QUICK.replace(solver=solver, threads=1))
