@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import flaws
 import numpy as np
 
+from napari_phebie import Scan, simulate
+from napari_phebie.model.arrays import Real
 from napari_phebie.model.geometry import wavelength_from_energy
+from napari_phebie.simulation.camera import read_out, spoil_frames
 from napari_phebie.simulation.settings import SimulationSettings
 
 
@@ -107,17 +111,82 @@ class Case(NamedTuple):
     twin: SimulationSettings
     """Flawless, but for the read noise."""
     flaws: dict[str, Changes]
+    """Those of `flaws` change no setting."""
 
-    def having(self, *causes: str) -> SimulationSettings:
-        return self.twin.replace(**{k: v for one in causes for k, v in self.flaws[one].items()})
+    @property
+    def beam(self) -> str:
+        twin = self.twin
+        return (
+            "near field"
+            if twin.focus_distance_mm
+            else "astigmatic"
+            if twin.astigmatism_um
+            else twin.probe
+        )
+
+    def scan(self, flawed: bool = True) -> Scan:
+        """Half of the scans lose their monitor."""
+        kinds = self.flaws if flawed else {}
+        settings = self.twin.replace(**{k: v for one in kinds.values() for k, v in one.items()})
+        before_the_camera = settings.replace(photons=0, **SimulationSettings().pick(_CAMERA))
+        scan, rng = simulate(before_the_camera), np.random.default_rng([2017, settings.seed])
+        if "snake" in kinds:
+            scan = scan.subset(flaws.snaking(len(scan)))
+
+        def spoilt(values: Real, by: dict[str, flaws.Flaw]) -> Real:
+            for name in (name for name in by if name in kinds):
+                values = by[name](values, rng)
+            return values
+
+        photons = spoilt(scan.frames[:] * (settings.photons / 1e6), flaws.OF_LIGHT)
+        counts = rng.poisson(photons).astype(np.float32)
+        spoil_frames(counts, settings.wild_frames, rng)
+        if not flawed and (camera := self.flaws.get("camera")):
+            noise = camera["read_noise"] / camera["counts_per_photon"]
+            counts = np.maximum(counts + rng.normal(0, noise, counts.shape), 0)
+        counts = spoilt(read_out(counts, settings, rng), flaws.OF_COUNTS)
+        known = {"geometry": scan.geometry, "truth": scan.truth}
+        monitor = None if settings.seed % 2 else scan.monitor
+        return Scan.from_arrays(
+            counts, spoilt(scan.positions, flaws.OF_POSITIONS), monitor=monitor, **known
+        )
 
 
-def flawed_case(seed: int) -> Case:
-    """Every fourth is flawless. The others have one to four flaws."""
+_CAMERA = (
+    *("transpose", "flip_rows", "counts_per_photon", "offset", "read_noise", "dead_pixels"),
+    *("gap_px", "saturation", "cosmic_rays", "wild_frames"),
+)
+_FAR_ONLY = ("bandwidth", "harmonic", "varying-beam", "background")
+
+
+def _with_any_beam(twin: SimulationSettings, rng: np.random.Generator) -> SimulationSettings:
+    if twin.probe == "pinhole":
+        is_gaussian = rng.random() < 0.2
+        return twin.replace(probe="gaussian", aperture=0.6 * twin.aperture) if is_gaussian else twin
+    holograms = {"focus_distance_mm": rng.uniform(2, 6), "frames": 100, "path": "spiral"}
+    strong = {"absorption": rng.uniform(0.7, 0.95)}
+    return twin.replace(
+        **_either(
+            rng,
+            {},
+            {},
+            {"probe": "vortex"},
+            {"astigmatism_um": twin.defocus_um * 0.75, "defocus_um": twin.defocus_um * 0.25},
+            {"probe": "speckled", "defocus_um": 0.7 * abs(twin.defocus_um)} | strong,
+            holograms | {"photons": max(twin.photons, 1e6)},
+        )
+    )
+
+
+def flawed_case(seed: int, held_out: bool = False) -> Case:
+    """Every fourth is flawless. The others have one to three flaws, or one that was held out."""
     rng = np.random.default_rng([2016, seed])
-    twin = random_experiment(seed, int(rng.choice([64, 96], p=[0.85, 0.15])))
-    if seed % 10 == 0:
-        twin = twin.replace(probe="gaussian", aperture=0.6 * twin.aperture)
-    count = rng.choice([1, 2, 3, 4], p=[0.4, 0.3, 0.2, 0.1]) if seed % 4 else 0
-    causes = rng.choice(list(FLAWS), count, replace=False).tolist()
-    return Case(twin, {cause: FLAWS[cause](rng, twin) for cause in causes})
+    twin = _with_any_beam(random_experiment(seed, int(rng.choice([64, 96], p=[0.9, 0.1]))), rng)
+    kinds = [*FLAWS, *flaws.OF_POSITIONS, *flaws.OF_LIGHT, *flaws.OF_COUNTS]
+    kinds = [one for one in kinds if (one in flaws.HELD_OUT) == held_out]
+    kinds = [one for one in kinds if not (twin.focus_distance_mm and one in _FAR_ONLY)]
+    count = 1 if held_out else rng.choice([1, 2, 3], p=[0.55, 0.3, 0.15]) if seed % 4 else 0
+    causes = rng.choice(kinds, count, replace=False).tolist()
+    if "snake" in causes:
+        twin = twin.replace(path="raster")
+    return Case(twin, {one: FLAWS[one](rng, twin) if one in FLAWS else {} for one in causes})

@@ -16,6 +16,7 @@ _SIZE, _STEP_PX, _RASTER = (64, 64), 5, 25
 _TRUE_RADIUS, _START_RADIUS, _SMALL_RADIUS = 16, 18, 13
 _PHOTONS = 2 * _SIZE[0] * _SIZE[1]  # The paper's "lambda = 2", read as the mean count of a pixel.
 _ETA = 0.5
+_SOLVERS = ("phebie-1", "phebie-2", "epie", "dm", "auto")
 _COLUMNS = {
     "objective": "F",
     "step": "Step",
@@ -56,7 +57,7 @@ def table(noisy: bool, pupil_radius: float) -> None:
             probe_support=(Shape.ellipse((32, 32), (pupil_radius, pupil_radius)),),
             object_bounds=(0, 1),
         )
-        trials.append(comparison_table(compare(scan, settings=settings), scan))
+        trials.append(comparison_table(compare(scan, _SOLVERS, settings=settings), scan))
     print("| Solver |", " | ".join(_COLUMNS.values()), "|\n" + "|---" * (len(_COLUMNS) + 1) + "|")
     for rows in zip(*trials, strict=True):
         values = ([row[key] for row in rows] for key in _COLUMNS)
@@ -76,6 +77,7 @@ if __name__ == "__main__":
         ("No noise", False, _START_RADIUS),
         ("Poisson noise", True, _START_RADIUS),
         ("Too small a pupil", False, _SMALL_RADIUS),
+        ("A pupil that cuts off as little as the paper's", False, _TRUE_RADIUS - 0.1),
     ):
         print(f"\n{title}\n")
         table(*case)

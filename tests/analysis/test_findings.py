@@ -42,7 +42,7 @@ def smooth(positions, rng):
 def test_the_error_of_a_scale_follows_its_scatter(moves, least):
     rng, positions = np.random.default_rng(0), np.indices((12, 12)).reshape(2, -1).T * 8.0
     trials = [distortion(positions, positions + moves(positions, rng)) for _ in range(300)]
-    _, scales, _, errors, _ = np.transpose(trials)
+    _, scales, _, errors, *_ = np.transpose(trials)
     assert least < np.sqrt(np.mean(errors**2)) / scales.std() < 1.15
 
 

@@ -26,8 +26,8 @@ from napari_phebie.backends.base import KEEP, PROJECT, Regime, Rule, Steps
 from napari_phebie.backends.compiled.threaded import ThreadedBackend
 from napari_phebie.backends.devices import HOST
 from napari_phebie.backends.local import local_backend
-from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
+from napari_phebie.terms import forward_model
 
 LIBRARIES = pytest.mark.parametrize("device", [HOST, strict_device()], ids=["numpy", "strict"])
 problems = st.builds(
@@ -46,7 +46,7 @@ rules = st.sampled_from([PROJECT, KEEP]) | st.builds(
 
 
 def both(scan, regime, device, settings=None, read_variance=0.0):
-    model = ForwardModel.of(scan.geometry, scan.frame_size, settings, read_variance)
+    model = forward_model(scan.geometry, scan.frame_size, settings, read_variance)
     compiled = local_backend(scan.frames, model, regime)
     assert isinstance(compiled, ThreadedBackend)
     return compiled, ArrayBackend(scan.frames, model, regime, device)
@@ -64,7 +64,6 @@ def both(scan, regime, device, settings=None, read_variance=0.0):
 def test_the_two_passes(device, problem, rule, regime, asked, read_variance, slices):
     (scan, first), settings = random_problem(**problem), Settings(**asked)
     scan, first = with_saturation(scan), with_random_terms(first, settings, problem["seed"])
-    first = first.moved(hides_pixels=np.arange(len(scan)) % 3 == problem["seed"] % 4)
     if slices > 1:
         stack = np.array([np.roll(first.object, depth, axis=0) for depth in range(slices)])
         first, rule = first.with_specimen(stack).moved(slice_gap=np.array([3.0, 5.0])), PROJECT

@@ -110,7 +110,7 @@ def test_the_kernels_take_over_without_a_trace(rule):
         (scan.frames, ForwardModel.of(scan.geometry, (32, 32)), Regime()),
         first.with_object_times(0.9),
     )
-    changing = Handover(slow := ArrayBackend(*given), local_backend(*given), lambda _: bool(ready))
+    changing = Handover(slow := ArrayBackend(*given), local_backend(*given), lambda *_: bool(ready))
     tables = []
     for backend in (changing, local_backend(*given)):
         backend.update_exit_waves(first, rule)

@@ -18,14 +18,20 @@ from napari_phebie import (
 from napari_phebie.backends import memory
 
 
-@pytest.mark.parametrize("choices", [{}, {"solver": "auto", "modes": 2, "refine_positions": True}])
-@pytest.mark.parametrize(("memory_gb", "on_disk"), [(0.0035, False), (0.00225, True)])
+@pytest.mark.parametrize(
+    ("choices", "memory_gb", "on_disk"),
+    [
+        ({}, 0.0035, False),
+        ({}, 0.00225, True),
+        ({"solver": "auto", "modes": 2, "refine_positions": True, "iterations": 4}, 0.0038, True),
+    ],
+)
 def test_less_memory_gives_the_same_result(scan_file, monkeypatch, choices, memory_gb, on_disk):
     monkeypatch.setattr(memory, "_CHUNKS", 0)
     settings = QUICK.replace(**choices, threads=2)
     tight = settings.replace(memory_gb=memory_gb)
     scan = load_scan(scan_file, tight)
-    assert memory.plan_memory(scan, tight)[1:] == (False, on_disk)
+    assert memory.plan_memory(scan, tight)[1:3] == (False, on_disk)
     assert_same(reconstruct(scan, tight), reconstruct(load_scan(scan_file), settings))
 
 
@@ -95,8 +101,9 @@ def test_auto_stays_within_the_memory_that_was_announced(experiment, choices, tm
     save_scan(made, tmp_path / "scan.cxi")
     reconstruct(simulated(), Settings(iterations=3))  # Compiled code is not what is being weighed.
     settings = Settings(threads=2, iterations=3).replace(**choices)
-    frames_and_waves = (0.5 + 2 * (settings.modes or 1)) * made.frames.nbytes
-    cap = memory.plan_memory(made, settings).needed_bytes - frames_and_waves
+    roomy = memory.plan_memory(made, settings)
+    history = (roomy.pairs - 2) * memory._PER_OBJECT_PIXEL_AND_PAIR * np.prod(made.object_size)
+    cap = roomy.needed_bytes - history - made.frames.nbytes / 2
     settings = settings.replace(memory_gb=cap / 1e9)
     scan = load_scan(tmp_path / "scan.cxi", settings)
     plan = memory.plan_memory(scan, settings)

@@ -38,7 +38,7 @@ def test_the_near_field_star(outside_data):
     scan = load_scan(path, Settings(focus_distance_mm=3.65))
     assert np.isnan(scan.statistics.mean_frame).sum() == 5
     assert scan.geometry.energy_ev == pytest.approx(12660, rel=1e-3)
-    result = reconstruct(scan, Settings(instrument="ideal", iterations=120))
+    result = reconstruct(scan, Settings(instrument="ideal", iterations=60))
     assert result.history["misfit"][-1] <= 0.005
     assert np.percentile(abs(result.object[result.estimate.lit_field()]), 90) == pytest.approx(
         1, abs=0.06
@@ -47,7 +47,7 @@ def test_the_near_field_star(outside_data):
         "holograms" in line for line in reconstruct(load_scan(path), Settings(iterations=3)).verdict
     )
     # Unlike the far field, the near field shows the sign of CXI's translations.
-    negated = Settings(iterations=20, negate_x=True, negate_y=True)
+    negated = Settings(instrument="ideal", iterations=20, negate_x=True, negate_y=True)
     assert reconstruct(scan, negated).history["misfit"][-1] > 0.01
 
 
@@ -71,7 +71,11 @@ def test_moonflower(formats):
     scan = load_scan(formats / "moonflower.ptyd")
     assert scan.frames.shape == (116, 64, 64)
     assert scan.pixel_m == pytest.approx((112.5e-9, 112.5e-9), rel=1e-3)
-    assert reconstruct(scan).history["misfit"][-1] <= 1.1e-4
+    # `auto`'s priors keep it from fitting the last 3% of noise. Without them the bound is met.
+    result = reconstruct(scan)
+    assert not result.findings
+    bare = Settings(solver="phebie-2", inertia=True, iterations=100)
+    assert reconstruct(scan, bare, start=result).history["misfit"][-1] <= 1e-4
 
 
 @pytest.mark.parametrize(

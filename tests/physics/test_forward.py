@@ -12,6 +12,7 @@ from support.scans import NEAR_FIELD, distance, noise, random_problem, with_rand
 from napari_phebie import Settings
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.physics.blur import Blur
+from napari_phebie.physics.effects import Exposure
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.illumination import illuminate, illuminate_adjoint
 from napari_phebie.physics.propagators import propagator_for
@@ -55,9 +56,9 @@ def test_illumination(seed, size):
 @given(seeds, sizes, st.floats(0.2, 2))
 def test_blur_is_a_gaussian_that_conserves_counts(seed, size, width):
     x, y = np.random.default_rng(seed).random((2, 3, *size), np.float32)
-    estimate = random_problem()[1].moved(blur_px=np.array(width))
-    blurred = Blur().apply(x, estimate)
-    assert_adjoint(x, blurred, y, Blur().adjoint(y, estimate))
+    exposure = Exposure(random_problem()[1].moved(blur_px=np.array(width)))
+    blurred = Blur().apply(x, exposure)
+    assert_adjoint(x, blurred, y, Blur().adjoint(y, x, exposure))
     assert blurred.sum() == pytest.approx(x.sum(), rel=1e-5)
     assert distance(blurred, ndimage.gaussian_filter(x, (0, width, width), truncate=6)) < 2e-3
 

@@ -19,10 +19,10 @@ from support.scans import (
 from napari_phebie import Settings
 from napari_phebie.backends import base
 from napari_phebie.backends.local import local_backend
-from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.likelihoods import DARK_PHOTONS
 from napari_phebie.physics.smoothing import Smoothing
-from napari_phebie.solvers.rim import NearEmpty
+from napari_phebie.terms import forward_model
+from napari_phebie.terms.waves import NearEmpty
 
 READ_VARIANCE = 0.3
 
@@ -43,7 +43,7 @@ def test_the_instruments_gradients(likelihood, geometry):
     scan, estimate = random_problem(modes=2, fractional=True, geometry=geometry)
     settings = Settings(**EVERY_TERM | {"noise": likelihood})
     measured, estimate = with_saturation(scan).frames, with_random_terms(estimate, settings)
-    model = ForwardModel.of(scan.geometry, scan.frame_size, settings, READ_VARIANCE)
+    model = forward_model(scan.geometry, scan.frame_size, settings, READ_VARIANCE)
     with closing(local_backend(measured, model, base.Regime())) as backend:
         sums = backend.update_exit_waves(estimate)
         of_object = backend.object_slope(estimate).gradient
@@ -55,7 +55,7 @@ def test_the_instruments_gradients(likelihood, geometry):
         "variation_weights": 2 * sums.variation_weights,
         "background": sums.background,
         "blur_px": 2 * kept[:, base.GRADIENT_BLUR].sum(),
-        "beam_amplitudes": 2 * kept[:, base.GRADIENT_GAIN] / estimate.beam_amplitudes,
+        "beam_amplitudes": 2 * kept[:, base.GRADIENT_FLUX] / estimate.beam_amplitudes,
     }
     here = cost(model, estimate, measured, likelihood)
     assert sums.total(base.OBJECTIVE) == pytest.approx(here, rel=1e-5)

@@ -1,77 +1,51 @@
 """A prior and a detector effect, added as docs/architecture.md says, need no other change."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import ndimage
-from support.scans import QUICK, assert_same, never_rises, random_problem, simulated, solver_for
+from support.scans import (
+    QUICK,
+    distance,
+    never_rises,
+    simulated,
+)
 
-from napari_phebie import Scan, Settings, load_scan, reconstruct, rms_errors
+from napari_phebie import Settings, load_scan, predict, reconstruct, terms
 from napari_phebie.io import recordings
-from napari_phebie.physics import detector, priors
-from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.model.settings.fields import Section
+from napari_phebie.physics import priors
 
 PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
 
 
-def from_the_manual(name):
+def code_in_the_manual(name):
     (code,) = [code for code in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL) if name in code]
-    exec(code, names := {})
+    return code
+
+
+def from_the_manual(name):
+    exec(code_in_the_manual(name), names := {})
     return names[name]
 
 
-class Blur:
-    """Lopsided, so that it differs from its adjoint."""
+def test_a_fitted_effect_is_one_module_and_one_setting(monkeypatch, tmp_path):
+    (tmp_path / "crosstalk.py").write_text(code_in_the_manual("class Crosstalk"), encoding="utf-8")
+    monkeypatch.setattr(terms, "__path__", [*terms.__path__, str(tmp_path)])
 
-    def apply(self, counts, estimate):
-        return ndimage.convolve1d(counts, [0.3, 0.7, 0], mode="wrap")
+    class WithCrosstalk(Settings):
+        crosstalk: bool | None = Section("Instrument")(None, "Fit crosstalk", ideal=False)
 
-    def adjoint(self, weights, estimate):
-        return ndimage.correlate1d(weights, [0.3, 0.7, 0], mode="wrap")
-
-
-@pytest.fixture
-def hazy(monkeypatch):
-    haze = from_the_manual("Haze")(300.0)
-    monkeypatch.setattr(detector, "EFFECTS", [lambda _: Blur(), lambda _: None, lambda _: haze])
-
-
-def test_detector_effects_are_undone(request):
-    clean, settings = simulated(), Settings(instrument="ideal", defocus_um=1000, iterations=40)
-    frames = Blur().apply(clean.frames, None) + 300
-    scan = Scan.from_arrays(frames, clean.positions, geometry=clean.geometry, truth=clean.truth)
-    ignored = reconstruct(scan, settings)
-    request.getfixturevalue("hazy")
-    modelled = reconstruct(scan, settings)
-    assert rms_errors(modelled, scan).object < rms_errors(ignored, scan).object / 3
-    assert never_rises(modelled)
-
-
-@pytest.mark.usefixtures("hazy")
-def test_the_gradient_through_detector_effects_against_finite_differences():
-    scan, estimate = random_problem(modes=2, fractional=True)
-    model, every = ForwardModel.of(scan.geometry, scan.frame_size, Settings()), range(len(scan))
-    direction = random_problem(1, modes=2)[1].probe
-
-    def cost(step):
-        expected = model.predict(estimate.moved(probe=estimate.probe + step * direction), every)
-        return np.nansum((np.sqrt(expected, dtype=float) - np.sqrt(scan.frames)) ** 2)
-
-    with solver_for(scan, estimate) as solver:
-        slope = 2 * np.vdot(solver.u.sums.probe.gradient, direction).real
-    assert slope == pytest.approx((cost(0.02) - cost(-0.02)) / 0.04, rel=2e-3)
-
-
-@pytest.mark.usefixtures("hazy")
-def test_detector_effects_work_beyond_memory(scan_file, monkeypatch):
-    monkeypatch.setattr("napari_phebie.backends.memory._CHUNKS", 0)
-    tight = QUICK.replace(memory_gb=0.00225, threads=2, iterations=3)
-    assert_same(
-        reconstruct(load_scan(scan_file, tight), tight),
-        reconstruct(load_scan(scan_file), tight.replace(memory_gb=None)),
-    )
+    clean = simulated(photons=1e6, specimen="diatoms")
+    scan = replace(clean, frames=clean.frames + np.rint(0.2 * np.roll(clean.frames, 3, axis=2)))
+    result = reconstruct(scan, WithCrosstalk(iterations=60))
+    assert result.settings.crosstalk
+    assert result.response["crosstalk"] == pytest.approx(0.2, rel=0.05)
+    assert result.findings[0].cause == "crosstalk"
+    assert distance(predict(result, scan), scan.frames) < 0.03
+    assert never_rises(result)
 
 
 def test_a_prior_enters_the_steps_and_the_objective(monkeypatch):

@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from support.scans import never_rises
 
 from napari_phebie import Settings, Shape, load_result, load_scan, reconstruct
 from napari_phebie.io.settings_files import read_settings
@@ -65,7 +66,8 @@ def test_every_array_of_version_1_keeps_its_name(tmp_path):
 def test_an_auto_result_of_version_1_continues_without_a_rise():
     result = load_result(VERSION_1 / "result_of_auto.cxi")
     later = reconstruct(load_scan(VERSION_1 / "scan.cxi"), result.settings, start=result)
-    assert (np.diff(later.history["objective"]) <= 0).all()
+    assert never_rises(later)
+    assert later.history["misfit"][-1] < result.history["misfit"][-1]
     assert later.iterations == 2 * result.iterations
 
 
@@ -80,7 +82,7 @@ def test_a_result_and_settings_of_version_2():
     scan = load_scan(VERSION_2 / "scan.cxi")
     np.testing.assert_array_equal(result.example_frame, scan.frames[result.example_row])
     later = reconstruct(scan, result.settings.replace(iterations=1), start=result)
-    assert later.history["objective"][-1] == pytest.approx(result.history["objective"][-1], 0.1)
+    assert later.history["misfit"][-1] == pytest.approx(result.history["misfit"][-1], 0.1)
 
 
 def test_a_result_and_settings_of_version_3():
@@ -115,6 +117,20 @@ def test_a_result_and_settings_of_version_4():
     scan = load_scan(folder / "scan.npz", result.settings)
     later = reconstruct(scan, result.settings.replace(iterations=1), start=result)
     assert later.history["objective"][-1] < result.history["objective"][-1]
+
+
+def test_a_stopped_fit_of_version_4_has_its_terms_and_goes_on():
+    folder = VERSION_1.with_name("version_4")
+    result = load_result(folder / "result_of_auto.cxi")
+    assert (result.beam_tilts.shape, set(result.response)) == (
+        result.positions.shape,
+        {"dead_time"},
+    )
+    later = reconstruct(
+        load_scan(folder / "scan.npz", result.settings), result.settings, start=result
+    )
+    assert never_rises(later)
+    assert later.history["misfit"][-1] < result.history["misfit"][-1]
 
 
 def test_the_verdict_of_version_1_keeps_its_words_and_its_doubt(tmp_path):

@@ -58,7 +58,7 @@ def test_another_change_does_not_hold_refinement_back_again():
     true = simulated(**PINHOLE)
     scan, settings = (
         Scan.from_arrays(true.frames, true.positions * 1.04),
-        Settings(refine_positions=True),
+        Settings(solver="phebie-2", inertia=True, refine_positions=True),
     )
     earlier = reconstruct(scan, settings.replace(iterations=35))
     later = reconstruct(scan, settings.replace(iterations=25, seed=1), start=earlier)

@@ -19,7 +19,7 @@ from napari_phebie import (
     rms_errors,
     save_scan,
 )
-from napari_phebie.analysis.drift import drift_curves
+from napari_phebie.physics.drift import drift_curves
 from napari_phebie.run.reconstruction import Run
 
 PLAIN = Settings(
@@ -163,7 +163,7 @@ def test_every_term_is_saved_and_continues_as_if_unbroken(tmp_path):
     first.save(tmp_path / "first.cxi")
     reopened = load_result(tmp_path / "first.cxi")
     unused = {name for name, block in first.blocks.items() if not block.any()}
-    assert unused == {"hides_pixels", "slices", "slice_gap"}
+    assert unused == {"beam_tilts", "beam_defocus", "slices", "slice_gap"}
     for name, block in first.blocks.items():
         np.testing.assert_array_equal(reopened.blocks[name], block)
     assert reopened.readout == first.readout

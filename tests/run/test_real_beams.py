@@ -86,7 +86,7 @@ def test_modes():
 
 def test_wrong_positions_come_back():
     scan = simulated(position_error_px=1.5, **PINHOLE)
-    result = reconstruct(scan, IDEAL.replace(refine_positions=True))
+    result = reconstruct(scan, IDEAL.replace(refine_positions=True, iterations=100))
     assert distortion(scan.truth.positions, scan.positions).rms_px > 1.5
     assert distortion(scan.truth.positions, result.positions).rms_px < 0.15
 

@@ -124,7 +124,7 @@ def test_slices_under_a_memory_cap_and_after_a_thin_run(scan):
     ("choices", "words"),
     [
         ({"solver": "dm"}, "cannot use slices"),
-        ({"gamma": 1}, "gamma of 0"),
+        ({"solver": "phebie-2", "gamma": 1}, "gamma of 0"),
         ({"slice_spacing_um": 9}, "needs the geometry"),
     ],
 )

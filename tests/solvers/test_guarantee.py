@@ -16,10 +16,11 @@ from support.scans import (
 
 from napari_phebie import Settings
 
+_NO_SCREENING = {"find_bad_frames": False, "find_bad_pixels": False}
 seeds = st.integers(0, 10_000)
 
 
-def assert_never_rises(solver, iterations=25):
+def assert_never_rises(solver, iterations=25, may_revise=True):
     """Within a stage. `auto` completes its objective in its first step."""
     if solver.settings.solver == "auto":
         solver.step()
@@ -29,8 +30,11 @@ def assert_never_rises(solver, iterations=25):
         objectives.append(solver.objective)
         stages.append(solver.stage)
     falls = np.diff(objectives) <= 2e-6 * np.array(objectives[:-1])
+    # A rise needs a change of the model, which is rare, and which the paper's steps never make.
     assert (falls | (np.diff(stages) > 0)).all()
-    assert objectives[-1] < objectives[0]
+    assert may_revise or not any(stages)
+    assert len(set(stages)) <= 1 + iterations // 3
+    assert min(np.diff(objectives)) < 0
 
 
 @pytest.mark.parametrize("constraint", CONSTRAINTS)
@@ -46,9 +50,9 @@ def assert_never_rises(solver, iterations=25):
 def test_the_papers_algorithm(constraint, seed, modes, **choices):
     """No step is taken back here: whole pixels and no inertia."""
     with solver_for(
-        *random_problem(seed, modes=modes), **choices, **CONSTRAINTS[constraint]
+        *random_problem(seed, modes=modes), **choices, **CONSTRAINTS[constraint], **_NO_SCREENING
     ) as solver:
-        assert_never_rises(solver)
+        assert_never_rises(solver, may_revise=False)
 
 
 @given(

@@ -10,15 +10,16 @@ from hypothesis import strategies as st
 from napari_phebie import Scan, Settings
 from napari_phebie.backends.base import Regime
 from napari_phebie.backends.local import local_backend
+from napari_phebie.fit.auto import Auto
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.shapes import Shape
-from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
 from napari_phebie.simulation.experiment import simulate
 from napari_phebie.simulation.settings import SimulationSettings
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.problem import Problem
+from napari_phebie.terms import forward_model
 
 QUICK = Settings(solver="phebie-2", defocus_um=1000, iterations=6)
 NEAR_FIELD = Geometry(1e-10, 1.0, (50e-6, 50e-6), near_field=True, focus_distance_m=4e-3)
@@ -86,9 +87,11 @@ def noise(rng, *shape):
 class Stepper:
     """A solver with its present point, and none of the loop's reasons to stop."""
 
-    def __init__(self, problem, start):
+    def __init__(self, problem, scan, start):
         self.problem, self.settings = problem, problem.settings
-        self._solver, self.u = SOLVERS[self.settings.solver](problem), problem.point_at(start, 0)
+        is_auto = self.settings.solver == "auto"
+        self._solver = Auto(problem, scan, 8) if is_auto else SOLVERS[self.settings.solver](problem)
+        self.u = self._solver.point_at(start, 0)
 
     @property
     def estimate(self):
@@ -114,14 +117,14 @@ class Stepper:
 @contextmanager
 def solver_for(scan, start, threads=2, backend=local_backend, **choices):
     settings = Settings(**{"solver": "phebie-2", "warmup": 0} | choices)
-    model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
+    model = forward_model(scan.geometry, scan.frame_size, settings)
     with closing(
         backend(scan.frames, model, Regime(threads, bool(settings.refine_positions)))
     ) as passes:
         problem = Problem(
             passes, Priors.of(settings, scan), settings, scan.statistics, scan.positions
         )
-        yield Stepper(problem, start)
+        yield Stepper(problem, scan, start)
 
 
 @cache

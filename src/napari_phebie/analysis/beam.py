@@ -70,21 +70,24 @@ class Distortion(NamedTuple):
     error: float
     """The standard error of the scale, and of the rotation in radians."""
     irregular_px: float
-    """The RMS of the moves without that scale and rotation."""
+    """The RMS of the moves without any part that a 2 × 2 matrix gives."""
+    stretch: float
+    shear: float
+    warp_error: float
+    """The rest of that matrix: the rows' scale less the columns', and the angle between the two."""
 
 
 def distortion(before: Real, after: Real) -> Distortion:
     """How far positions moved, and the scale and rotation that explain most of it."""
     old, new = ((places - places.mean(axis=0)) @ (1j, 1) for places in (before, after))
-    factor = np.vdot(old, new) / np.vdot(old, old)
+    factor, skew = np.linalg.lstsq(np.column_stack([old, old.conj()]), new)[0]
     # Stage errors and a wandering fit give some scale by chance, as much as any other smooth warp.
     mirror = old.conj()
     warps = np.column_stack([np.ones(len(old)), old, mirror, old**2, old * mirror, mirror**2])
-    others = warps @ np.linalg.lstsq(warps, new - factor * old)[0]
-    by_chance = np.sqrt(np.mean(abs(others) ** 2) / 8)  # Its last four columns, each complex.
-    error = np.hypot(by_chance, _REFINEMENT_BIAS_PX) / np.sqrt(np.mean(abs(old) ** 2))
-    rms_px = np.sqrt(np.mean(abs(new - old) ** 2))
-    irregular_px = np.sqrt(np.mean(abs(new - factor * old) ** 2))
-    return Distortion(
-        *map(float, (rms_px, abs(factor), np.angle(factor, deg=True), error, irregular_px))
-    )
+    irregular = new - factor * old - skew * mirror
+    bends = np.mean(abs(warps @ np.linalg.lstsq(warps, irregular)[0]) ** 2) / 6
+    radius = np.sqrt(np.mean(abs(old) ** 2))
+    error = np.hypot(np.sqrt(bends), _REFINEMENT_BIAS_PX) / radius
+    sizes = (np.sqrt(np.mean(abs(new - old) ** 2)), abs(factor), np.angle(factor, deg=True), error)
+    rest = (np.sqrt(np.mean(abs(irregular) ** 2)), -2 * skew.real, 2 * skew.imag, 2 * error)
+    return Distortion(*map(float, (*sizes, *rest)))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from napari_phebie.analysis.phase import fit_slope
 from napari_phebie.model.arrays import Array, Mask, Real, cut_out, power, ramp, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
@@ -13,6 +12,7 @@ from napari_phebie.model.modes import orthogonal_modes
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan, Truth
 from napari_phebie.model.turning import adjusted
+from napari_phebie.physics.phase import fit_slope
 
 
 class Errors(NamedTuple):

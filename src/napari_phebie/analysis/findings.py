@@ -1,7 +1,6 @@
 """The verdict: whether to trust a picture, and what was wrong with its scan."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 
 from napari_phebie.analysis.beam import diameter_px, overlap, rim_brightness
 from napari_phebie.analysis.instrument import instrument_findings
@@ -22,10 +21,8 @@ _FAINT, _NOISY, _FITTED_NOISE = 0.15, 0.6, 1.0
 """The specimen's signal in a pixel of the object, over the noise, both squared."""
 
 
-def verdict_on(
-    result: Result, examined: Examined, effects: Mapping[str, float]
-) -> tuple[str, tuple[Finding, ...]]:
-    """The headline and the findings. `effects` are what trials showed each cause to matter."""
+def verdict_on(result: Result, examined: Examined) -> tuple[str, tuple[Finding, ...]]:
+    """The headline and the findings."""
     if result.ending == "diverged":
         text = (
             f"{result.settings.solver} diverged, and its best state was kept. Continue with auto "
@@ -46,7 +43,6 @@ def verdict_on(
         *stage_findings(result, trusted),
         *limits,
     ]
-    found = [replace(one, effect=effects.get(one.cause, one.effect)) for one in found]
     found.sort(key=lambda one: (not one.casts_doubt, -one.effect))
     trust = (
         "Do not trust this picture"
@@ -104,9 +100,13 @@ def _shortfall(result: Result, levels: Levels) -> Iterator[Finding]:
         text += " The probe support may cut the beam: enlarge it."
     elif settings.object_support or settings.object_bounds or settings.object_kind != "complex":
         text += " Check that the object's support and bounds are true of the specimen."
-    elif len(misfits) < 12 or misfits[-11] > 1.02 * misfits[-1] or settings.inquires:
+    elif (
+        len(misfits) < 12
+        or misfits[-11] > 1.02 * misfits[-1]
+        or (settings.chooses_model and result.ending != "converged")
+    ):
         text += " The run is not finished: continue it."
-    elif "instrument" in result.settings.chosen:
+    elif settings.unchosen.chooses_model:
         text += " No flaw that auto knows accounts for it."
     else:
         text += " The solver auto, with instrument auto, looks for the cause."

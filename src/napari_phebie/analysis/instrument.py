@@ -1,26 +1,24 @@
 """What a run found of the beam and the detector, in the user's terms."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from napari_phebie.analysis.drift import drift_curves
-from napari_phebie.model.arrays import Indices
+from napari_phebie.model.arrays import Indices, evenly
 from napari_phebie.model.finding import Finding
-from napari_phebie.model.geometry import format_length
-from napari_phebie.model.modes import mode_shares
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import slow_axis
-from napari_phebie.physics.blur import WIDEST_PX
+from napari_phebie.physics.drift import eigenprobe_curves
+from napari_phebie.physics.priors import Priors
+from napari_phebie.terms import every_term, forward_model
+from napari_phebie.terms.base import Setup, Term
 
-_MOST_NAMED = 20
-_FWHM = 2.355
-_SLIGHT_BLUR_PX, _SLIGHT_HAZE, _SLIGHT_CHANGE = 0.25, 1e-3, 0.01
-"""Below these, a fitted term has found nothing."""
+_MOST_NAMED, _SAMPLE = 20, 6
+_SLIGHT_CHANGE = 0.01
+"""Below this, eigenprobes have found nothing."""
 _AMBIGUOUS_CHANGE, _LARGE_CHANGE = 0.06, 0.12
-_DEPTH_OF_FIELD = 5.2
-"""In pixel² / wavelength."""
 
 
 def instrument_findings(result: Result, examined: Examined, fits: bool) -> Iterator[Finding]:
@@ -33,11 +31,20 @@ def instrument_findings(result: Result, examined: Examined, fits: bool) -> Itera
     yield from _pixels(result, examined)
     yield from _detector(result, float(np.median(counts)))
     yield from _beam(result, fits)
-    if "slices" in result.settings.chosen:
-        apart = f"{result.slice_gap.mean() / _DEPTH_OF_FIELD:.2g} depths of field"
-        if metres := result.slice_spacing_m:
-            apart = f"{format_length(float(f'{metres:.2g}'))} ({apart})"
-        yield Finding("thickness", f"The specimen is thick; fitted as two slices {apart} apart.")
+    setup = Setup(examined.scan, result.settings, Priors())
+    for term in (kind(setup) for kind in every_term()):
+        for finding in term.findings(result, examined):
+            yield replace(finding, effect=_effect_of(term, result, examined))
+
+
+def _effect_of(term: Term, result: Result, examined: Examined) -> float:
+    """The misfit between a few frames as they are predicted with the term and without."""
+    scan, rows = examined.scan, evenly(len(result.positions), _SAMPLE)
+    model = forward_model(scan.geometry, scan.frame_size, result.settings)
+    both = (result.estimate, term.removed(result.estimate))
+    pairs = zip(*(model.predictions(one, rows, scan.frames) for one in both), strict=True)
+    sums = np.sum([(np.square(a**0.5 - b**0.5).sum(), a.sum()) for (_, a), (_, b) in pairs], axis=0)
+    return float(sums[0] / sums[1])
 
 
 def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:
@@ -63,37 +70,16 @@ def _detector(result: Result, photons: float) -> Iterator[Finding]:
         is_rough = offset and not read_noise  # The darkest pixels had light.
         text = f"The detector gives {'at most ' if is_rough else ''}{gain:.3g} counts a photon"
         if offset:  # An even haze cannot be told from it.
-            even = float(np.median(background))
-            offset, background = offset + gain * even, background - even
+            offset += gain * float(np.median(background))
             text += f", on an offset of {offset:.4g}"
         text += f" with a read noise of {read_noise:.2g}" * bool(read_noise)
         pedestal = offset * result.detector_mask.size / gain
         yield Finding("camera", f"{text}; corrected.", effect=pedestal / (pedestal + photons))
-    haze = background.sum() / photons
-    if haze > _SLIGHT_HAZE:
-        text = f"A steady background holds {haze:.1%} of the counts; fitted."
-        yield Finding("background", text, effect=float(haze) / 10)
-    if (width := float(result.blur_px)) > _SLIGHT_BLUR_PX:
-        text = f"The detector blurs by {width:.2f} px RMS, or {_FWHM * width:.1f} px FWHM"
-        ending = (
-            "; fitted." if width < WIDEST_PX else ", or more than can be fitted. Bin the frames."
-        )
-        remedy = {} if width < WIDEST_PX else {"binning": 2 * result.settings.binning}
-        yield Finding("blur", text + ending, mended=not remedy, remedy=remedy)
 
 
 def _beam(result: Result, fits: bool) -> Iterator[Finding]:
-    shares = mode_shares(result.probe)
-    if 1 - shares[0] > _SLIGHT_CHANGE:
-        listed = ", ".join(f"{share:.0%}" for share in shares)
-        text = f"The beam is partly coherent, or it vibrates; fitted with modes of {listed}."
-        yield Finding("coherence", text)
-    if (spread := np.std(result.beam_amplitudes[~result.left_out] ** 2)) > _SLIGHT_CHANGE:
-        how = "fitted" if result.settings.intensities == "fit" else "corrected by the monitor"
-        text = f"The beam's intensity varied by {spread:.1%} RMS; {how}."
-        yield Finding("intensity", text, effect=float(spread**2 / 4))
     if len(result.probe_variations):
-        change = np.sqrt(np.nanmean(drift_curves(result) ** 2, axis=0).sum())
+        change = np.sqrt(np.nanmean(eigenprobe_curves(result) ** 2, axis=0).sum())
         text = f"The probe drifted by {change:.0%} of its amplitude RMS; fitted."
         is_unsure = change > _LARGE_CHANGE and not fits
         if slow_axis(result.positions) is not None:

@@ -12,7 +12,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import Examined, without_strikes
 from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
-from napari_phebie.physics.forward import ForwardModel
+from napari_phebie.terms import forward_model
 
 _SAMPLE_PIXELS = 1 << 17
 _TOO_GOOD = 0.65
@@ -72,13 +72,13 @@ def signal_to_noise(statistics: Statistics) -> float:
 def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings) -> Levels:
     """From a sample of the frames."""
     scan, kept = examined.scan, np.flatnonzero(~estimate.left_out)
-    model = ForwardModel.of(scan.geometry, scan.frame_size, settings)
+    model = forward_model(scan.geometry, scan.frame_size, settings)
     count = max(_SAMPLE_PIXELS // prod(scan.frame_size), 16)
     sample = kept[evenly(len(kept), count)]
     amplitudes, distances, variances = _scatter(settings.likelihood)
     moments, seen = np.zeros((2, 2, *scan.frame_size)), np.zeros(scan.frame_size)
     noise, scatter, dark, whole = 0.0, 0.0, 0, True
-    for which, predicted in model.predictions(estimate, sample):
+    for which, predicted in model.predictions(estimate, sample, scan.frames):
         measured = without_strikes(examined.measured[which], estimate.struck_pixels[which])
         good, predicted = measured >= 0, predicted + examined.readout.read_variance
         noise += np.interp(roots := np.sqrt(predicted[good]), amplitudes, distances).sum()

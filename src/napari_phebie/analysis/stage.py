@@ -1,6 +1,7 @@
 """What a run found of the geometry: orientation, angle, scale, positions and propagation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,22 +21,44 @@ def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
     settings, chosen, kept = result.settings, result.settings.chosen, ~result.left_out
     moves = distortion(result.initial_positions[kept], result.positions[kept])
     if set(chosen) & set(Orientation._fields):
-        yield Finding("orientation", f"The frames had to be {Orientation.of(settings)}; corrected.")
+        yield Finding(
+            "orientation",
+            f"The frames had to be {Orientation.of(settings)}; corrected.",
+            effect=1.0,
+        )
+    if "untold_snake" in chosen:
+        text = "The stage ran every second line backwards, which the table does not say; corrected."
+        yield Finding("pairing", text, effect=1.0)
+    if "trigger_lag" in chosen and (lag := settings.trigger_lag):
+        rows = f"{abs(lag)} row{'s' * (abs(lag) > 1)} {'later' if lag > 0 else 'earlier'}"
+        yield Finding(
+            "pairing",
+            f"Each frame belongs to the position {rows} in the table; corrected.",
+            effect=1.0,
+        )
     if "near_field" in chosen:
         yield _holograms(result, moves)
-    if not (settings.refine_positions and trusted):
+    if not ((settings.refine_positions or settings.stage_matrix) and trusted):
         moves = moves._replace(scale=1.0, rotation_deg=0.0)
     angle_deg = (settings.scan_angle_deg or 0) * ("scan_angle_deg" in chosen) - moves.rotation_deg
     if abs(angle_deg) > max(_SIGNIFICANT * np.degrees(moves.error), _LEAST_DEG):
         text = f"The scan is turned by {angle_deg:.1f}° against the detector; corrected."
         total = (settings.scan_angle_deg or 0) - moves.rotation_deg
-        yield Finding("rotation", text, remedy={"scan_angle_deg": round(total, 2)})
+        yield Finding(
+            "rotation", text, effect=angle_deg**2 / 1e3, remedy={"scan_angle_deg": round(total, 2)}
+        )
     scale = moves.scale * (settings.scan_scale or 1) ** ("scan_scale" in chosen)
     if (
         abs(scale - 1) > max(_SIGNIFICANT * moves.error, _LEAST_SCALE)
         and "near_field" not in chosen
     ):
-        yield _scale(result, scale, moves, trusted)
+        yield replace(_scale(result, scale, moves, trusted), effect=4 * (scale - 1) ** 2)
+    if trusted and max(map(abs, (moves.stretch, moves.shear))) > max(
+        _SIGNIFICANT * moves.warp_error, _LEAST_SCALE
+    ):
+        text = f"Steps down are {moves.stretch:+.1%} longer than stated, beside those across, "
+        text += f"and the axes are sheared by {moves.shear:+.1%}"
+        yield Finding("axes", f"{text}; corrected.", effect=moves.stretch**2 + moves.shear**2)
     if settings.refine_positions and moves.irregular_px > _LEAST_PX:
         amount = f"{moves.irregular_px:.2f} px"
         if result.pixel_m:
@@ -46,7 +69,7 @@ def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
             moves.irregular_px > _REACH_PX,
         )
         text += " From so far off, some may have settled in the wrong place." * is_far
-        yield Finding("positions", text, casts_doubt=is_far)
+        yield Finding("positions", text, casts_doubt=is_far, effect=moves.irregular_px**2 / 200)
 
 
 def _holograms(result: Result, moves: Distortion) -> Finding:

@@ -1,30 +1,41 @@
 """The passes in plain array code, on `physics`: for GPUs, and for whatever the kernels lack."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_phebie.backends import base
-from napari_phebie.backends.base import PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
+from napari_phebie.backends.base import PROJECT, Backend, Regime, Request, Rule, Slope, Steps, Sums
+from napari_phebie.backends.batch_slopes import batch_slopes
 from napari_phebie.backends.batches import Batch, Detection, norms
 from napari_phebie.backends.devices import HOST, Device
-from napari_phebie.model.arrays import Indices, chunks, size_of
+from napari_phebie.backends.slopes import joined
+from napari_phebie.model.arrays import Indices, Real, chunks, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import without_strikes
 from napari_phebie.model.scan import Frames
+from napari_phebie.model.slopes import Slopes
 from napari_phebie.physics.forward import ForwardModel
-from napari_phebie.physics.hiding import hidden_pixels
 from napari_phebie.physics.illumination import illuminate, illuminate_adjoint
-from napari_phebie.physics.namespace import AnyArray, beside, namespace_of, squared_modulus
-from napari_phebie.physics.placement import nearest_pixels
+from napari_phebie.physics.namespace import (
+    AnyArray,
+    beside,
+    intensity_of,
+    namespace_of,
+    squared_modulus,
+)
+from napari_phebie.physics.placement import Placement, nearest_pixels
 from napari_phebie.physics.priors import Priors
 from napari_phebie.physics.specimen import Passage, slices_of
 from napari_phebie.physics.transmission import add_windows, windows
 
 _FEWEST_STEPS = 12
 """Of a sweep in batches."""
+
+
+Place = Callable[[Real, Indices], Placement]
 
 
 class _Uploaded(NamedTuple):
@@ -45,6 +56,36 @@ class ArrayBackend(Backend):
         self._made_from: _Uploaded | None = None
         self._resident: tuple[AnyArray, Indices] | None = None
         """All frames, and the struck pixels that are masked in them."""
+
+    def slopes(self, estimate: Estimate, request: Request) -> Slopes:
+        with self._device.reporting_trouble():
+            xp, download, uploaded = self._xp, self._device.download, self._upload(estimate)
+            gradients = [xp.zeros_like(one) for one in uploaded.slices]
+            doses = [xp.zeros_like(one, dtype=xp.float32) for one in uploaded.slices]
+
+            def of_batch(batch: Batch) -> tuple[Indices, Slopes]:
+                exposure = self._exposure(batch.estimate, batch.which, self._device.upload)
+                given = (self.model, batch, self._measured(batch), exposure, request.wanted)
+                return batch.which, batch_slopes(*given, gradients, doses, download)
+
+            batches = self._batches(uploaded, request.placement)
+            whole = joined(map(of_batch, batches), self.frames.shape[0])
+            if request.wanted:
+                for totals, sums in zip(whole[1:], (gradients, doses), strict=True):
+                    totals["object"] = download(xp.stack(sums)).reshape(estimate.specimen.shape)
+        return whole
+
+    def expected(self, estimate: Estimate, which: Indices, request: Request) -> Real:
+        with self._device.reporting_trouble():
+            parts = []
+            for batch in self._batches(self._upload(estimate), request.placement, which):
+                waves = self.model.propagator.forward(
+                    batch.passage.exit_waves, batch.placement.shifts
+                )
+                exposure = self._exposure(batch.estimate, batch.which, self._device.upload)
+                photons = self.model.detector.stages(intensity_of(waves), exposure)[-1]
+                parts.append(self._device.download(photons))
+        return np.concatenate(parts)
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums:
         if rule != PROJECT and not self.regime.keeps_exit_waves:
@@ -162,14 +203,19 @@ class ArrayBackend(Backend):
         needed = (4 + 8 * estimate.probe.shape[0]) * prod(self.frames.shape)
         return self.regime.keeps_exit_waves or needed <= self._device.spare_bytes
 
-    def _batches(self, uploaded: _Uploaded) -> Iterator[Batch]:
+    def _batches(
+        self, uploaded: _Uploaded, place: Place | None = None, which: Indices | None = None
+    ) -> Iterator[Batch]:
         waves = uploaded.estimate.probe.shape[0] * len(uploaded.slices)
-        for chunk in chunks(self.frames.shape[0], self.size, self._device.batch_pixels // waves):
-            yield self._batch(uploaded, np.arange(chunk.start, chunk.stop))
+        which = np.arange(self.frames.shape[0]) if which is None else which
+        for chunk in chunks(len(which), self.size, self._device.batch_pixels // waves):
+            yield self._batch(uploaded, which[chunk], place)
 
-    def _batch(self, uploaded: _Uploaded, which: Indices) -> Batch:
+    def _batch(self, uploaded: _Uploaded, which: Indices, place: Place | None = None) -> Batch:
         part = uploaded.estimate.of_frames(which)
-        corners, shifts = placement = self.place(part.positions)
+        corners, shifts = placement = (
+            place(part.positions, which) if place else self.place(part.positions)
+        )
         passage = Passage.of(illuminate(part, shifts), uploaded.slices, corners, part.slice_gap)
         return Batch(which, part, uploaded.slices, placement, passage)
 
@@ -187,13 +233,8 @@ class ArrayBackend(Backend):
     def _measured(self, batch: Batch) -> AnyArray:
         xp, upload, (which, estimate, *_) = self._xp, self._device.upload, batch
         if self._resident:
-            frames = xp.take(self._resident[0], upload(which), axis=0)
-        else:
-            frames = upload(without_strikes(self.frames[which], estimate.struck_pixels))
-        if not estimate.hides_pixels.any():
-            return frames
-        hidden = upload(estimate.hides_pixels[:, None, None]) & upload(hidden_pixels(self.size))
-        return xp.where(hidden, xp.nan, frames)
+            return xp.take(self._resident[0], upload(which), axis=0)
+        return upload(without_strikes(self.frames[which], estimate.struck_pixels))
 
 
 def _bolder(steps: Steps, factor: float) -> Steps:

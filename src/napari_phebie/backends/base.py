@@ -1,14 +1,19 @@
 """The passes over a scan that every algorithm is made of. Solvers reach frames only by them."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from napari_phebie.model.arrays import Array, Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.readout import without_strikes
 from napari_phebie.model.scan import Frames
+from napari_phebie.model.slopes import Slopes
+from napari_phebie.physics.effects import Exposure
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.placement import REFINING_SHIFTS_PER_PIXEL, SHIFTS_PER_PIXEL, Placement
 from napari_phebie.physics.priors import Priors
@@ -17,7 +22,7 @@ from napari_phebie.physics.priors import Priors
 # that is left out is scored all the same, and its OBJECTIVE is 0.
 MISFIT, ABSOLUTE, COUNTS, OBJECTIVE, STEP = range(5)
 GRADIENT_ROW, GRADIENT_COLUMN, CURVATURE_ROW, CURVATURE_COLUMN = range(5, 9)
-GRADIENT_GAIN = 9
+GRADIENT_FLUX = 9
 """In the logarithm of the beam's amplitude. Its curvature is COUNTS."""
 GRADIENT_BLUR, CURVATURE_BLUR = 10, 11
 GRADIENT_GAP, CURVATURE_GAP = 12, 13
@@ -89,6 +94,12 @@ class Sums(NamedTuple):
             np.zeros_like(estimate.variation_weights),
         )
 
+    @classmethod
+    def of_table(cls, table: Real) -> Self:
+        """For a solver that takes its slopes from `Backend.slopes`."""
+        waves, image = np.zeros(0, np.complex64), np.zeros(0, np.float32)
+        return cls(Slope(waves, image), table, image, waves, waves)
+
     def add(self, part: "Sums", which: Indices) -> None:
         """In place, those of some of the frames."""
         self.table[which], self.variation_weights[which] = part.table, part.variation_weights
@@ -101,6 +112,29 @@ class Sums(NamedTuple):
 
     def total(self, column: int) -> float:
         return float(self.table[:, column].sum())
+
+
+class Request(NamedTuple):
+    """What one pass of `Backend.slopes` is to give."""
+
+    wanted: frozenset[str] = frozenset()
+    """Names of unknowns. Probe and object always come too. With none, frames are only scored."""
+    exact: bool = True
+    """If not, positions are rounded as in `Placement.of`, so that frames share shifted probes."""
+
+    slack: Indices | None = None
+    """(frames, 2): how far each window lies from the whole pixel nearest to its position."""
+
+    def of_frames(self, which: Indices) -> Self:
+        return self if self.slack is None else self._replace(slack=self.slack[which])
+
+    def placement(self, positions: Real, which: Indices | slice = np.s_[:]) -> Placement:
+        """For the `positions` of the frames `which`."""
+        if not self.exact:
+            return Placement.of(positions)
+        corners, shifts = Placement.exact(positions)
+        slack = 0 if self.slack is None else self.slack[which]
+        return Placement(corners + slack, shifts - slack)
 
 
 class Regime(NamedTuple):
@@ -119,6 +153,18 @@ class Backend(ABC):
 
     def __init__(self, frames: Frames, model: ForwardModel, regime: Regime) -> None:
         self.frames, self.model, self.regime, self.size = frames, model, regime, size_of(frames)
+        self.earlier: Frames = LazyFrames(
+            frames.__getitem__, np.arange(frames.shape[0]).clip(1) - 1
+        )
+        """The frame that was taken before each. The first stands in for its own."""
+
+    @abstractmethod
+    def slopes(self, estimate: Estimate, request: Request) -> Slopes:
+        """In one pass, which neither needs nor changes z."""
+
+    @abstractmethod
+    def expected(self, estimate: Estimate, which: Indices, request: Request) -> Real:
+        """The photons that the model predicts for a few frames."""
 
     @abstractmethod
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums: ...
@@ -143,6 +189,13 @@ class Backend(ABC):
         predictions = self.model.predictions(trials, every)
         residuals = (self.model.detector.residuals(some, measured) for _, some in predictions)
         return np.concatenate([np.square(some).sum(axis=(1, 2)) for some in residuals])
+
+    def _exposure(self, part: Estimate, which: Indices, upload: Callable[[Real], Any]) -> Exposure:
+        def earlier() -> Any:
+            photons = np.nan_to_num(abs(self.earlier[which])) - self.model.detector.read_variance
+            return upload(np.maximum(photons, 0))
+
+        return Exposure(part, cache(earlier))
 
     def place(self, positions: Real) -> Placement:
         per_pixel = REFINING_SHIFTS_PER_PIXEL if self.regime.refining else SHIFTS_PER_PIXEL

@@ -8,8 +8,15 @@ from napari_phebie.backends import base
 from napari_phebie.model.arrays import Indices, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics.blur import Blur
+from napari_phebie.physics.effects import Exposure
 from napari_phebie.physics.forward import ForwardModel
-from napari_phebie.physics.namespace import AnyArray, beside, namespace_of, squared_modulus
+from napari_phebie.physics.namespace import (
+    AnyArray,
+    beside,
+    intensity_of,
+    namespace_of,
+    squared_modulus,
+)
 from napari_phebie.physics.placement import Placement
 from napari_phebie.physics.specimen import Passage, gap_phase
 from napari_phebie.physics.transmission import windows
@@ -63,8 +70,12 @@ class Detection:
     ) -> None:
         self._model, self._batch, self._waves, self._measured = model, batch, waves, measured
         self._arrived = model.propagator.forward(waves, batch.placement.shifts) + _NUDGE
-        self._expected = model.detector.expected(self._arrived, batch.estimate)
-        self._multiplier = model.detector.multiplier(self._expected, measured, batch.estimate)
+        stages = model.detector.stages(
+            intensity_of(self._arrived), exposure := Exposure(batch.estimate)
+        )
+        self._expected, slope = stages[-1], model.detector.slope(stages[-1], measured)
+        # For the ideal detector, waves times this have the measured modulus.
+        self._multiplier = 1 - model.detector.pulled_back(slope, stages, exposure)[0][:, None, ...]
 
     def projected(self) -> AnyArray:
         """The paper's P_Z."""
@@ -83,19 +94,19 @@ class Detection:
         )
         expected, measured = self._expected, self._measured
         residuals = detector.residuals(expected, measured)
-        intensities = xp.sum(squared_modulus(self._arrived), axis=1)
+        intensities = intensity_of(self._arrived)
         columns = {
             base.MISFIT: by_frame(residuals**2),
             base.ABSOLUTE: by_frame(xp.abs(residuals)),
             base.COUNTS: by_frame(xp.where(xp.isnan(measured), 0.0, expected)),
-            base.GRADIENT_GAIN: by_frame((1 - self._multiplier[:, 0, ...]) * intensities),
+            base.GRADIENT_FLUX: by_frame((1 - self._multiplier[:, 0, ...]) * intensities),
         }
-        if detector.is_ideal:
+        if detector.is_ideal_for(estimate):
             return columns, None
         slope = detector.slope(expected, measured)
         columns[base.OBJECTIVE] = by_frame(detector.cost(expected, measured))
-        for blur in (effect for effect in detector.effects if isinstance(effect, Blur)):
-            change = blur.derivative(intensities, estimate)
+        if estimate.blur_px:
+            change = Blur().derivative(intensities, Exposure(estimate))
             columns[base.GRADIENT_BLUR] = by_frame(slope * change) / 2
             variance = expected + detector.read_variance
             columns[base.CURVATURE_BLUR] = by_frame(change**2 / variance) / 4

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_phebie.backends.base import PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
+from napari_phebie.backends.base import PROJECT, Backend, Regime, Request, Rule, Slope, Steps, Sums
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import format_bytes
 from napari_phebie.backends.scheduler import connect
+from napari_phebie.backends.slopes import joined
 from napari_phebie.model.arrays import Array, Indices, Real, Size, chunks, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.recording import Box
-from napari_phebie.model.scan import Scan
+from napari_phebie.model.scan import Frames, Scan
 from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.model.slopes import Slopes
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
 
@@ -40,6 +42,14 @@ class _Share:
         slope, *others = self._backend.update_exit_waves(estimate, rule)
         return *slope, *others
 
+    def take_earlier(self, which: slice, frames: Real) -> None:
+        if not isinstance(self._backend.earlier, np.ndarray):
+            self._backend.earlier = np.empty_like(self._frames)
+        self._backend.earlier[which] = frames
+
+    def slopes(self, estimate: Estimate, request: Request) -> Slopes:
+        return self._backend.slopes(estimate, request)
+
     def slices_slope(self, estimate: Estimate) -> Slope:
         return self._backend.object_slope(estimate)
 
@@ -56,7 +66,7 @@ class ClusterBackend(Backend):
     ) -> None:
         regime = Regime(refining=bool(settings.refine_positions), device=settings.device)
         super().__init__(scan.frames, model, regime)
-        self.bytes_exchanged = 0
+        self.bytes_exchanged, self._has_sent_earlier = 0, False
         self._client = connect(settings.scheduler or "")
         try:
             with self._reporting_loss(), self._client.as_current():  # Actors look for their client.
@@ -64,8 +74,9 @@ class ClusterBackend(Backend):
                 cores = dict(list(self._client.nthreads().items())[: len(scan)])
                 patches = _patches(scan, np.arange(len(scan)), len(cores))
                 self._shares = dict(zip(cores, patches, strict=True))
-                self._check_memory(scan, modes)
+                self._check_memory(scan, modes * (settings.solver != "auto"))
                 self._actors = {w: self._start_on(w, settings.threads or cores[w]) for w in cores}
+                self._send("take_frames", self.frames)
         except BaseException:
             self.close()
             raise
@@ -73,11 +84,16 @@ class ClusterBackend(Backend):
     def _start_on(self, worker: str, threads: int) -> Any:
         share = self._shares[worker]
         given = ((len(share), *self.size), self.model, self.regime._replace(threads=threads))
-        actor = self._client.submit(_Share, *given, actor=True, workers=worker, pure=False).result()
-        # In parts, since a whole share may not fit in this process.
-        for chunk in chunks(len(share), self.size, _SEND_PIXELS):
-            self._await(worker, actor.take_frames(chunk, self.frames[share[chunk]]))
-        return actor
+        return self._client.submit(_Share, *given, actor=True, workers=worker, pure=False).result()
+
+    def _send(self, method: str, frames: Frames) -> None:
+        """In parts, since a whole share may not fit in this process."""
+        with self._reporting_loss():
+            for worker, share in self._shares.items():
+                for chunk in chunks(len(share), self.size, _SEND_PIXELS):
+                    self._await(
+                        worker, getattr(self._actors[worker], method)(chunk, frames[share[chunk]])
+                    )
 
     def _check_memory(self, scan: Scan, modes: int) -> None:
         """Dask would kill a worker that outgrew its limit, and not say why."""
@@ -102,6 +118,32 @@ class ClusterBackend(Backend):
             total.add(Sums(Slope(gradient, curvature), *others), share)
         return total
 
+    def slopes(self, estimate: Estimate, request: Request) -> Slopes:
+        if "afterglow" in estimate.response and not self._has_sent_earlier:
+            self._send("take_earlier", self.earlier)
+            self._has_sent_earlier = True
+        shares = iter(self._shares.values())
+
+        def ask(actor: Any, part: Estimate) -> Any:
+            self.bytes_exchanged += part.object.nbytes
+            return actor.slopes(part, request.of_frames(next(shares)))
+
+        answers = self._answers(estimate, ask)
+        specimen = np.zeros_like(estimate.specimen), np.zeros(estimate.specimen.shape, np.float32)
+        for _, box, answer in answers if request.wanted else ():
+            for total, more in zip(specimen, answer[1:], strict=True):
+                total[..., *box] += more.pop("object")
+        whole = joined(
+            ((share, Slopes(*answer)) for share, _, answer in answers), len(estimate.positions)
+        )
+        whole.gradients["object"], whole.curvatures["object"] = specimen
+        return whole
+
+    def expected(self, estimate: Estimate, which: Indices, request: Request) -> Real:
+        """A few frames are not worth sending."""
+        with closing(self._here()) as here:
+            return here.expected(estimate, which, request)
+
     def object_slope(self, estimate: Estimate) -> Slope:
         def ask(actor: Any, part: Estimate) -> Any:
             if part.is_thick:
@@ -119,10 +161,11 @@ class ClusterBackend(Backend):
 
     def sweep(self, estimate: Estimate, order: Indices, steps: Steps, priors: Priors) -> Estimate:
         """It is sequential, so it stays in this process."""
-        with closing(
-            local_backend(self.frames, self.model, self.regime._replace(device="cpu"))
-        ) as here:
+        with closing(self._here()) as here:
             return here.sweep(estimate, order, steps, priors)
+
+    def _here(self) -> Backend:
+        return local_backend(self.frames, self.model, self.regime._replace(device="cpu"))
 
     def close(self) -> None:
         self._actors = {}
@@ -139,7 +182,7 @@ class ClusterBackend(Backend):
                 self.bytes_exchanged += part.nbytes - part.object.nbytes
                 pending.append((worker, share, box, ask(self._actors[worker], part)))
             answers = [(share, box, self._await(w, future)) for w, share, box, future in pending]
-        self.bytes_exchanged += sum(array.nbytes for *_, answer in answers for array in answer)
+        self.bytes_exchanged += sum(_bytes_in(answer) for *_, answer in answers)
         return answers
 
     def _await(self, worker: str, future: Any) -> Any:
@@ -163,6 +206,12 @@ class ClusterBackend(Backend):
                 f"A Dask worker was lost, or failed ({type(error).__name__}: {str(error)[:150]}). "
                 "Once workers are up, continue the run, or give the same command again."
             ) from None
+
+
+def _bytes_in(answer: Any) -> int:
+    if isinstance(answer, np.ndarray):
+        return answer.nbytes
+    return sum(map(_bytes_in, answer.values() if isinstance(answer, dict) else answer))
 
 
 def _memory_limit(dask_worker: Any) -> int | None:

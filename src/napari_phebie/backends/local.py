@@ -29,8 +29,8 @@ def local_backend(frames: Frames, model: ForwardModel, regime: Regime) -> Backen
     if not compiling_elsewhere.is_set():
         return compiled
 
-    def is_ready(estimate: Estimate) -> bool:
-        needed = KINDS[2 if estimate.is_thick else not model.detector.is_ideal]
+    def is_ready(estimate: Estimate, for_exit_waves: bool) -> bool:
+        needed = KINDS[for_exit_waves * (1 + estimate.is_thick)]
         return not compiling_elsewhere.is_set() or is_cached(needed)
 
     return Handover(ArrayBackend(frames, model, regime), compiled, is_ready)

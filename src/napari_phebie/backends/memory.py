@@ -16,15 +16,20 @@ _SHARE_FOR_FRAMES = 0.4  # Dropping blank frames copies the rest.
 _SMALLEST_SIDE = 16
 # Bytes. Estimates, their inertia and NumPy's temporaries come to about ten complex objects.
 _PER_OBJECT_PIXEL, _PER_OBJECT_PIXEL_AND_THREAD = 80, 12
+_MORE_FOR_AUTO = 110  # Gradients of two points, a step, and the fewest pairs.
 _PER_WINDOW_PIXEL_MODE_AND_THREAD = 112
 _PER_PIXEL_OF_INCIDENT_WAVES = 20
 _CHUNKS = 16e6
+_PER_OBJECT_PIXEL_AND_PAIR, _FEWEST_PAIRS, _MOST_PAIRS = 18, 2, 8
+"""Of the optimiser's past steps. More than eight gain little."""
 
 
 class MemoryPlan(NamedTuple):
     needed_bytes: float
     keeps_exit_waves: bool
     frames_on_disk: bool
+    pairs: int = 0
+    """Of past steps, that the optimiser may keep."""
 
     def __str__(self) -> str:
         way = "frames read from disk" if self.frames_on_disk else "exit waves recomputed"
@@ -47,7 +52,10 @@ class Planner:
         free = _SHARE_OF_FREE_MEMORY * free_bytes() + held_bytes
         self._budget = settings.memory_gb * 1e9 if settings.memory_gb else free
         self._converts = converts or settings.gain != 1 or bool(settings.offset)
-        self._needs_waves = settings.needs_stored_exit_waves
+        self._needs_waves, self._is_auto = (
+            settings.needs_stored_exit_waves,
+            settings.solver == "auto",
+        )
 
     def holds_frames(self, outline: Outline) -> bool:
         frames, spare = 4 * outline.frame_pixels, self._budget - self._working_bytes(outline)
@@ -58,11 +66,19 @@ class Planner:
         """Raises if no way of working fits, saying what would."""
         plan = self._best_plan(outline, on_disk)
         if plan.needed_bytes <= self._budget:
-            return plan
+            return self._with_history(plan, outline) if self._is_auto else plan
         raise NeedsSettingsError(
             f"{self._settings.solver} on {name} needs {format_bytes(plan.needed_bytes)} of memory "
             f"and may use {format_bytes(self._budget)}: {'; '.join(self._remedies(outline))}.",
             ("crop", "binning", "memory_gb"),
+        )
+
+    def _with_history(self, plan: MemoryPlan, outline: Outline) -> MemoryPlan:
+        """The working memory has room for the fewest pairs, and what is spare takes more."""
+        a_pair = _PER_OBJECT_PIXEL_AND_PAIR * outline.object_pixels * self._settings.slice_count
+        more = int(min(_MOST_PAIRS - _FEWEST_PAIRS, (self._budget - plan.needed_bytes) // a_pair))
+        return plan._replace(
+            needed_bytes=plan.needed_bytes + more * a_pair, pairs=_FEWEST_PAIRS + more
         )
 
     def _best_plan(self, outline: Outline, on_disk: bool | None = None) -> MemoryPlan:
@@ -75,7 +91,7 @@ class Planner:
         whole = (
             working
             + frames * (1 + (self._converts and not on_disk))
-            + 8 * self._modes * outline.frame_pixels
+            + 8 * self._modes * outline.frame_pixels * (not self._is_auto)
         )
         if self._needs_waves or (whole <= self._budget and not on_disk):
             return MemoryPlan(whole, True, False)
@@ -85,7 +101,11 @@ class Planner:
         threads = thread_count(self._settings)
         slices = self._settings.slice_count
         layers = slices + (slices > 1)  # With their product.
-        objects = layers * (_PER_OBJECT_PIXEL + threads * _PER_OBJECT_PIXEL_AND_THREAD)
+        objects = layers * (
+            _PER_OBJECT_PIXEL
+            + self._is_auto * _MORE_FOR_AUTO
+            + threads * _PER_OBJECT_PIXEL_AND_THREAD
+        )
         basis = self._settings.basis_probes
         windows = (self._modes + basis * (basis > 1)) * threads * _PER_WINDOW_PIXEL_MODE_AND_THREAD
         windows += (slices > 1) * slices * self._modes * threads * _PER_PIXEL_OF_INCIDENT_WAVES

@@ -10,7 +10,7 @@ from napari_phebie.model.arrays import Indices, Real, evenly
 from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.scan import Frames, Scan, place_windows
 
-_FRAMES = 72
+FEW_FRAMES = 72
 _MOST_PIXELS_HELD = 1_200_000
 
 
@@ -24,7 +24,7 @@ def excerpt(scan: Scan, which: Indices, make: Callable[[Indices], Real], zoom: R
     return replace(part, positions=positions, object_size=object_size)
 
 
-def neighbourhood(scan: Scan, count: int = _FRAMES) -> Indices:
+def neighbourhood(scan: Scan, count: int = FEW_FRAMES) -> Indices:
     """Neighbouring frames, from where the specimen shows most."""
     statistics = scan.statistics
     signals = np.column_stack([statistics.centres_of_mass, np.sqrt(statistics.spreads)])

@@ -53,15 +53,22 @@ class Guesses:
         distance = np.hypot(*centred_axes(self._scan.frame_size))
         return self._aimed(2 ** (-2 * (distance / fwhm_px) ** 2))
 
-    def defocused(self, spread_px: float, astigmatism_px: Pair = (0.0, 0.0)) -> Complex:
-        """The root of the mean frame, with the curvature that spreads it to about `spread_px`."""
+    def defocused(
+        self, spread_px: float, astigmatism_px: Pair = (0.0, 0.0), charge: int = 0
+    ) -> Complex:
+        """The root of the mean frame, with the curvature that spreads it to about `spread_px`.
+
+        A vortex's phase winds `charge` times round its axis.
+        """
         upright, oblique = astigmatism_px
         curvature = (
             (spread_px + upright) * self._rows**2
             + (spread_px - upright) * self._columns**2
             + 2 * oblique * self._rows * self._columns
         )
-        phase = np.pi * curvature / (2 * self.beam_radius)
+        phase = np.pi * curvature / (2 * self.beam_radius) + charge * np.arctan2(
+            self._rows, self._columns
+        )
         return self.scaled(from_far_field(np.sqrt(self._mean) * np.exp(-1j * phase))[None])
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from napari_phebie.initialise.excerpts import excerpt, neighbourhood
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.probe_search import ProbeSearch
-from napari_phebie.initialise.trials import Rig
+from napari_phebie.initialise.trials import CrossValidation
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan
@@ -47,7 +47,11 @@ def rank_orientations(
         if propagator.has_compact_probe:
             score = ProbeSearch(part, settings).best().score
         else:
-            score = Rig(part, settings).trial(Guesses(part).flat_field(), blind_sweeps=5).score
+            score = (
+                CrossValidation(part, settings)
+                .trial(Guesses(part).flat_field(), blind_sweeps=5)
+                .score
+            )
         ranking.append(Ranked(orientation, score))
     lead = {present: _CLEAR_LEAD}
     return sorted(ranking, key=lambda one: -one.score * lead.get(one.orientation, 1))

@@ -9,15 +9,15 @@ import numpy as np
 
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.parallax import spread_from_parallax
-from napari_phebie.initialise.trials import Rig, Trial, starting_amplitudes
+from napari_phebie.initialise.trials import CrossValidation, Trial, starting_amplitudes
 from napari_phebie.machine.resources import thread_count
 from napari_phebie.model.arrays import Complex, Real, Size, resized
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.physics.gauge import centred_probe
 from napari_phebie.physics.waves import resampled
-from napari_phebie.solvers.gauge import centred_probe
 
 # Widths are fractions of the window.
 _SPREADS = (-0.6, -0.45, -0.32, -0.2, -0.1, 0.0, 0.1, 0.2, 0.32, 0.45, 0.6)
@@ -25,7 +25,7 @@ _SADDLES = (-0.5, -0.28, 0.28, 0.5)
 _DIAMETERS = (0.14, 0.21, 0.29, 0.38, 0.48, 0.6)
 _BLURS = (-0.12, -0.06, -0.025, 0.0, 0.025, 0.06, 0.12)
 _FINAL_SWEEPS = 5
-_RIG_SIDE = 128
+_TRIAL_SIDE = 128
 
 
 class Candidate(NamedTuple):
@@ -47,12 +47,14 @@ class ProbeSearch:
     ) -> None:
         self._scan, self._threads, self._progress = scan, thread_count(settings), progress
         self._for_whole_scan = Guesses(scan, starting_amplitudes(scan, settings))
-        self._rig = Rig(scan, settings, _rig_size(scan, self._for_whole_scan))
+        self._validation = CrossValidation(scan, settings, _trial_size(scan, self._for_whole_scan))
         self._guesses = Guesses(
-            self._rig.scan,
-            aperture=None if aperture is None else resized(aperture, self._rig.scan.frame_size),
+            self._validation.scan,
+            aperture=None
+            if aperture is None
+            else resized(aperture, self._validation.scan.frame_size),
         )
-        self._side = min(self._rig.scan.frame_size)
+        self._side = min(self._validation.scan.frame_size)
         self._zoom = min(scan.frame_size) / self._side
 
     def best(self, family: str = "auto") -> Candidate:
@@ -81,7 +83,7 @@ class ProbeSearch:
         guesses = self._guesses
         coarse = self._scored(self._defocus, np.multiply(_SPREADS, self._side))
         beam = guesses.beam_offset, guesses.beam_radius
-        spread, *astigmatism = spread_from_parallax(self._rig.scan, *beam)
+        spread, *astigmatism = spread_from_parallax(self._validation.scan, *beam)
         astigmatic = partial(self._defocus, astigmatism=(astigmatism[0], astigmatism[1]))
         coarse += self._scored(astigmatic, [spread])
         saddle = max(self._saddles(), key=_score)
@@ -89,8 +91,24 @@ class ProbeSearch:
         fine = self._scored(self._defocus, best.parameter + np.array([-0.05, 0.05]) * self._side)
         best = max([best, *fine], key=_score)
         rival = max((one for one in coarse if one.parameter * best.parameter <= 0), key=_score)
+        vortex = max(self._vortices(best.parameter, best.score), key=_score)
+        best = max(best, vortex, key=_score)
         others = (one for one in (rival, saddle) if one is not best)
         return [best, *(one for one in others if one.score > 0.6 * best.score)]
+
+    def _vortices(self, spread_px: float, to_beat: float) -> list[Candidate]:
+        """No step could give a probe a twist that it starts without."""
+
+        def vortex(charge: float) -> Candidate:
+            return Candidate(
+                "the mean frame, with a vortex",
+                self._guesses.defocused(spread_px, charge=round(charge)),
+            )
+
+        found = [max(self._scored(vortex, (-1, 1)), key=_score)]
+        while found[-1].score > max(to_beat, *map(_score, found[:-1]), 0):
+            found += self._scored(vortex, [found[-1].parameter + np.sign(found[-1].parameter)])
+        return [one._replace(parameter=spread_px) for one in found]
 
     def _saddles(self) -> list[Candidate]:
         """Between the foci of two mirrors, a beam converges one way and diverges the other."""
@@ -135,7 +153,9 @@ class ProbeSearch:
     def _from_file(self) -> list[Candidate]:
         if self._scan.probe is None:
             return []
-        probe = self._guesses.adopted(resampled(self._scan.probe[:1], self._rig.scan.frame_size))
+        probe = self._guesses.adopted(
+            resampled(self._scan.probe[:1], self._validation.scan.frame_size)
+        )
         return self._scored(lambda _: Candidate("the probe in the scan's file", probe), [0.0])
 
     def _width(self, pixels: float) -> str:
@@ -150,18 +170,20 @@ class ProbeSearch:
 
     def _try(self, candidates: Sequence[Candidate], blind_sweeps: int) -> list[Trial]:
         with ThreadPoolExecutor(self._threads) as pool:
-            return list(pool.map(lambda one: self._rig.trial(one.probe, blind_sweeps), candidates))
+            return list(
+                pool.map(lambda one: self._validation.trial(one.probe, blind_sweeps), candidates)
+            )
 
 
 def _score(candidate: Candidate) -> float:
     return candidate.score
 
 
-def _rig_size(scan: Scan, guesses: Guesses) -> Size:
+def _trial_size(scan: Scan, guesses: Guesses) -> Size:
     """Large frames are cut down for speed, as far as the direct beam allows."""
     reach = 2.6 * guesses.beam_radius + 2 * abs(guesses.beam_offset / scan.frame_size).max()
     for divisor in (8, 4, 2):
         height, width = (length // divisor for length in scan.frame_size)
-        if min(height, width) >= _RIG_SIDE and reach * divisor <= 1:
+        if min(height, width) >= _TRIAL_SIDE and reach * divisor <= 1:
             return height, width
     return scan.frame_size

@@ -21,6 +21,8 @@ from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.waves import resampled
 from napari_phebie.prepare.examination import trusted_part
 
+_AS_APERTURE = "as the aperture"
+
 
 class Start(NamedTuple):
     estimate: Estimate
@@ -30,24 +32,36 @@ class Start(NamedTuple):
 
 
 def starting_estimate(
-    examined: Examined, settings: SolvingSettings, progress: Progress = silent
+    examined: Examined,
+    settings: SolvingSettings,
+    progress: Progress = silent,
+    found: tuple[Complex, str] | None = None,
 ) -> Start:
+    """`found` is a probe that needs no search, with its description."""
     scan = examined.scan
     trusted = trusted_part(examined)
-    aperture = aperture_in(settings.probe_from, trusted) if settings.probe_from else None
-    probe, description = _starting_probe(trusted, settings, aperture, progress)
-    if aperture is not None and settings.probe_from:
-        name = f"the pattern in {settings.probe_from.name} as the aperture"
-        description = description.replace("the mean frame", name)
+    probe, description = found or starting_probe(trusted, settings, progress)
     obj, amplitudes = starting_object(scan, settings, probe), starting_amplitudes(scan, settings)
     estimate = Estimate(probe, obj, scan.positions, amplitudes)
     if settings.object_from:
         estimate = estimate if settings.fix_probe else _as_bright_as_measured(estimate, scan)
         description += f", and the object in {settings.object_from.name}"
-    return Start(estimate, [f"Started from {description}."], aperture is not None)
+    return Start(estimate, [f"Started from {description}."], _AS_APERTURE in description)
 
 
-def _starting_probe(
+def starting_probe(
+    scan: Scan, settings: SolvingSettings, progress: Progress = silent
+) -> tuple[Complex, str]:
+    """With its description."""
+    aperture = aperture_in(settings.probe_from, scan) if settings.probe_from else None
+    probe, description = _guessed(scan, settings, aperture, progress)
+    if aperture is not None and settings.probe_from:
+        name = f"the pattern in {settings.probe_from.name} {_AS_APERTURE}"
+        description = description.replace("the mean frame", name)
+    return probe, description
+
+
+def _guessed(
     scan: Scan, settings: SolvingSettings, aperture: Real | None, progress: Progress
 ) -> tuple[Complex, str]:
     guesses = Guesses(scan, starting_amplitudes(scan, settings), aperture)

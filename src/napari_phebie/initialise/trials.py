@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from napari_phebie.backends.base import Regime
 from napari_phebie.backends.local import local_backend
-from napari_phebie.initialise.excerpts import excerpt, neighbourhood
+from napari_phebie.initialise.excerpts import FEW_FRAMES, excerpt, neighbourhood
 from napari_phebie.model.arrays import Complex, Indices, Real, Size, resized
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.estimate import Estimate
@@ -27,14 +27,20 @@ class Trial(NamedTuple):
     probe: Complex
 
 
-class Rig:
+class CrossValidation:
     """A small part of a scan, as a steady beam would have given it, on which probes are tried.
 
     The misfit of fitted frames would reward whichever probe fits noise best. So the score
     is the correlation between predicted and measured changes among frames left out of the fit.
     """
 
-    def __init__(self, scan: Scan, settings: SolvingSettings, size: Size | None = None) -> None:
+    def __init__(
+        self,
+        scan: Scan,
+        settings: SolvingSettings,
+        size: Size | None = None,
+        frames: int = FEW_FRAMES,
+    ) -> None:
         """Far-field frames may be cut down to `size`."""
         size, beam = size or scan.frame_size, _beam_intensities(scan, settings)
 
@@ -48,7 +54,7 @@ class Rig:
             return frames
 
         zoom = np.divide(size, scan.frame_size)
-        self.scan = part = excerpt(scan, neighbourhood(scan), steadied, zoom)
+        self.scan = part = excerpt(scan, neighbourhood(scan, frames), steadied, zoom)
         self._seed = settings.seed
         self._backend = local_backend(part.frames, ForwardModel.of(part.geometry, size), Regime())
         by_distance = np.argsort(np.linalg.norm(part.positions - part.positions.mean(0), axis=1))
@@ -57,11 +63,11 @@ class Rig:
         total = sum(np.sqrt(part.frames[frame], dtype=float) for frame in self._held_out)
         self._mean = np.float32(total / len(self._held_out))
 
-    def trial(self, probe: Complex, blind_sweeps: int = 0) -> Trial:
+    def trial(self, probe: Complex, blind_sweeps: int = 0, obj: Complex | None = None) -> Trial:
         """Sweeps that fit the object alone, then any that fit the probe too."""
         scan, rng = self.scan, np.random.default_rng(self._seed)
-        flat = np.ones(scan.object_size, np.complex64)
-        estimate = Estimate.steady(probe, flat, scan.positions.round())
+        obj = np.ones(scan.object_size, np.complex64) if obj is None else obj
+        estimate = Estimate.steady(probe, obj, scan.positions.round())
         for steps in [OBJECT_ONLY] * 2 + [BLIND] * blind_sweeps:
             estimate = self._backend.sweep(estimate, rng.permutation(self._fitted), steps, Priors())
         with np.errstate(all="ignore"):  # A wild guess may diverge; it then scores 0.
@@ -90,7 +96,7 @@ def _beam_intensities(scan: Scan, settings: SolvingSettings) -> Real:
 
 
 def _beam_wander(scan: Scan, settings: SolvingSettings) -> Real:
-    """In detector pixels: all of a thick specimen's deflections, or a drifting beam's slow ones."""
+    """In detector pixels: all of a steep specimen's deflections, or a drifting beam's slow ones."""
     centres = scan.statistics.centres_of_mass
     if settings.start_object == "deflections":
         return centres - np.median(centres, axis=0)

@@ -31,7 +31,14 @@ FORMAT_VERSION = 4
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
 _STORED_AS = {"beam_amplitudes": "gains"}
-_OF_THE_SCAN = ("initial_positions", "origin_px", "frame_numbers", "frame_misfits", "example_frame")
+_OF_THE_SCAN = (
+    "initial_positions",
+    "origin_px",
+    "frame_numbers",
+    "frame_misfits",
+    "example_frame",
+    "hides_pixels",
+)
 _ARRAYS = {
     name: f"{_PROCESS}/{_STORED_AS.get(name, name)}" for name in (*BLOCKS, *_OF_THE_SCAN)
 } | {"object": f"{ENTRY}/image_1/data", "probe": f"{ENTRY}/image_2/data"}
@@ -63,7 +70,7 @@ def write_result(result: Result, path: Path) -> None:
                 support = rasterise(shapes, size_of(values))
                 file[f"{ENTRY}/{image}/support"] = support.astype(np.uint8)
         memory = {_STORED_AS.get(name, name): one for name, one in result.solver_memory.items()}
-        groups = {"history": result.history, "solver_memory": memory}
+        groups = {"history": result.history, "solver_memory": memory, "response": result.response}
         groups["readout"] = {name: np.array(one) for name, one in result.readout._asdict().items()}
         groups["resolution"] = vars(result.resolution) if result.resolution else {}
         for group, arrays in groups.items():
@@ -153,6 +160,7 @@ def _read(tree: Hdf5Tree) -> Result:
         findings=_findings(run),
         resolution=Resolution(in_metres=bool(rings.pop("in_metres")), **rings) if rings else None,
         solver_memory=memory,
+        response=arrays("response"),
         readout=Readout(**{name: float(one) for name, one in arrays("readout").items()}),
     )
 

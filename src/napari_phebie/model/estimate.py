@@ -1,6 +1,6 @@
 """The unknowns of blind ptychography at one moment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_phebie.model.arrays import Array, Complex, Indices, Mask, Real, intensity, size_of
 
-_WELL_LIT = 0.2
+WELL_LIT = 0.2
 
 
 def _absent(shape: tuple[int, ...], kind: type, **traits: bool) -> Any:
@@ -47,15 +47,19 @@ class Estimate:
     """Frames that no model explains, which have no weight."""
     struck_pixels: Indices = _absent((0, 0), np.intp, per_frame=True, held=True)
     """A row a frame: the flat indices of pixels hit by cosmic rays, then -1."""
-    hides_pixels: Mask = _absent((0,), bool, per_frame=True, held=True)
-    """Frames in which a fixed few pixels are not fitted, so that they can judge the fit."""
     slices: Complex = _absent((0, 0, 0), np.complex64)
     """(S, H, W), in the order in which the beam meets them; empty for a thin specimen."""
     slice_gap: Real = _absent((2,), float, positive=True)
     """Wavelength × spacing / pixel², for the pixel's height and for its width."""
+    beam_tilts: Real = _absent((0, 0), float, per_frame=True)
+    """(frames, 2): the slope of the beam's phase, in radians a pixel down and across."""
+    beam_defocus: Real = _absent((0, 0), float, per_frame=True)
+    """(frames, 2): how much further each frame's beam has travelled, in the units of a gap."""
+    response: Mapping[str, Array] = field(default_factory=dict)
+    """The unknowns of the detector's further effects, by name."""
 
     def __post_init__(self) -> None:
-        for name in _PER_FRAME:
+        for name in PER_FRAME:
             if not len(block := getattr(self, name)):
                 shape = (len(self.positions), *block.shape[1:])
                 object.__setattr__(self, name, np.zeros(shape, block.dtype))
@@ -71,10 +75,15 @@ class Estimate:
 
     @property
     def nbytes(self) -> int:
-        return sum(block.nbytes for block in self.blocks.values())
+        return sum(block.nbytes for block in (*self.blocks.values(), *self.response.values()))
 
-    def moved(self, **blocks: Array) -> Self:
+    def moved(self, **blocks: Any) -> Self:
         return replace(self, **blocks)
+
+    def responding(self, name: str, values: Array | None) -> Self:
+        """With those values for one of the detector's effects, or for None without it."""
+        others = {key: one for key, one in self.response.items() if key != name}
+        return self.moved(response=others if values is None else others | {name: values})
 
     @property
     def is_thick(self) -> bool:
@@ -104,7 +113,20 @@ class Estimate:
         return self.moved(probe=change(self.probe), probe_variations=variations)
 
     def of_frames(self, which: Indices | slice) -> "Estimate":
-        return Estimate(**self.blocks | {name: getattr(self, name)[which] for name in _PER_FRAME})
+        blocks = self.blocks | {name: getattr(self, name)[which] for name in PER_FRAME}
+        return Estimate(**blocks, response=self.response)
+
+    def with_more_frames(self, positions: Real) -> Self:
+        """Each begins with the beam of the latest frame so far."""
+        latest = np.full(len(positions), -1)
+        more = {name: getattr(self, name)[latest] for name in PER_FRAME} | {"positions": positions}
+        more |= {
+            "left_out": np.zeros(len(latest), bool),
+            "struck_pixels": np.full_like(more["struck_pixels"], -1),
+        }
+        return self.moved(
+            **{name: np.concatenate([getattr(self, name), one]) for name, one in more.items()}
+        )
 
     def patch(self, which: Indices) -> tuple["Estimate", tuple[slice, slice]]:
         """Some frames with only the box of the object that they need, and that box."""
@@ -129,7 +151,7 @@ class Estimate:
     def lit_field(self) -> Mask:
         """Where the object is well lit. The rim beyond is mostly noise."""
         dose = self.illumination()
-        return dose >= _WELL_LIT * typical_dose(dose)
+        return dose >= WELL_LIT * typical_dose(dose)
 
 
 def typical_dose(dose: Real) -> float:
@@ -141,9 +163,9 @@ def _blocks_that_are(trait: str) -> tuple[str, ...]:
     return tuple(one.name for one in fields(Estimate) if one.metadata.get(trait))
 
 
-BLOCKS = tuple(one.name for one in fields(Estimate))
+BLOCKS = tuple(one.name for one in fields(Estimate) if one.name != "response")
 HELD = _blocks_that_are("held")
 """Part of the model: no step moves them, and a change starts a new stage."""
 POSITIVE = _blocks_that_are("positive")
 """They move by factors."""
-_PER_FRAME = _blocks_that_are("per_frame")
+PER_FRAME = _blocks_that_are("per_frame")

@@ -56,6 +56,8 @@ class Result(Estimate):
     """The state in which `scan_sources` were read."""
     origin_px: Real = field(default_factory=lambda: np.zeros(2))
     """What to add to `positions` to get the stage's coordinates. 0 before format 4."""
+    hides_pixels: Mask = field(default_factory=lambda: np.zeros(0, bool))
+    """Frames in which a run of format 3 kept a few pixels out of its fit."""
 
     def __repr__(self) -> str:
         return f"<Result of {self.iterations} iterations of {self.settings.solver}{self._fit}>"
@@ -159,7 +161,7 @@ class Result(Estimate):
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(**self.blocks)
+        return Estimate(**self.blocks, response=self.response)
 
     @property
     def slice_spacing_m(self) -> float | None:

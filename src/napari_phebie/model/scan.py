@@ -127,6 +127,8 @@ class Scan:
     """(frames, h × w): the least that each saturated pixel got. It is NaN in `frames`."""
     origin_px: Real = field(default_factory=lambda: np.zeros(2))
     """What to add to `positions` to get the stage's own coordinates, in pixels."""
+    table_rows: Indices | None = None
+    """Each frame's row among the positions as they were recorded, if that is not its own."""
 
     @classmethod
     def from_arrays(cls, frames: Array, positions: Real, **known: Any) -> Self:
@@ -236,6 +238,7 @@ class Scan:
             monitor=None if self.monitor is None else self.monitor[which],
             truth=truth,
             floors=floors,
+            table_rows=None,
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from napari_phebie.model.arrays import Indices, Real, size_of
 from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.orientation import Orientation
+from napari_phebie.model.pairing import PAIRING, paired
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import LoadingSettings
 from napari_phebie.model.shapes import Shape
@@ -15,13 +16,15 @@ from napari_phebie.model.shapes import Shape
 ALIGNMENT = ("scan_angle_deg", "scan_scale")
 PROPAGATION = ("near_field", "focus_distance_mm")
 SIGNS = ("negate_y", "negate_x")
-TURNING = (*Orientation._fields, *SIGNS, *ALIGNMENT)
+TURNING = (*Orientation._fields, *SIGNS, *ALIGNMENT, *PAIRING)
 
 
 def adjusted(scan: Scan, settings: LoadingSettings, copy: bool = False) -> Scan:
     """To the `TURNING` and `PROPAGATION` of `settings`. Turned frames are lazy, unless `copy`."""
     if settings.pick(TURNING + PROPAGATION) == scan.settings.pick(TURNING + PROPAGATION):
         return scan
+    if settings.pick(PAIRING) != scan.settings.pick(PAIRING):
+        scan = paired(scan, settings)
     scan = _propagated(_oriented(scan, Orientation.of(settings), copy), settings)
     angle_deg, turned_deg = settings.scan_angle_deg or 0, scan.settings.scan_angle_deg or 0
     if (signs := signs_of(settings) * signs_of(scan.settings)).min() < 0:

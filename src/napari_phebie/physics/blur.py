@@ -1,9 +1,12 @@
 """The detector's point spread: a Gaussian, mirrored at the edges so that it conserves counts."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from napari_phebie.model.arrays import Real, size_of
+from napari_phebie.model.arrays import Array, Real, size_of
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.physics.effects import Effect, Exposure
 from napari_phebie.physics.namespace import AnyArray, beside
 
 WIDEST_PX = 2.0
@@ -18,7 +21,9 @@ def taps(width_px: float, widening_px: float = 0.0) -> Real:
     return (values / (2 * values.sum() - 1)).astype(np.float32)
 
 
-def _matrix(half: Real, length: int) -> Real:
+@lru_cache(maxsize=8)
+def _matrix(width_px: float, widening_px: float, length: int) -> Real:
+    half = taps(width_px, widening_px)
     matrix, pixels = np.zeros((length, length), np.float32), np.arange(length)
     for offset in range(1 - len(half), len(half)):
         turned = (pixels + offset) % (2 * length)
@@ -26,18 +31,25 @@ def _matrix(half: Real, length: int) -> Real:
     return matrix
 
 
-def blurred(counts: AnyArray, half: Real) -> AnyArray:
-    down, across = (beside(counts, _matrix(half, length)) for length in size_of(counts))
-    return down @ counts @ across
+class Blur(Effect):
+    name, place = "blur_px", 1.0
 
+    def blurred(self, counts: AnyArray, width_px: float, widening_px: float = 0.0) -> AnyArray:
+        down, across = (beside(counts, _matrix(width_px, widening_px, n)) for n in size_of(counts))
+        return down @ counts @ across
 
-class Blur:
-    def apply(self, counts: AnyArray, estimate: Estimate) -> AnyArray:
-        return blurred(counts, taps(float(estimate.blur_px)))
+    def value_in(self, estimate: Estimate) -> Array | None:
+        return estimate.blur_px if estimate.blur_px else None
 
-    adjoint = apply
+    def with_value(self, estimate: Estimate, value: Array | None) -> Estimate:
+        return estimate.moved(blur_px=np.array(0.0 if value is None else value))
 
-    def derivative(self, counts: AnyArray, estimate: Estimate) -> AnyArray:
-        """Of the blurred counts, in the width."""
-        wider = blurred(counts, taps(float(estimate.blur_px), WIDENING_PX))
-        return (wider - self.apply(counts, estimate)) / WIDENING_PX
+    def apply(self, counts: AnyArray, exposure: Exposure) -> AnyArray:
+        return self.blurred(counts, self.value(counts, exposure))
+
+    def adjoint(self, weights: AnyArray, counts: AnyArray, exposure: Exposure) -> AnyArray:
+        return self.apply(weights, exposure)
+
+    def derivative(self, counts: AnyArray, exposure: Exposure) -> AnyArray:
+        wider = self.blurred(counts, self.value(counts, exposure), WIDENING_PX)
+        return (wider - self.apply(counts, exposure)) / WIDENING_PX

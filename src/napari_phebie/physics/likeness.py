@@ -26,7 +26,7 @@ class Likeness(NamedTuple):
 
     @classmethod
     def of(cls, settings: SolvingSettings, scan: Scan) -> Self | None:
-        if settings.slice_count == 1:
+        if settings.slice_count == 1 and not settings.leaves_open("slices"):
             return None
         dose = float(np.median(scan.statistics.counts)) / settings.gain / scan.area_a_frame_px
         return cls(_STRENGTH * dose)

@@ -41,3 +41,8 @@ def fourier(values: AnyArray) -> Any:
 def squared_modulus(values: AnyArray) -> AnyArray:
     xp = namespace_of(values)
     return xp.square(xp.real(values)) + xp.square(xp.imag(values))
+
+
+def intensity_of(waves: AnyArray) -> AnyArray:
+    """Of (frames, modes, h, w) waves, whose modes are incoherent."""
+    return namespace_of(waves).sum(squared_modulus(waves), axis=1)

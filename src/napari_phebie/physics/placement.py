@@ -4,7 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from napari_phebie.model.arrays import Indices, Real
+from napari_phebie.model.arrays import Indices, Real, size_of
+from napari_phebie.model.estimate import Estimate
 
 SHIFTS_PER_PIXEL = 12
 """Frames whose shifts agree to this resolution share one Fourier-shifted probe.
@@ -38,3 +39,9 @@ def on_whole_pixels(positions: Real) -> bool:
 def nearest_pixels(positions: Real) -> Real:
     """Halves all go up; `round` would send neighbours on a half-pixel raster opposite ways."""
     return np.floor(positions + 0.5)
+
+
+def kept_inside(estimate: Estimate) -> Estimate:
+    """Positions held where their windows stay within the object array."""
+    last = np.subtract(size_of(estimate.object), size_of(estimate.probe)) - 1
+    return estimate.moved(positions=np.clip(estimate.positions, 1, last))

@@ -24,6 +24,8 @@ class Propagator(Protocol):
     """Whether the probe is a spot, which must be searched for and may move within its window."""
     has_twin: bool
     """Whether frames turned by 180° fit the conjugate object just as well."""
+    undoes_shifts: bool
+    """Whether the image at the detector is moved back by the probe's sub-pixel shift."""
 
     def forward(self, waves: AnyArray, shifts: Real = ...) -> AnyArray:
         """`shifts` are the fractions of a pixel by which each frame's probe was moved."""
@@ -36,6 +38,7 @@ class Propagator(Protocol):
 
 class FarField:
     has_compact_probe = has_twin = True
+    undoes_shifts = False
 
     def __init__(self, size: Size) -> None:
         self._size = size
@@ -54,6 +57,7 @@ class NearField:
     """A hologram stays with the beam, not with the window, so the probe's shift is undone."""
 
     has_compact_probe = has_twin = False
+    undoes_shifts = True
 
     def __init__(self, transfer: Complex) -> None:
         self.transfer = transfer

@@ -52,6 +52,10 @@ class Smoothing(NamedTuple):
         curvatures[..., 1:] += weights[..., :-1]
         return gradient, 2 * curvatures  # |a - b|² is at most 2 |a|² + 2 |b|².
 
+    def steps(self, estimate: Estimate) -> Real:
+        """From each pixel to the next, in units of the noise."""
+        return self._lengths(estimate, *_differences(estimate.specimen))
+
     def _dose(self, estimate: Estimate) -> float:
         return power(estimate.probe) / self.area_px
 

@@ -16,6 +16,9 @@ from napari_phebie.physics.namespace import AnyArray, namespace_of
 from napari_phebie.physics.transmission import windows
 from napari_phebie.physics.waves import filtered, frequencies
 
+DEPTH_OF_FIELD = 5.2
+"""In pixel² / wavelength, the units of a gap."""
+
 
 def slices_of(estimate: Estimate) -> list[Complex]:
     return list(estimate.slices) if estimate.is_thick else [estimate.object]

@@ -21,6 +21,7 @@ from napari_phebie.model.disk_frames import DiskFrames
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.outline import Outline
+from napari_phebie.model.pairing import paired
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.recording import Recording
 from napari_phebie.model.scan import Scan, Stamp, place_windows
@@ -89,7 +90,8 @@ def prepare(
         floors=sparse.vstack(floors, format="csr") if any(one.nnz for one in floors) else None,
         notes=recording.notes + detector.notes + left_out,
     )
-    return aligned(_without_blanks(scan), settings.scan_angle_deg or 0, settings.scan_scale or 1)
+    scan = paired(_without_blanks(scan), settings)
+    return aligned(scan, settings.scan_angle_deg or 0, settings.scan_scale or 1)
 
 
 def _prepared_probe(

@@ -10,12 +10,12 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from napari_phebie.analysis.drift import drift_curves
 from napari_phebie.model.arrays import Pair, size_of
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings.text import describe_changes
 from napari_phebie.model.shapes import rasterise
+from napari_phebie.physics.drift import drift_curves, has_drift
 from napari_phebie.report.figures import figure_kind, write_figure
 from napari_phebie.report.frames import background_picture, frame_pictures
 from napari_phebie.report.pictures import OF_PROBE, SUPPORT_COLOURS, Picture, Pictures
@@ -57,7 +57,7 @@ def write_report(result: Result, pictures: Pictures, path: Path, supports: bool 
     if frames:
         for axes, name in zip(_row(next(places), len(frames)), frames, strict=True):
             _draw_image(axes, name, frames[name])
-    charts = [_history, *[_drift] * bool(len(result.probe_variations))]
+    charts = [_history, *[_drift] * has_drift(result)]
     charts += [_ring_correlation] * bool(result.resolution)
     for axes, chart in zip(_row(next(places), len(charts)), charts, strict=True):
         chart(axes, result)

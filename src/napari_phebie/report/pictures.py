@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_phebie.analysis.phase import levelled, unwrapped_phase
 from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Real, Size, bounding_box, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.look import Look
 from napari_phebie.model.modes import mode_shares, orthogonal_modes
 from napari_phebie.model.shapes import rasterise
+from napari_phebie.physics.phase import levelled, unwrapped_phase
 
 RESULT = "phebie_result"
 """The key in a layer's metadata under which the result that it shows is kept."""

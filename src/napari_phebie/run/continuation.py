@@ -1,6 +1,6 @@
 """Where a run begins: afresh, or from a result, as far as changed settings leave that valid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +13,12 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings import Effect, Settings
-from napari_phebie.physics.placement import Placement, nearest_pixels
+from napari_phebie.physics.placement import nearest_pixels
 from napari_phebie.solvers.base import Memory
 
 UNROUNDED = "unrounded_positions"
-_BEGAN, _EFFECT_OF = "began_again_at", "effect_of_"
-"""Keys of what the trials leave: when they ended, and how much each cause mattered."""
+_NO_LONGER_CHOSEN = ("instrument", "tolerance")
+"""In results of formats 2 and 3 they only recorded how far the search had come."""
 
 
 class Beginning(NamedTuple):
@@ -29,11 +29,7 @@ class Beginning(NamedTuple):
     @property
     def lasting(self) -> Memory:
         """What is saved beside the solver's own memory."""
-        return {
-            key: values
-            for key, values in self.memory.items()
-            if key.startswith((UNROUNDED, _BEGAN, _EFFECT_OF))
-        }
+        return {key: values for key, values in self.memory.items() if key == UNROUNDED}
 
 
 def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginning:
@@ -42,20 +38,7 @@ def afresh(estimate: Estimate, examined: Examined, settings: Settings) -> Beginn
     if settings.rounds_positions:
         memory[UNROUNDED] = estimate.positions
         estimate = estimate.moved(positions=nearest_pixels(estimate.positions))
-    elif settings.solver == "auto" and settings.refine_positions:
-        # Until refinement moves them, frames then share their shifted probes.
-        estimate = estimate.moved(positions=np.add(*Placement.of(estimate.positions)))
     return Beginning(estimate, memory)
-
-
-def after_trials(fresh: Beginning, iterations: int, effects: Mapping[str, float]) -> Beginning:
-    record = {_EFFECT_OF + cause: np.array(effect) for cause, effect in effects.items()}
-    return fresh._replace(memory=fresh.memory | record | {_BEGAN: np.array(iterations)})
-
-
-def effects_in(memory: Memory) -> dict[str, float]:
-    keys = (key for key in memory if key.startswith(_EFFECT_OF))
-    return {key.removeprefix(_EFFECT_OF): float(memory[key]) for key in keys}
 
 
 def changes_solver(previous: Result, settings: Settings) -> bool:
@@ -81,11 +64,7 @@ def continuing(previous: Result, examined: Examined, settings: Settings) -> Begi
     if (ratio := previous.settings.gain / settings.gain) != 1:
         estimate = estimate.with_probe_changed(lambda probe: probe * ratio**0.5)
         estimate = estimate.moved(background=estimate.background * ratio)
-    estimate, memory = afresh(estimate, examined, settings)
-    effects = {
-        key: one for key, one in previous.solver_memory.items() if key.startswith(_EFFECT_OF)
-    }
-    return Beginning(estimate, memory | effects)
+    return afresh(estimate, examined, settings)
 
 
 def inherited(previous: Result, settings: Settings) -> dict[str, Any]:
@@ -94,21 +73,18 @@ def inherited(previous: Result, settings: Settings) -> dict[str, Any]:
     return {
         name: choice
         for name, choice in earlier.pick(earlier.chosen).items()
-        if getattr(settings, name) in (settings.describe()[name].default, choice)
+        if name not in _NO_LONGER_CHOSEN
+        and getattr(settings, name) in (settings.describe()[name].default, choice)
     }
 
 
-def held_since(
-    legs: Sequence[tuple[int, Settings]], settings: Settings, memory: Memory
-) -> dict[str, int]:
+def held_since(legs: Sequence[tuple[int, Settings]], settings: Settings) -> dict[str, int]:
     """For each setting that once was otherwise, the iteration from which it has been as now."""
     since = {
         name: until for until, old in legs for name, now in settings if getattr(old, name) != now
     }
     if settings.warmup is None:  # The usual warm-up is only for the very start.
         since.pop("warmup", None)
-    if _BEGAN in memory:  # After trials, every schedule starts again.
-        return {name: max(since.get(name, 0), int(memory[_BEGAN])) for name, _ in settings}
     return since
 
 

@@ -11,7 +11,6 @@ from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
-from napari_phebie.run.continuation import effects_in
 from napari_phebie.solvers.loop import State
 
 
@@ -31,6 +30,7 @@ class Moment(NamedTuple):
             **record,
             initial_positions=scan.positions,
             origin_px=scan.origin_px,
+            hides_pixels=np.zeros(len(scan), bool),
             frame_numbers=scan.frame_numbers,
             frame_misfits=state.frame_misfits,
             detector_mask=np.isnan(examined.scan.statistics.mean_frame),
@@ -44,7 +44,7 @@ class Moment(NamedTuple):
         )
 
     def judged(self, result: Result) -> Result:
-        headline, findings = verdict_on(result, self.examined, effects_in(self.state.memory))
+        headline, findings = verdict_on(result, self.examined)
         example = np.array(self.scan.frames[result.example_row])
         result = replace(result, headline=headline, findings=findings, example_frame=example)
         return with_aberrations(result)

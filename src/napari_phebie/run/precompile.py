@@ -60,11 +60,10 @@ def _use_every_kernel() -> None:
 
     scan = simulate(SimulationSettings(frame_size=16, frames=9, step_px=2, specimen="clouds"))
     ideal = Settings(instrument="ideal", iterations=1, defocus_px=4)
-    poisson = ideal.replace(noise="poisson")
-    thick = [one.replace(slices=2) for one in (ideal, poisson)]
-    for kind, runs in zip(
-        KINDS, ([ideal, ideal.replace(solver="phebie-2")], [poisson], thick), strict=True
-    ):
+    poisson = ideal.replace(noise="poisson", background=True, detector_blur=True)
+    paper = [one.replace(solver="phebie-2") for one in (ideal, poisson)]
+    thin = [[one.replace(iterations=3, warmup=0) for one in (ideal, poisson)], paper]
+    for kind, runs in zip(KINDS, (*thin, [one.replace(slices=2) for one in paper]), strict=True):
         for settings in runs:
             reconstruct(scan, settings)
         mark_cached(kind)

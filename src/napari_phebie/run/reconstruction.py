@@ -1,23 +1,17 @@
 """A reconstruction from start to end."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from time import perf_counter
-
-import numpy as np
 
 from napari_phebie.backends.base import Backend, Regime
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import plan_memory
-from napari_phebie.diagnosis.first_choices import Choices, first_choices, propagation
-from napari_phebie.diagnosis.inquiry import Inquiry
-from napari_phebie.diagnosis.watch import Watch
+from napari_phebie.fit.auto import PAST_THE_SWEEPS, Auto
 from napari_phebie.initialise.start import Start, starting_estimate
 from napari_phebie.machine.resources import thread_count
-from napari_phebie.model.arrays import Array
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.history import as_columns, as_records
 from napari_phebie.model.progress import Progress, silent
@@ -31,16 +25,19 @@ from napari_phebie.model.settings.applicability import (
 )
 from napari_phebie.model.settings.fields import Circumstances
 from napari_phebie.model.turning import carried_over
-from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
 from napari_phebie.prepare.examination import examine
 from napari_phebie.run import continuation
 from napari_phebie.run.continuation import Beginning
 from napari_phebie.run.moment import Moment
 from napari_phebie.run.planning import check_run, loaded_with, plan_run
+from napari_phebie.selection.first_choices import Choices, first_choices, propagation
+from napari_phebie.selection.race import race
+from napari_phebie.selection.recalibration import carried, second_choices
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.loop import State, iterate
 from napari_phebie.solvers.problem import Problem
+from napari_phebie.terms import forward_model
 
 
 def reconstruct(
@@ -59,7 +56,7 @@ def reconstruct(
     run = Run(*plan_run(scan, settings or Settings(), progress, start), previous=start)
     try:
         for state in run.states(progress):
-            progress(run.trying or "Reconstructing", state.iterations / run.until)
+            progress("Reconstructing", state.iterations / run.until)
     except PhebieError as error:
         error.result = run.result() if run.state else None
         raise
@@ -94,9 +91,6 @@ class Run:
         earlier = (note for note in previous.notes if NO_EFFECT not in note) if previous else ()
         self.notes = [*earlier, *notes]
         self._from_aperture: bool | None = None
-        self.trying = ""
-        """What a trial is trying, while there is one."""
-        self._trial_picture: Callable[[], dict[str, Array]] = dict
         self._moment: Moment | None = None
         self._legs = list(previous.earlier_legs) if previous else []
         self._edits: deque[Settings] = deque(maxlen=1)
@@ -118,7 +112,7 @@ class Run:
         self._edits.append(settings)
 
     def states(self, progress: Progress = silent) -> Generator[State, None, None]:
-        """The starting state, then one after each iteration. Trials repeat the latest."""
+        """The starting state, then one after each iteration."""
         self._clock = perf_counter()
         check_combination(self.settings)
         progress("Examining the frames", 0)
@@ -128,18 +122,19 @@ class Run:
         self._examined = examine(self.scan, self.settings)
         beginning, stage = self._begin(progress)
         progress("Starting", 1)
-        if stalled := (yield from self._leg(beginning, stage)):
-            yield from self._leg(*(yield from self._inquire(stalled)))
+        while revised := (yield from self._leg(beginning, stage)):
+            beginning, stage = revised, self.history[-1].stage + 1
 
     def _choose(self, choices: Choices, progress: Progress = silent) -> None:
-        self.settings, old = self.settings.choosing(choices), self.scan
+        old = self.scan
+        self._record(choices)
         if self.settings.agrees_with(old.settings, Effect.SCAN):
             return
         has_room = plan_memory(old, self.settings, converts=True).keeps_exit_waves
         self.scan = loaded_with(old, self.settings, progress, copy=has_room)
         self.start = None
         self._copied_frames |= self.scan.frames is not old.frames
-        if self.settings.object_support and self._moment:
+        if self.settings.object_support:
             support = carried_over(self.settings.object_support, old, self.scan)
             self.settings = self.settings.replace(object_support=support)
 
@@ -148,9 +143,10 @@ class Run:
         previous, settings, examined = self._previous, self.settings, self._examined
         if previous is None:
             self.start = self.start or starting_estimate(examined, settings, progress)
-            self.notes += self.start.notes
-            self._from_aperture = self.start.is_from_aperture
-            return continuation.afresh(self.start.estimate, examined, settings), 0
+            start = self._raced(self.start, progress)
+            self.notes += start.notes
+            self._from_aperture = start.is_from_aperture
+            return continuation.afresh(start.estimate, self._examined, self.settings), 0
         beginning = continuation.continuing(previous, examined, settings)
         stage = self.history[-1].stage if self.history else 0
         if continuation.changes_solver(previous, settings):
@@ -163,55 +159,59 @@ class Run:
         self.settings = settings.taking(Effect.PRIORS, previous.settings)
         return beginning, stage
 
-    def _leg(self, beginning: Beginning, stage: int) -> Generator[State, None, State | None]:
-        """Returns the state that calls for trials, if one does."""
+    def _raced(self, plain: Start, progress: Progress) -> Start:
+        winner = race(self._examined, self.settings, plain.estimate.probe, progress)
+        if winner is None:
+            return plain
+        self._choose(winner.choices)
+        self._examined = examine(self.scan, self.settings)
+        return starting_estimate(self._examined, self.settings, progress, winner.found)
+
+    def _leg(self, beginning: Beginning, stage: int) -> Generator[State, None, Beginning | None]:
+        """If the fit shows another camera or another grid, it returns where to go on from."""
         settings, history, examined = self.settings, self.history, self._examined
         self._priors = Priors.of(settings, self.scan)
-        since = continuation.held_since(self._legs, self.asked, beginning.memory)
-        watch = Watch(examined, settings, since, self.until)
+        since = continuation.held_since(self._legs, self.asked)
         with closing(self._backend(len(beginning.estimate.probe))) as backend:
             given = (self._priors, settings, examined.scan.statistics, self.scan.positions, since)
-            solver = SOLVERS[settings.solver](problem := Problem(backend, *given))
+            problem = Problem(backend, *given)
+            solver = (
+                Auto(problem, examined.scan, self._plan.pairs)
+                if settings.solver == "auto"
+                else SOLVERS[settings.solver](problem)
+            )
             solver.recall(beginning.memory)
-            u = problem.point_at(beginning.estimate, len(history))
+            u = solver.point_at(beginning.estimate, len(history))
             seconds = perf_counter() - self._clock + (history[-1].seconds if history else 0)
             states = iterate(solver, u, history, self.until, self._latest_priors, seconds, stage)
             for state in states:
                 state = replace(state, memory=state.memory | beginning.lasting)
-                call = watch.call(state, history) if self.settings.inquires else "wait"
-                if call == "trials":
-                    return replace(state, ending="unfinished")
-                if call == "explained":
-                    self._choose({"instrument": "ideal"})
+                self._record(solver.choices)
+                is_new = state.iterations > u.iteration
+                if is_new and (
+                    choices := second_choices(state, self.scan, examined, self.settings)
+                ):
+                    yield self._publish(replace(state, ending="unfinished"))
+                    return self._revised(state, choices)
                 yield self._publish(state)
         return None
 
-    def _inquire(self, state: State) -> Generator[State, None, tuple[Beginning, int]]:
-        self._clock, stage = perf_counter(), self.history[-1].stage
-        inquiry = Inquiry(self.scan, self._examined, self.settings)
-        with closing(trials := inquiry.run(state)):
-            while True:
-                try:
-                    with np.errstate(over="ignore", invalid="ignore"):
-                        trial = next(trials)
-                except StopIteration as stop:
-                    choices, effects, start = stop.value
-                    break
-                if trial:
-                    self._trial_picture = partial(inquiry.picture, trial, state.estimate)
-                self.trying, paused = inquiry.trying, perf_counter()
-                yield self._publish(replace(state))
-                self._clock += perf_counter() - paused
-        self.trying, self._trial_picture = "", dict
-        priors, redrawn = self._priors, self._latest_priors()
-        self._choose(choices | {"instrument": "ideal"})
-        if start is None and redrawn is priors:
-            return Beginning(state.estimate, state.memory), stage
-        if start is not None:
-            self.notes.append("Started again, with the probe that the trials found.")
+    def _revised(self, state: State, choices: Choices) -> Beginning:
+        self._clock, old = perf_counter(), self._examined
+        self._latest_priors()
+        self._choose(choices)
         self._examined = examine(self.scan, self.settings)
-        fresh = continuation.afresh(start or state.estimate, self._examined, self.settings)
-        return continuation.after_trials(fresh, state.iterations, effects), stage + 1
+        return Beginning(carried(state.estimate, old, self._examined), PAST_THE_SWEEPS)
+
+    def _record(self, choices: Choices) -> None:
+        """None takes a choice back."""
+        settings = self.settings
+        made = {
+            name: one for name, one in choices.items() if one not in (None, getattr(settings, name))
+        }
+        undone = [name for name, one in choices.items() if one is None and name in settings.chosen]
+        if made or undone:
+            self.settings = settings.replace(**dict.fromkeys(undone)).choosing(made)
 
     def _publish(self, state: State) -> State:
         self._moment = Moment(state, self.scan, self._examined, self.settings)
@@ -220,13 +220,14 @@ class Run:
     def _backend(self, modes: int) -> Backend:
         scan, settings, measured = self.scan, self.settings, self._examined.measured
         variance = self._examined.readout.read_variance
-        model = ForwardModel.of(scan.geometry, scan.frame_size, settings, variance)
+        model = forward_model(scan.geometry, scan.frame_size, settings, variance)
+        converts = self._copied_frames or measured is not scan.frames
+        self._plan = plan_memory(scan, settings, modes, converts)
         if settings.scheduler:
             from napari_phebie.backends.cluster import ClusterBackend
 
             return ClusterBackend(replace(scan, frames=measured), model, settings, modes)
-        converts = self._copied_frames or measured is not scan.frames
-        keeps = plan_memory(scan, settings, modes, converts).keeps_exit_waves
+        keeps = self._plan.keeps_exit_waves
         if settings.device != "cpu":  # It keeps them anyway if it has room.
             keeps = settings.needs_stored_exit_waves
         refines = bool(settings.refine_positions)
@@ -243,7 +244,7 @@ class Run:
         return self._priors
 
     def result(self) -> Result:
-        """The run as it stands. Trials under way are no part of it."""
+        """The run as it stands."""
         moment = self._latest_moment()
         result, unheeded = self._result_at(moment), self.unheeded(moment.settings.settled())
         return moment.judged(replace(result, notes=(*result.notes, *unheeded)))
@@ -260,8 +261,8 @@ class Run:
         return notes
 
     def glimpse(self) -> Result:
-        """For a picture: without the verdict, which takes a moment, and showing any trial."""
-        return self._result_at(self._latest_moment()).moved(**self._trial_picture())
+        """For a picture: without the verdict, which takes a moment."""
+        return self._result_at(self._latest_moment())
 
     def _latest_moment(self) -> Moment:
         if (moment := self._moment) is None:

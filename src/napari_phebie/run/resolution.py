@@ -1,8 +1,5 @@
 """Resolution, from two independent reconstructions."""
 
-from contextlib import closing
-from itertools import takewhile
-
 import numpy as np
 
 from napari_phebie.analysis.ring_correlation import ring_correlation
@@ -28,12 +25,13 @@ def measure_resolution(
         raise PhebieError(
             f"A resolution needs at least {_FEWEST_FRAMES} frames, and {scan.name} has {len(scan)}."
         )
-    if settings.inquires:  # Both halves need one model, and one grid.
+    if settings.chooses_model and not settings.chosen:  # Both halves need one model, and one grid.
         run = Run(scan, settings)
-        with closing(run.states(progress)) as states:
-            for _ in takewhile(lambda _: run.settings.inquires, states):
-                progress(run.trying or "Working out the instrument", 0)
-        scan, settings = run.scan, run.settings.replace(instrument="ideal")
+        for state in run.states(progress):
+            progress("Working out the instrument", state.iterations / run.until)
+        scan, settings = run.scan, run.settings
+    if settings.chooses_model:
+        settings = settings.replace(instrument="ideal")
     # A shared object or outline would agree at every frequency, whatever the data.
     settings = settings.replace(object_from=None, object_support=())
     halves = []

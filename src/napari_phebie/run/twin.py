@@ -9,7 +9,6 @@ import numpy as np
 
 from napari_phebie.model.arrays import Array, Size, size_of
 from napari_phebie.model.errors import PhebieError
-from napari_phebie.model.estimate import BLOCKS
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import Shape
@@ -34,12 +33,10 @@ def twin_of(result: Result) -> Result:
         raise PhebieError(f"{reason} To reverse its motors, run again with negate_x and negate_y.")
     sizes = size_of(result.probe), size_of(result.object)
     last = np.subtract(sizes[1], sizes[0])
-    # The last step's inertia is given up.
-    memory = {
-        key: last - one if key == UNROUNDED else _turned(one) if one.shape == sizes[1] else one
-        for key, one in result.solver_memory.items()
-        if key not in (*BLOCKS, "streak")
-    }
+    # What a solver has learnt is given up, but for how far it has come.
+    memory = {key: one for key, one in result.solver_memory.items() if key in ("sweeps", "stage")}
+    if UNROUNDED in result.solver_memory:
+        memory[UNROUNDED] = last - result.solver_memory[UNROUNDED]
     is_twin = _NOTE in result.notes
     twin = replace(
         result,
@@ -47,6 +44,7 @@ def twin_of(result: Result) -> Result:
         probe=_turned(result.probe),
         probe_variations=_turned(result.probe_variations),
         variation_weights=result.variation_weights.conj(),
+        beam_defocus=-result.beam_defocus,
         positions=last - result.positions,
         initial_positions=last - result.initial_positions,
         origin_px=-result.origin_px - last,

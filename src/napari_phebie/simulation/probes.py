@@ -5,6 +5,7 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from napari_phebie.model.arrays import Array, Complex, Real, Size, centred_axes, power
+from napari_phebie.physics.specimen import across
 from napari_phebie.physics.waves import filtered, fresnel_transfer, from_far_field
 from napari_phebie.simulation.settings import SimulationSettings
 
@@ -27,12 +28,19 @@ def make_probe(
     if settings.probe == "zone-plate":
         ring = disc * np.clip((distance - _CENTRAL_STOP) * radius + 0.5, 0, 1)
         optic = ring * error
+    elif settings.probe == "vortex":
+        optic = disc * error * np.exp(1j * np.arctan2(rows, columns))
+    elif settings.probe == "speckled":
+        optic = disc * error * _mottled(size, rng) ** 3
     else:
         optic = (disc if settings.probe == "pinhole" else 2 ** (-(distance**2) / 2)) * error
     modes = _with_further_modes(optic, rows, columns, settings.incoherence)
-    if settings.probe == "zone-plate":
+    if settings.probe not in ("pinhole", "gaussian"):
         modes = from_far_field(modes)
     defocus = fresnel_transfer(size, (pixel_m, pixel_m), wavelength_m, settings.defocus_um * 1e-6)
+    if settings.astigmatism_um:
+        gap = wavelength_m * settings.astigmatism_um * 1e-6 / pixel_m**2
+        modes = across(modes, np.array([gap, -gap]))
     return filtered(modes, defocus)
 
 

@@ -25,8 +25,10 @@ class SimulationSettings(Options):
     slice_spacing_um: float = _SPECIMEN(150.0, "Slice spacing (µm)", gt=0, le=1e7)
     """From one screen to the next, in µm."""
 
-    probe: Literal["zone-plate", "pinhole", "gaussian"] = _PROBE("zone-plate", "Probe")
-    """What shapes the beam."""
+    probe: Literal["zone-plate", "pinhole", "gaussian", "vortex", "speckled"] = _PROBE(
+        "zone-plate", "Probe"
+    )
+    """What shapes the beam. A vortex and a speckled beam are focused, as a zone plate's is."""
     frame_size: int = _PROBE(96, "Frame (px)", ge=16, le=2048)
     """Pixels along a side of a frame."""
     aperture: float = _PROBE(0.4, "Aperture", gt=0.01, le=1)
@@ -34,6 +36,8 @@ class SimulationSettings(Options):
     zone plate's beam on the detector."""
     defocus_um: float = _PROBE(500.0, "Defocus (µm)", ge=-1e7, le=1e7)
     """From the focus, the waist or the pinhole downstream to the sample, in µm."""
+    astigmatism_um: float = _PROBE(0.0, "Astigmatism (µm)", ge=-1e7, le=1e7)
+    """How much more the defocus is down the frame, and how much less across it, in µm."""
     aberration_rad: float = _PROBE(0.0, "Aberration (rad)", ge=0, le=20)
     """RMS of a random, smooth phase error in the optic, in radians."""
 

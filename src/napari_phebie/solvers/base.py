@@ -1,10 +1,11 @@
 """What every algorithm shares. An algorithm itself is one `step`."""
 
 from abc import ABC, abstractmethod
-
-import numpy as np
+from typing import Any
 
 from napari_phebie.model.arrays import Array, Real
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.physics.lipschitz import of_slices_together
 from napari_phebie.solvers.problem import Point, Problem
 from napari_phebie.solvers.step import projected_step
 
@@ -18,6 +19,15 @@ class Solver(ABC):
     @abstractmethod
     def step(self, u: Point) -> Point:
         """One iteration, which ends with an update of the exit waves."""
+
+    def point_at(self, estimate: Estimate, iteration: int) -> Point:
+        """The nearest feasible point, from which it can step."""
+        return self.problem.point_at(estimate, iteration)
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """For each setting that it may choose, what it has chosen so far, or None."""
+        return {}
 
     @property
     def stage(self) -> int:
@@ -69,22 +79,14 @@ class Alternating(Solver):
             return value
         gradient, curvature = slope
         if block == "object" and u.estimate.is_thick:
-            curvature = _of_slices_together(curvature, value)
-        for more in filter(None, (one.slope(block, u.estimate) for one in problem.penalties)):
+            curvature = of_slices_together(curvature, value)
+        for more in filter(
+            None, (one.slope(block, u.estimate) for one in problem.priors.penalties)
+        ):
             gradient, curvature = gradient + more[0], curvature + more[1]
         lipschitz, project = self.lipschitz(curvature), problem.priors.sets[block].prox
         floor, alpha = max(eta * float(lipschitz.max()), 1e-30), caution * self.alpha(block)
         return projected_step(value, gradient, lipschitz, alpha, floor, project)
-
-
-def _of_slices_together(light: Real, slices: Array) -> Real:
-    """All slices step at once, so each may go only its share of the way.
-
-    Its light reaches the detector through the later ones.
-    """
-    passed = (light * abs(slices) ** 2).sum(axis=(1, 2)) / np.maximum(light.sum(axis=(1, 2)), 1e-30)
-    later = np.cumprod(np.append(np.float32(1), passed[:0:-1]))[::-1]
-    return light * (len(slices) * later)[:, None, None]
 
 
 class Wrapper(Solver):

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from napari_phebie.backends import base as column
-from napari_phebie.model.arrays import Array, Complex, Indices, Real, centred_axes, power, size_of
+from napari_phebie.model.arrays import Array, Complex, Indices, Real, power
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import nearest_neighbours
 from napari_phebie.physics.blur import WIDEST_PX
-from napari_phebie.physics.waves import filtered, frequencies
 from napari_phebie.solvers.extensions import Extension
 from napari_phebie.solvers.problem import Point
+from napari_phebie.terms.eigenprobes import likely_variations
 
 _FAINTEST = 1e-9
 """Of the mean count. A background moves by factors, so it could never leave 0."""
@@ -69,7 +69,9 @@ class Calibrating(Extension):
 
     def _with_variations(self, estimate: Estimate) -> Estimate:
         count = self.settings.basis_probes - 1
-        variations = self.problem.priors.probe_set.confined(_likely(estimate.probe[0], count))
+        variations = self.problem.priors.probe_set.confined(
+            likely_variations(estimate.probe[0], count)
+        )
         weights = np.zeros((len(estimate.positions), count), np.complex64)
         return estimate.moved(probe_variations=variations, variation_weights=weights)
 
@@ -111,16 +113,3 @@ def _solved(gram: Array, values: Array) -> Complex:
     if not diagonal.all():
         return np.zeros_like(values)
     return (np.linalg.inv(gram + np.diag(0.01 * diagonal)) @ values).astype(np.complex64)
-
-
-def _likely(probe: Complex, count: int) -> Complex:
-    """Orthogonal mixtures of what a change of focus, pointing or place adds to a probe."""
-    (rows, columns), (down, right) = centred_axes(size_of(probe)), frequencies(size_of(probe))
-    changes = [filtered(probe, down**2 + right**2), probe * rows, probe * columns]
-    changes += [filtered(probe, along + 0 * (down + right)) for along in (down, right)]
-    units = np.array([(one / np.sqrt(power(one) + 1e-30)).ravel() for one in changes])
-    rng = np.random.default_rng(0)
-    mixing = np.eye(count, len(units)) + 0.3 * rng.normal(size=(count, len(units)))
-    mixtures = mixing @ units + 0.01 * rng.normal(size=(count, probe.size)) * units[0]
-    basis = np.linalg.qr(np.vstack([probe.ravel(), mixtures]).T)[0].T[1:]
-    return (basis.reshape(count, *probe.shape) * np.sqrt(power(probe))).astype(np.complex64)

@@ -56,7 +56,7 @@ class Monotone(Wrapper):
         if problem.objective(new) <= ceiling:
             return new
         is_bilinear = not (len(u.estimate.probe_variations) or u.estimate.is_thick)
-        if not (problem.backend.model.detector.is_ideal and is_bilinear):
+        if not (problem.backend.model.detector.is_ideal_for(u.estimate) and is_bilinear):
             return self._shortened(u, ceiling)
         if on_whole_pixels(u.estimate.positions):
             return new

@@ -1,13 +1,15 @@
 """Extrapolation along the last step, by k / (k + 3) after k steps without a setback."""
 
+from typing import Any
+
 import numpy as np
 
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.estimate import BLOCKS, HELD, POSITIVE, Estimate
+from napari_phebie.physics.placement import kept_inside
 from napari_phebie.solvers.base import Memory
 from napari_phebie.solvers.extensions import Extension
 from napari_phebie.solvers.problem import Point
-from napari_phebie.solvers.refinement import kept_inside
 
 
 class Inertial(Extension):
@@ -34,7 +36,8 @@ class Inertial(Extension):
         super().recall(memory)
         if "streak" in memory:
             self._streak = int(memory["streak"])
-            self._previous = Estimate(**{name: memory[name] for name in BLOCKS if name in memory})
+            blocks: dict[str, Any] = {name: memory[name] for name in BLOCKS if name in memory}
+            self._previous = Estimate(**blocks)
 
 
 def extrapolated(new: Estimate, old: Estimate, weight: float) -> Estimate:

@@ -11,9 +11,9 @@ from napari_phebie.model.arrays import Real
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.history import Record
 from napari_phebie.model.result import Ending
+from napari_phebie.physics.gauge import with_empty_space_at_one
 from napari_phebie.physics.priors import Priors
 from napari_phebie.solvers.base import Memory, Solver
-from napari_phebie.solvers.gauge import with_empty_space_at_one
 from napari_phebie.solvers.problem import Point
 
 _WINDOW = 10
@@ -60,7 +60,8 @@ def iterate(
         if (latest := priors()) is not problem.priors:
             problem.priors, stage = latest, stage + 1
             solver.reset()
-            u = problem.point_at(with_empty_space_at_one(u.estimate, problem), u.iteration)
+            rescaled = with_empty_space_at_one(u.estimate, latest.object_set)
+            u = solver.point_at(u.estimate if solver.settings.fix_probe else rescaled, u.iteration)
             best = state_at(u)
         with np.errstate(over="ignore", invalid="ignore"):  # Divergence is dealt with below.
             new = solver.step(u)

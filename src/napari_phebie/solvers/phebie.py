@@ -5,10 +5,9 @@ With alpha, beta > 1 each of the three lowers F, whatever the closed sets X and 
 
 from collections.abc import Callable
 
-import numpy as np
-
 from napari_phebie.backends.base import Rule
-from napari_phebie.model.arrays import Real, size_of
+from napari_phebie.model.arrays import Real
+from napari_phebie.physics.lipschitz import in_blocks
 from napari_phebie.solvers.base import Alternating
 from napari_phebie.solvers.problem import Point
 
@@ -47,9 +46,4 @@ class Phebie2(Phebie):
     """One for every pixel, or for every square of `block_size`."""
 
     def lipschitz(self, curvature: Real) -> Real:
-        if (side := self.settings.block_size) == 1:
-            return curvature
-        rows, columns = (np.arange(length) for length in size_of(curvature))
-        by_rows = np.maximum.reduceat(curvature, rows[::side], axis=-2)
-        maxima = np.maximum.reduceat(by_rows, columns[::side], axis=-1)
-        return maxima[..., rows[:, None] // side, columns // side]
+        return in_blocks(curvature, self.settings.block_size)

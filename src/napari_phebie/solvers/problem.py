@@ -20,8 +20,7 @@ from napari_phebie.model.arrays import Array, Real, squared_distance
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
-from napari_phebie.physics.hiding import HIDDEN_SHARE
-from napari_phebie.physics.priors import Penalty, Priors
+from napari_phebie.physics.priors import Priors
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +52,15 @@ class Point:
     def step_from(self, before: "Point") -> float:
         """||u - u_before||²"""
         new, old = self.estimate, before.estimate
-        of_probe, of_waves = squared_distance(new.probe, old.probe), self.sums.total(STEP)
-        return of_probe + squared_distance(new.specimen, old.specimen) + of_waves
+        modes, name = min(len(new.probe), len(old.probe)), "specimen"
+        if new.specimen.shape != old.specimen.shape:
+            name = "object"
+        of_probe = squared_distance(new.probe[:modes], old.probe[:modes])
+        return (
+            of_probe
+            + squared_distance(getattr(new, name), getattr(old, name))
+            + self.sums.total(STEP)
+        )
 
 
 @dataclass(eq=False)
@@ -68,15 +74,9 @@ class Problem:
     recorded_positions: Real
     since: Mapping[str, int] = field(default_factory=dict)
     """For each setting that was changed on the way, the iteration from which it has held."""
-    rim: Penalty | None = None
-    """A solver's own addition to the priors."""
-
-    @property
-    def penalties(self) -> tuple[Penalty, ...]:
-        return (*self.priors.penalties, *([self.rim] if self.rim else []))
 
     def penalty(self, estimate: Estimate) -> float:
-        return sum(one.cost(estimate) for one in self.penalties)
+        return sum(one.cost(estimate) for one in self.priors.penalties)
 
     def point_at(self, estimate: Estimate, iteration: int) -> Point:
         """The nearest feasible point, with fresh exit waves."""
@@ -126,13 +126,9 @@ class Problem:
         return _share(u, ABSOLUTE, self.statistics.amplitude_sums)
 
     def frame_misfits(self, u: Point) -> Real:
-        return u.sums.table[:, MISFIT] / np.maximum(_fitted(u, self.statistics.counts), 1e-30)
-
-
-def _fitted(u: Point, wholes: Real) -> Real:
-    return wholes * (1 - HIDDEN_SHARE * u.estimate.hides_pixels)
+        return u.sums.table[:, MISFIT] / np.maximum(self.statistics.counts, 1e-30)
 
 
 def _share(u: Point, column: int, wholes: Real) -> float:
     kept = ~u.estimate.left_out
-    return float(u.sums.table[kept, column].sum() / _fitted(u, wholes)[kept].sum())
+    return float(u.sums.table[kept, column].sum() / wholes[kept].sum())

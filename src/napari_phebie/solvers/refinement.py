@@ -3,8 +3,9 @@
 import numpy as np
 
 from napari_phebie.backends import base as column
-from napari_phebie.model.arrays import Real, size_of
+from napari_phebie.model.arrays import Real
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.physics.placement import kept_inside
 from napari_phebie.solvers.extensions import Extension
 from napari_phebie.solvers.problem import Point
 
@@ -60,7 +61,7 @@ class Refining(Extension):
 
     def _fitted_amplitudes(self, u: Point, estimate: Estimate) -> Real:
         """Each times the factor on its predicted modulus that fits its frame best."""
-        gradient, curvature = u.sums.table[:, [column.GRADIENT_GAIN, column.COUNTS]].T
+        gradient, curvature = u.sums.table[:, [column.GRADIENT_FLUX, column.COUNTS]].T
         factors = np.clip(1 - gradient / np.maximum(curvature, 1e-30), 0.5, 2)
         # A trend across the field could as well be the object's, so the object gets it.
         factors = np.exp(_without_trend(np.log(factors), estimate.positions))
@@ -71,9 +72,3 @@ class Refining(Extension):
 def _without_trend(values: Real, positions: Real) -> Real:
     plane = np.column_stack([np.ones(len(positions)), positions - positions.mean(axis=0)])
     return values - plane @ np.linalg.lstsq(plane, values)[0]
-
-
-def kept_inside(estimate: Estimate) -> Estimate:
-    """Positions held where their windows stay within the object array."""
-    last = np.subtract(size_of(estimate.object), size_of(estimate.probe)) - 1
-    return estimate.moved(positions=np.clip(estimate.positions, 1, last))

@@ -11,7 +11,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import with_strikes, without_strikes
 from napari_phebie.model.scan import nearest_neighbours
 from napari_phebie.solvers.patch import patch_of
-from napari_phebie.solvers.problem import Point
+from napari_phebie.solvers.problem import Point, Problem
 from napari_phebie.solvers.revision import Revising
 
 _FIRST_LOOK, _ACQUIT_AT = 6, 20
@@ -28,11 +28,25 @@ _STRIKE = 8.0
 
 
 class Screening(Revising):
+    """For the paper's solvers, at fixed iterations."""
+
     def revised(self, u: Point) -> Estimate:
-        settings, estimate = self.settings, u.estimate
-        if not _is_due(self.problem.age(u, "solver")):
-            return estimate
-        if self.problem.age(u, "solver") == _ACQUIT_AT and estimate.struck_pixels.size:
+        age = self.problem.age(u, "solver")
+        return self._outliers.rejected(u, age == _ACQUIT_AT) if _is_due(age) else u.estimate
+
+    @cached_property
+    def _outliers(self) -> "Outliers":
+        return Outliers(self.problem)
+
+
+class Outliers:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def rejected(self, u: Point, acquits: bool) -> Estimate:
+        """With one kind of outlier brought up to date. `u.estimate` itself if all are."""
+        settings, estimate = self.problem.settings, u.estimate
+        if acquits and estimate.struck_pixels.size:
             struck = self._truly_struck(estimate)
             if (struck >= 0).sum() < (estimate.struck_pixels >= 0).sum():
                 return estimate.moved(struck_pixels=struck)

@@ -1,7 +1,10 @@
 """`physics.blur` for one frame, a row at a time."""
 
-from napari_phebie.backends.compiled.compiler import kernel
-from napari_phebie.model.arrays import Real
+import numpy as np
+
+from napari_phebie.backends.compiled.compiler import entry, kernel
+from napari_phebie.model.arrays import Real, size_of
+from napari_phebie.physics.blur import Blur, taps
 
 REACH = 6
 
@@ -54,3 +57,17 @@ def blur(source: Real, taps: Real, lines: Real, target: Real) -> None:
             line[REACH + width + n] = line[REACH + _mirrored(width + n, width)]
     for row in range(height):
         _blur_across(lines[row], taps, target[row])
+
+
+@entry
+def _blur_frames(frames: Real, taps: Real, lines: Real, target: Real) -> None:
+    for i in range(len(frames)):
+        blur(frames[i], taps, lines, target[i])
+
+
+class CompiledBlur(Blur):
+    def blurred(self, counts: Real, width_px: float, widening_px: float = 0.0) -> Real:
+        height, width = size_of(counts)
+        lines, target = np.empty((height, width + 2 * REACH), np.float32), np.empty_like(counts)
+        _blur_frames(counts, taps(width_px, widening_px), lines, target)
+        return target

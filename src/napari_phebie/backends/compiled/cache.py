@@ -8,12 +8,12 @@ from pathlib import Path
 from napari_phebie.machine.folders import is_writable, user_folder
 
 _KERNELS = Path(__file__).parent
-_CONSTANTS = ("backends/base.py", "physics/blur.py", "physics/hiding.py", "physics/likelihoods.py")
+_CONSTANTS = ("backends/base.py", "physics/blur.py", "physics/likelihoods.py")
 SOURCES = (*sorted(_KERNELS.glob("*.py")), *(_KERNELS.parents[1] / name for name in _CONSTANTS))
 """Every file whose functions or constants are compiled into a kernel."""
 
 
-KINDS = ("ideal", "instrument", "slices")
+KINDS = ("auto", "paper", "slices")
 """Of kernels, in the order in which they are compiled ahead."""
 
 

@@ -6,16 +6,15 @@ import numpy as np
 
 from napari_phebie.backends import base
 from napari_phebie.backends.compiled.blurring import REACH, blur
-from napari_phebie.backends.compiled.compiler import kernel
+from napari_phebie.backends.compiled.compiler import entry, kernel
 from napari_phebie.backends.compiled.optics import Workspace
 from napari_phebie.backends.compiled.prefetch import fetch_ahead
 from napari_phebie.backends.compiled.wave_steps import NUDGE, impose_modulus, scaled, squared
 from napari_phebie.model.arrays import Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics import likelihoods
-from napari_phebie.physics.blur import WIDENING_PX, Blur, taps
-from napari_phebie.physics.detector import Background, Detector
-from napari_phebie.physics.hiding import HIDDEN_BELOW, SCATTER
+from napari_phebie.physics.blur import WIDENING_PX, taps
+from napari_phebie.physics.detector import Detector
 
 _DARK, _LARGEST_RATIO = np.float32(likelihoods.DARK_PHOTONS), np.float32(likelihoods.LARGEST_RATIO)
 _ZERO, _HALF, _ONE, _TINY = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1e-30)
@@ -40,12 +39,12 @@ class Sensor(NamedTuple):
     @classmethod
     def of(cls, detector: Detector, estimate: Estimate) -> Self | None:
         """For None, Numba compiles kernels that hold nothing of this module."""
-        if detector.is_ideal:
+        if detector.is_ideal_for(estimate):
             return None
         size, variance = size_of(estimate.probe), np.float32(detector.read_variance)
         pedestal = np.full(size, variance + _TINY)
-        pedestal += estimate.background if detector.has(Background) else 0
-        width, length = float(estimate.blur_px), None if detector.has(Blur) else 0
+        pedestal += estimate.background if estimate.background.size else 0
+        width, length = float(estimate.blur_px), None if estimate.blur_px else 0
         return cls(
             isinstance(detector.likelihood, likelihoods.Poisson),
             variance,
@@ -73,11 +72,16 @@ def _logarithm(value: np.float32) -> np.float32:
 
 @kernel
 def _score(
-    sensor: Sensor, light: Real, pedestal: Real, frame: Real, slope: Real, out: Real
+    poisson: bool,
+    variance: np.float32,
+    light: Real,
+    pedestal: Real,
+    frame: Real,
+    slope: Real,
+    out: Real,
 ) -> None:
     """Of a block of pixels: set the cost's `slope` in the expected counts, and add to `out`."""
     misfit = absolute = counts = cost = _ZERO
-    variance = sensor.read_variance
     for k in range(len(frame)):
         expected = light[k] + pedestal[k]
         modulus, root = np.sqrt(expected), np.sqrt(abs(frame[k]))
@@ -86,7 +90,7 @@ def _score(
         absolute += abs(residual)
         counts += expected - variance if root >= _ZERO else _ZERO
         slope[k] = residual / modulus
-    if sensor.poisson:
+    if poisson:
         for k in range(len(frame)):
             expected, count = light[k] + pedestal[k] + _DARK, abs(frame[k])
             counted = (frame[k] >= _ZERO) | (count > expected)
@@ -98,7 +102,40 @@ def _score(
     out[base.MISFIT] += misfit
     out[base.ABSOLUTE] += absolute
     out[base.COUNTS] += counts
-    out[base.OBJECTIVE] += _HALF * cost if sensor.poisson else misfit
+    out[base.OBJECTIVE] += _HALF * cost if poisson else misfit
+
+
+@kernel
+def _score_frame(
+    poisson: bool,
+    variance: np.float32,
+    light: Real,
+    pedestal: Real,
+    frame: Real,
+    slope: Real,
+    out: Real,
+) -> None:
+    flat, floor, measured = light.reshape(-1), pedestal.reshape(-1), frame.reshape(-1)
+    slopes = slope.reshape(-1)
+    for column in (base.MISFIT, base.ABSOLUTE, base.COUNTS, base.OBJECTIVE):
+        out[column] = 0
+    for i in range(0, flat.size, _BLOCK):
+        _score(poisson, variance, flat[i:], floor[i:], measured[i : i + _BLOCK], slopes[i:], out)
+
+
+@entry
+def score_frames(
+    poisson: bool,
+    variance: np.float32,
+    light: Real,
+    pedestal: Real,
+    frames: Real,
+    slope: Real,
+    out: Real,
+) -> None:
+    """`backends.slopes.scored`, for a `pedestal` that holds the read variance."""
+    for i in range(len(frames)):
+        _score_frame(poisson, variance, light[i], pedestal, frames[i], slope[i], out[i])
 
 
 @kernel
@@ -149,17 +186,14 @@ def _sense(work: Workspace, sensor: Sensor, frame: Real, weight: float, out: Rea
         blur(intensity, sensor.taps, sensor.lines, light)
     else:
         light = intensity
-    flat, measured, pedestal = light.reshape(-1), frame.reshape(-1), sensor.pedestal.reshape(-1)
+    _score_frame(sensor.poisson, sensor.read_variance, light, sensor.pedestal, frame, slope, out)
+    flat, pedestal = light.reshape(-1), sensor.pedestal.reshape(-1)
     slopes, totals = slope.reshape(-1), sensor.background_gradient.reshape(-1)
-    for column in (base.MISFIT, base.ABSOLUTE, base.COUNTS, base.OBJECTIVE):
-        out[column] = 0
-    for i in range(0, flat.size, _BLOCK):
-        _score(sensor, flat[i:], pedestal[i:], measured[i : i + _BLOCK], slopes[i:], out)
     gain, share = _ZERO, np.float32(weight)
     for k in range(flat.size):
         totals[k] += share * slopes[k]
         gain += slopes[k] * flat[k]
-    out[base.GRADIENT_GAIN] = gain
+    out[base.GRADIENT_FLUX] = gain
     if len(sensor.taps):
         blur(intensity, sensor.wider_taps, sensor.lines, spare)
         _score_width(flat, spare.reshape(-1), pedestal, slopes, out)
@@ -169,14 +203,13 @@ def _sense(work: Workspace, sensor: Sensor, frame: Real, weight: float, out: Rea
 
 
 @kernel
-def trusted(frame: Real, struck: Indices, hides: bool, scratch: Real) -> Real:
+def trusted(frame: Real, struck: Indices, scratch: Real) -> Real:
     """The frame, or a copy with NaN at the pixels that are not to be fitted."""
-    if not (hides or (len(struck) and struck[0] >= 0)):
+    if not (len(struck) and struck[0] >= 0):
         return frame
     source, copy = frame.reshape(-1), scratch.reshape(-1)
-    below = HIDDEN_BELOW if hides else 0
     for k in range(source.size):
-        copy[k] = np.float32(np.nan) if (k * SCATTER) & 0xFFFFFFFF < below else source[k]
+        copy[k] = source[k]
     for pixel in struck:
         if pixel >= 0:
             copy[pixel] = np.nan

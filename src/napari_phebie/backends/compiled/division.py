@@ -36,11 +36,7 @@ class Division(NamedTuple):
             return Piece(frames, Placement(placement.corners[frames], placement.shifts[frames]))
 
         check_inside(placement.corners, window, object_size)
-        # Frames with equal shifts together; within those, along bands of the object. So most of
-        # a window is still in cache from the one before, however large the object.
-        tops, lefts = placement.corners.T
-        order = np.lexsort((lefts, tops // max(1, window[0] // 2), *placement.shifts.T[::-1]))
-        shares = np.array_split(order, threads)
+        shares = np.array_split(visiting_order(placement, window), threads)
         left = len(shares[-1]) * _LEFT_AFTER_A_PIECE ** np.arange(1, _MOST_PIECES_A_SHARE)
         worth_it = (left >= 1) & (left * prod(window) >= _SMALLEST_PIECE_PIXELS) & (threads > 1)
         cuts = -left[worth_it].astype(int)
@@ -49,6 +45,16 @@ class Division(NamedTuple):
 
     def holds_for(self, positions: Real, object_size: Size) -> bool:
         return object_size == self.object_size and np.array_equal(positions, self.positions)
+
+
+def visiting_order(placement: Placement, window: Size, by_shift: bool = True) -> Indices:
+    """Frames with equal shifts together; within those, along bands of the object.
+
+    So most of a window is still in cache from the one before, however large the object.
+    """
+    tops, lefts = placement.corners.T
+    shifts = placement.shifts.T[::-1] if by_shift else ()
+    return np.lexsort((lefts, tops // max(1, window[0] // 2), *shifts))
 
 
 def check_inside(corners: Indices, window: Size, object_size: Size) -> None:

@@ -39,7 +39,6 @@ class Chunk(NamedTuple):
     amplitudes: Real
     weights: Complex
     struck: Indices
-    hides: Mask
     left_out: Mask
 
     @classmethod
@@ -47,10 +46,8 @@ class Chunk(NamedTuple):
         cls, stored: tuple[Real, Complex, Indices], placement: Placement, part: Estimate
     ) -> Self:
         beam = part.beam_amplitudes, part.variation_weights
-        struck, hides = part.struck_pixels, part.hides_pixels
-        return cls(
-            *stored, placement.corners, placement.shifts, *beam, struck, hides, part.left_out
-        )
+        faults = part.struck_pixels, part.left_out
+        return cls(*stored, placement.corners, placement.shifts, *beam, *faults)
 
 
 class Gathered(NamedTuple):
@@ -199,7 +196,7 @@ def _apply(
     out: Real,
 ) -> None:
     """Score the frame in `out`, and set `work.wave` to its new z."""
-    frame = trusted(chunk.frames[chunk.slots[i]], chunk.struck[i], chunk.hides[i], work.frame)
+    frame = trusted(chunk.frames[chunk.slots[i]], chunk.struck[i], work.frame)
     illuminate(work, obj, chunk.corners[i], chunk.amplitudes[i])
     propagate(optics, work, True)
     detect(work, sensor, frame, 0.0 if chunk.left_out[i] else 1.0, out)

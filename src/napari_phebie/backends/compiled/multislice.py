@@ -180,7 +180,7 @@ def update_exit_waves(
         out, corner, is_out = sums.table[i], chunk.corners[i], chunk.left_out[i]
         _go_through(optics, work, chain, chunk, i)
         propagate(optics, work, True)
-        frame = trusted(chunk.frames[chunk.slots[i]], chunk.struck[i], chunk.hides[i], work.frame)
+        frame = trusted(chunk.frames[chunk.slots[i]], chunk.struck[i], work.frame)
         detect(work, sensor, frame, 1.0 - is_out, out)
         if is_out:
             _multiply(work.wave, chain.incident[-1], chain.slices[-1], corner, work.size[1])

@@ -8,16 +8,12 @@ from napari_phebie.backends.base import COLUMNS
 from napari_phebie.backends.compiled.fftw import Plans, padded, padded_waves, plans_for, transformed
 from napari_phebie.model.arrays import Complex, Real, Size
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.physics.blur import Blur
-from napari_phebie.physics.detector import Background
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.propagators import FarField, NearField, Propagator
 
 
 def kernels_cover(model: ForwardModel) -> bool:
-    kinds = [type(effect) for effect in model.detector.effects]
-    known = kinds in ([], [Blur], [Background], [Blur, Background])
-    return known and isinstance(model.propagator, FarField | NearField)
+    return isinstance(model.propagator, FarField | NearField)
 
 
 class Optics(NamedTuple):

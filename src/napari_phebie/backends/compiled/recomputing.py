@@ -32,6 +32,9 @@ class RecomputingBackend(ThreadedBackend):
         self._made_from = estimate
         return sums
 
+    def _hold_frames(self) -> None:
+        pass
+
     def _allocate(self, modes: int) -> None:
         self._made_from = None
 

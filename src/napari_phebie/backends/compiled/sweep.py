@@ -17,7 +17,7 @@ from napari_phebie.backends.compiled.wave_steps import (
     squared,
     sum_intensities,
 )
-from napari_phebie.model.arrays import Complex, Indices, Mask, Real, chunks, size_of
+from napari_phebie.model.arrays import Complex, Indices, Real, chunks, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Frames
 from napari_phebie.physics.placement import Placement
@@ -72,7 +72,6 @@ def _sweep(
     sensor: Sensor | None,
     frames: Real,
     struck: Indices,
-    hides: Mask,
     corners: Indices,
     amplitudes: Real,
     obj: Complex,
@@ -84,9 +83,7 @@ def _sweep(
         corner = corners[i]
         illuminate(work, obj, corner, amplitudes[i])
         propagate(optics, work, True)
-        detect(
-            work, sensor, trusted(frames[i], struck[i], hides[i], work.frame), 0.0, work.spare_row
-        )
+        detect(work, sensor, trusted(frames[i], struck[i], work.frame), 0.0, work.spare_row)
         propagate(optics, work, False)
         _update(work, obj, corner, amplitudes[i], steps)
         if sets.on_object:
@@ -114,7 +111,7 @@ def sweep(
     check_inside(corners, size, size_of(obj))
     for chunk in chunks(len(order), size, _CHUNK_PIXELS):
         which = order[chunk]
-        measured = frames[which], estimate.struck_pixels[which], estimate.hides_pixels[which]
+        measured = frames[which], estimate.struck_pixels[which]
         placed = corners[which], estimate.beam_amplitudes[which]
         _sweep(optics, work, sensor, *measured, *placed, obj, steps, sets)
     if steps.probe_step == 0:

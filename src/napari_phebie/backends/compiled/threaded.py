@@ -7,20 +7,26 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_phebie.backends.base import PROJECT, Backend, Regime, Rule, Slope, Steps, Sums
+from napari_phebie.backends.base import PROJECT, Backend, Regime, Request, Rule, Slope, Steps, Sums
 from napari_phebie.backends.compiled import frame_loops, multislice
+from napari_phebie.backends.compiled.blurring import CompiledBlur
 from napari_phebie.backends.compiled.detection import Sensor
-from napari_phebie.backends.compiled.division import Division, Piece
+from napari_phebie.backends.compiled.division import Division, Piece, visiting_order
 from napari_phebie.backends.compiled.fftw import aligned_waves
 from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered
 from napari_phebie.backends.compiled.object_sums import drain
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.projections import Sets
+from napari_phebie.backends.compiled.slope_pass import Scratch, SlopePass
 from napari_phebie.backends.compiled.sweep import sweep
 from napari_phebie.backends.compiled.team import Team
+from napari_phebie.backends.slopes import joined
 from napari_phebie.model.arrays import Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.scan import Frames
+from napari_phebie.model.slopes import Slopes
+from napari_phebie.physics.blur import Blur
+from napari_phebie.physics.effects import Exposure
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.priors import Priors
 
@@ -43,6 +49,51 @@ class ThreadedBackend(Backend):
         self._workspaces: list[Workspace] = []
         self._layout, self._exit_waves = (0, 0), _NO_WAVES
         self._parts: tuple[Complex, Real] | None = None  # Kept, since new memory is slow to touch.
+        effects = (
+            CompiledBlur() if isinstance(one, Blur) else one for one in model.detector.effects
+        )
+        self._detector = model.detector._replace(effects=tuple(effects))
+        self._scratch = [Scratch() for _ in range(self._team.size)]
+
+    def slopes(self, estimate: Estimate, request: Request) -> Slopes:
+        self._hold_frames()
+        order = visiting_order(request.placement(estimate.positions), self.size, not request.exact)
+        parts = self._in_shares(
+            estimate,
+            order,
+            request,
+            lambda one: one.slopes(self.frames, self._detector, self._expose),
+        )
+        return joined(parts, len(order))
+
+    def expected(self, estimate: Estimate, which: Indices, request: Request) -> Real:
+        parts = self._in_shares(
+            estimate, which, request, lambda one: one.expected(self._detector, self._expose)
+        )
+        return np.concatenate([frames for _, frames in parts])
+
+    def _in_shares(
+        self,
+        estimate: Estimate,
+        which: Indices,
+        request: Request,
+        work: Callable[[SlopePass], _Value],
+    ) -> list[tuple[Indices, _Value]]:
+        shares, done = np.array_split(which, min(self._team.size, len(which))), {}
+
+        def run(member: int, number: int) -> None:
+            given = (self._optics, self._scratch[member], estimate, shares[number], request)
+            with np.errstate(over="ignore", invalid="ignore"):  # A step too long is taken back.
+                done[number] = work(SlopePass(*given))
+
+        self._interruptibly(self._team.run, run, len(shares))
+        return [(share, done[number]) for number, share in enumerate(shares)]
+
+    def _expose(self, part: Estimate, which: Indices) -> Exposure:
+        return self._exposure(part, which, np.asarray)
+
+    def _hold_frames(self) -> None:
+        self.frames = np.ascontiguousarray(self.frames[:], np.float32)
 
     def update_exit_waves(self, estimate: Estimate, rule: Rule = PROJECT) -> Sums:
         return self._interruptibly(self._update_exit_waves, estimate, rule)
@@ -155,7 +206,7 @@ class ThreadedBackend(Backend):
 
     def _allocate(self, modes: int) -> None:
         count = self.frames.shape[0]
-        self.frames = np.ascontiguousarray(self.frames[:], np.float32)
+        self._hold_frames()
         self._exit_waves = aligned_waves(count * modes, self.size).reshape(count, -1, *self.size)
 
     def _chunks(

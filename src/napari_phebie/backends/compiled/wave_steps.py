@@ -146,4 +146,4 @@ def impose_modulus(work: Workspace, frame: Real, out: Real) -> None:
         counts += float(row_counts)
         gain += float(row_gain)
     out[base.MISFIT], out[base.ABSOLUTE] = misfit, absolute
-    out[base.COUNTS], out[base.GRADIENT_GAIN] = counts, gain
+    out[base.COUNTS], out[base.GRADIENT_FLUX] = counts, gain

@@ -3,9 +3,9 @@
 import pyqtgraph as pg
 from napari import Viewer
 
-from napari_phebie.analysis.drift import drift_curves
 from napari_phebie.gui.widgets.plots import Curve, Plot
 from napari_phebie.model.result import Result
+from napari_phebie.physics.drift import drift_curves, has_drift
 from napari_phebie.report.frames import background_picture
 
 _MOST_CURVES = 3
@@ -36,10 +36,10 @@ class DriftChart(Plot):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__(viewer, "Frame")
         self.label_axes("Frame", "Probe change (%)")
-        self.setToolTip("<p>The largest independent changes of the probe's shape.</p>")
+        self.setToolTip("<p>How the beam changed: its tilts, its focus, then its shape.</p>")
 
     def applies_to(self, result: Result) -> bool:
-        return len(result.probe_variations) > 0
+        return has_drift(result)
 
     def show_result(self, result: Result) -> None:
         curves = 100 * drift_curves(result).T[:_MOST_CURVES]

@@ -5,7 +5,6 @@ from functools import partial
 from psygnal import Signal
 
 from napari_phebie.backends.memory import plan_memory
-from napari_phebie.diagnosis.first_choices import first_choices
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.jobs import Job
 from napari_phebie.initialise.previews import rough_estimate
@@ -17,6 +16,7 @@ from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.prepare.examination import examine
 from napari_phebie.run.precompile import wait_until_compiled
 from napari_phebie.run.reconstruction import Run
+from napari_phebie.selection.first_choices import first_choices
 
 
 class FirstGuess:

@@ -252,8 +252,6 @@ class Runner(QObject):
             return f"Paused at iteration {len(run.history)}"
         if is_compiling():
             return f"Iteration {len(run.history)}; slow until the solver is compiled, this once"
-        if run.trying:
-            return f"{run.trying}…"
         recent = run.history[max(self._first, len(run.history) - 10) :]
         if len(recent) < 2:
             return "First iterations"

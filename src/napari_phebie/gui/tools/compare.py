@@ -13,10 +13,10 @@ from napari_phebie.model.progress import Progress
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
+from napari_phebie.physics.gauge import with_brightest_at_one
 from napari_phebie.report.pictures import COMPARED, pictures_of
 from napari_phebie.run.compare import COMPARISON, PAPER_SOLVERS, compare, comparison_table
 from napari_phebie.run.unsaved import Copy
-from napari_phebie.solvers.gauge import with_brightest_at_one
 
 
 class ComparePanel(Panel):

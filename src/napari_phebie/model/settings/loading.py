@@ -194,6 +194,14 @@ class LoadingSettings(Options):
     """Step between rows, and along a row, in µm."""
     snake: bool = _POSITIONS(False, "Snake", needs=_ON_RASTER)
     """Every second row runs backwards."""
+    untold_snake: bool | None = _POSITIONS(
+        None, "Untold snake", scope="scan", unset="automatic", ideal=False
+    )
+    """The stage ran every second line backwards, though the table of positions does not say so."""
+    trigger_lag: int | None = _POSITIONS(
+        None, "Trigger lag", ge=-100, le=100, scope="scan", unset="automatic", ideal=0
+    )
+    """Each frame belongs to the position so many rows later in the table."""
     swap_xy: bool = _POSITIONS(False, "Swap X and Y")
     """Exchange the two motors."""
     negate_x: bool | None = _POSITIONS(None, "Negate X", unset=_BY_PRESET, ideal=False)

@@ -19,6 +19,7 @@ from napari_phebie.model.shapes import Shape
 
 SolverName = Literal["auto", "phebie-1", "phebie-2", "dm", "raar", "epie"]
 PHEBIE = ("auto", "phebie-1", "phebie-2")
+_AUTO = ("auto",)
 _DOUGLAS_RACHFORD = ("dm", "raar")
 
 _RUN, _BEAM, _ALGORITHM = Section("Run"), Section("Beam"), Section("Algorithm")
@@ -92,14 +93,13 @@ def _number_or_auto(value: Any) -> Any:
 
 Strength = Annotated[float | Literal["auto"], BeforeValidator(_number_or_auto)]
 
-USUAL_TOLERANCE = 3e-4
 MOST_MODES = 32
 
 
 class SolvingSettings(Options):
     solver: SolverName = _RUN("auto", "Solver", effect=Effect.START)
-    """auto finds the probe and the instrument's flaws, starts fast and finishes with PHeBIE-II. The
-    others are the paper's algorithms as they stand."""
+    """auto finds the probe and the instrument's flaws, and fits them by an accelerated PHeBIE-II.
+    The others are the paper's algorithms as they stand."""
     iterations: int = _RUN(500, "Iterations", ge=1, le=1_000_000, effect=Effect.LENGTH)
     """The most iterations to run, warm-up included."""
     modes: int | None = _RUN(None, "Probe modes", ge=1, le=MOST_MODES, ideal=1)
@@ -147,8 +147,8 @@ class SolvingSettings(Options):
     start_object: Literal["flat", "random", "deflections"] | None = _START(
         None, "Object", ideal="flat", needs=(_AFRESH, _NEW_OBJECT)
     )
-    """Start from empty space, from random values, or for a thick specimen from the phase that
-    the frames' deflections add up to."""
+    """Start from empty space, from random values, or from the phase that the frames' deflections
+    add up to, which suits many turns of phase."""
     object_from: Path | None = _START(None, "Object from", unset="none", needs=_AFRESH)
     """Start from the object in an earlier result of the same field."""
     seed: int = _START(0, "Seed", ge=0, lt=2**31)
@@ -190,6 +190,39 @@ class SolvingSettings(Options):
         None, "Fit detector blur", ideal=False, demand=Demand("fit the detector's blur", PHEBIE)
     )
     """Fit the width of the detector's point spread, up to 2 pixels."""
+    fit_flat_field: bool | None = _INSTRUMENT(
+        None, "Fit a flat field", ideal=False, demand=Demand("fit a flat field", _AUTO)
+    )
+    """Fit the sensitivity of each detector pixel."""
+    dead_time: bool | None = _INSTRUMENT(
+        None, "Fit dead time", ideal=False, demand=Demand("fit a dead time", _AUTO)
+    )
+    """Fit the counts that bright pixels lose."""
+    afterglow: bool | None = _INSTRUMENT(
+        None, "Fit afterglow", ideal=False, demand=Demand("fit an afterglow", _AUTO)
+    )
+    """Fit the share of each frame that stays on in the next."""
+    bandwidth: bool | None = _INSTRUMENT(
+        None, "Fit bandwidth", ideal=False, demand=Demand("fit a bandwidth", _AUTO)
+    )
+    """Fit the beam's spread of wavelengths, which smears far-field patterns outward."""
+    stage_matrix: bool | None = _INSTRUMENT(
+        None, "Fit stage matrix", demand=Demand("fit the stage's matrix alone", _AUTO)
+    )
+    """Fit the scale of each axis, the angle and the shear. Unset, it follows refine_positions."""
+    pointing_drift: bool | None = _INSTRUMENT(
+        None, "Fit pointing", ideal=False, demand=Demand("fit the beam's pointing", _AUTO)
+    )
+    """Fit the beam's direction in each frame."""
+    focus_drift: bool | None = _INSTRUMENT(
+        None, "Fit focus", ideal=False, demand=Demand("fit the beam's focus", _AUTO)
+    )
+    """Fit the distance from the focus in each frame."""
+    descan: bool | None = _INSTRUMENT(
+        None, "Fit descan", ideal=False, demand=Demand("fit a descan", _AUTO)
+    )
+    """Take a pattern that slides with the scan for the microscope's doing, and not for a curved
+    specimen. Unset, auto looks for it only with electrons."""
     varying_probe: int | None = _INSTRUMENT(
         None,
         "Basis probes",
@@ -205,7 +238,7 @@ class SolvingSettings(Options):
         None, "Smoothing", ideal=0.0, demand=Demand("smooth the object", PHEBIE)
     )
     """Strength of a prior that smooths noise and keeps edges; about 0.2 suits photon counts. auto
-    picks what best predicts hidden pixels."""
+    lets the data set it."""
     slices: int | None = _INSTRUMENT(None, "Slices", ideal=1, ge=1, le=128, demand=_SLICING)
     """For a specimen thicker than the depth of field, the number of slices that the beam goes
     through in turn."""
@@ -241,7 +274,7 @@ class SolvingSettings(Options):
     """PHeBIE's probe step is 1 / (alpha L). Larger is more cautious."""
     beta: float = _ALGORITHM(1.001, "beta", gt=1, le=1000, needs=_used_by(*PHEBIE))
     """PHeBIE's object step is 1 / (beta L). Larger is more cautious."""
-    gamma: float = _ALGORITHM(0.0, "gamma", ge=0, le=1000, needs=_used_by(*PHEBIE))
+    gamma: float = _ALGORITHM(0.0, "gamma", ge=0, le=1000, needs=_used_by("phebie-1", "phebie-2"))
     """How strongly PHeBIE holds exit waves to their last values. The paper's 1e-30 is 0 in
     practice."""
     eta_probe: float = _ALGORITHM(1e-3, "eta (probe)", gt=0, le=1, needs=(_PIXEL_WISE, _FREE_PROBE))
@@ -305,10 +338,10 @@ class SolvingSettings(Options):
 
     def leaves_open(self, name: str) -> bool:
         """Whether `auto` may choose that setting."""
-        return self.inquires and getattr(self, name) is None
+        return self.chooses_model and getattr(self, name) is None
 
     @property
-    def inquires(self) -> bool:
+    def chooses_model(self) -> bool:
         return self.solver == self.instrument == "auto"
 
     @property
@@ -334,15 +367,11 @@ class SolvingSettings(Options):
     @property
     def effective_gamma(self) -> float:
         """0 where single precision could not tell the difference."""
-        return self.gamma if self.gamma > 1e-8 else 0.0
+        return self.gamma if self.gamma > 1e-8 and self.solver != "auto" else 0.0
 
     @property
     def effective_tolerance(self) -> float:
-        """Faint detail, which the Poisson likelihood can find, moves the misfit but little."""
-        usual = (
-            (1e-4 if self.noise == "poisson" else USUAL_TOLERANCE) if self.solver == "auto" else 0.0
-        )
-        return usual if self.tolerance is None else self.tolerance
+        return 0.0 if self.stops_by_itself else self.tolerance or 0.0
 
     @property
     def stops_by_itself(self) -> bool:

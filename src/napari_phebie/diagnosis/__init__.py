@@ -1,1 +1,0 @@
-"""How `auto` works out the instrument from the data."""

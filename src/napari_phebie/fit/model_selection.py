@@ -1,0 +1,166 @@
+"""Which terms are in the fit: taken in by a score test or a trial, dropped once they collapse."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from napari_phebie.fit.objective import Part
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.solvers.base import Memory
+from napari_phebie.terms.base import Term
+from napari_phebie.terms.per_frame import PerFrame
+from napari_phebie.terms.sample import SIGNIFICANT, Sample
+
+_OF_THE_COST, _OF_THE_COUNTS = 1e-3, 1e-6
+"""A term that is worth less than either share does not show in the picture."""
+_WORTH_MORE_WAVES = 0.03
+"""Of the cost: the least that makes up for slower passes."""
+_RIVAL = 0.25
+"""Of the best promise. A lesser one may be only the shadow of that flaw, so it waits."""
+_MOST_SWITCHES = 2
+"""A term may come and go, or grow twice, but not for ever."""
+_log = logging.getLogger(__name__)
+
+
+class ModelSelection:
+    """For one scan."""
+
+    def __init__(self, part: Part) -> None:
+        self._part, self._switches = part, Counter[str]()
+        settings, given = part.setup.settings, part.setup.settings.unchosen
+        self._asked = {term.setting for term in part.terms if term.asked(settings)}
+        self._open = {
+            term.setting for term in part.terms if given.chooses_model and term.asked(given) is None
+        }
+
+    def choices(self, estimate: Estimate) -> dict[str, Any]:
+        """For each open setting its value, or None where its term is out."""
+        terms = (one for one in self._part.terms if one.setting in self._open - self._asked)
+        return {term.setting: term.choice(estimate) if self._has(term) else None for term in terms}
+
+    def with_asked(self, estimate: Estimate) -> Estimate:
+        """With the terms that the settings ask for. Each is taken in once."""
+        for term in self._part.terms:
+            if term.setting in self._asked and term.applies:
+                self._part.setup.switched_on.add(term.setting)
+                estimate = term.started(estimate)
+        self._asked.clear()
+        return estimate
+
+    def promises(self, sample: Sample) -> dict[Term, float]:
+        """Of the terms that are out, as far as they matter. One pass serves them all."""
+        if not (
+            candidates := [
+                one
+                for one in self._candidates
+                if not one.needs_trial and (one.adds_waves or not self._has(one))
+            ]
+        ):
+            return {}
+        estimate = sample.estimate
+        for term in candidates:
+            estimate = term.started(estimate) if term.is_tested_by_gradient else estimate
+        slopes = self._part.slopes(estimate, [*self._part.fitted, *candidates])
+        promises = {term: term.promise(sample, slopes) for term in candidates}
+        _log.debug(
+            "Promises: %s",
+            {term.setting: f"{one / sample.cost:.2%}" for term, one in promises.items() if one > 0},
+        )
+        return {term: one for term, one in promises.items() if one > self._relevant(sample)}
+
+    def with_best(self, sample: Sample, promises: dict[Term, float]) -> Estimate:
+        """Those that smear the light all promise much the same, so only the best of them comes."""
+        best, estimate = max(promises.values(), default=0), sample.estimate
+        for term, promise in promises.items():
+            alike = max(one for other, one in promises.items() if other.unknown == term.unknown)
+            if promise >= max(alike, best * (_RIVAL if term.is_tested_by_gradient else 1)):
+                self._switch(term, on=True)
+                estimate = term.enlarged(estimate).moved()
+                if isinstance(term, PerFrame):  # It may explain frames that nothing else did.
+                    estimate = estimate.moved(left_out=estimate.left_out & self._part.glaring)
+        return estimate
+
+    def without_needless(self, sample: Sample) -> Estimate:
+        """Without the first term whose unknowns have collapsed, if any have."""
+        for term in self._part.fitted:
+            if term.setting in self._open and not term.is_needed:
+                without = term.removed(sample.estimate)
+                if sample.distance_to(without) < max(
+                    SIGNIFICANT * sample.noise, self._relevant(sample)
+                ):
+                    self._switch(term, on=False)
+                    return without.moved()
+        return sample.estimate
+
+    def larger(self, sample: Sample) -> Iterator[tuple[Estimate, float]]:
+        """Models to try whose worth no score test shows."""
+        for term in self._candidates:
+            if term.needs_trial and not self._has(term):
+                yield self._for_trial(term, sample, term.enlarged(sample.estimate))
+
+    def smaller(self, sample: Sample) -> Iterator[tuple[Estimate, float]]:
+        """Models to try with fewer waves, since those may have stood in for a later term."""
+        fitted = [one for one in self._part.fitted if one.setting in self._open and one.cause]
+        for term in fitted:
+            if term.adds_waves and len(fitted) > 1:
+                yield self._for_trial(term, sample, term.removed(sample.estimate))
+
+    def _for_trial(self, term: Term, sample: Sample, other: Estimate) -> tuple[Estimate, float]:
+        """It is switched to, and must gain twice what its unknowns would from noise (Akaike)."""
+        added = _unknowns_in(other) - _unknowns_in(sample.estimate)
+        self._switch(term, on=added > 0)
+        charge = max(2 * sample.white_noise * abs(added), _WORTH_MORE_WAVES * sample.cost)
+        return other, np.sign(added) * charge
+
+    def _switch(self, term: Term, on: bool) -> None:
+        _log.debug("%s: %s", term.setting, on)
+        self._switches[term.setting] += 1
+        if on:
+            self._part.setup.switched_on.add(term.setting)
+        else:
+            self._part.setup.switched_on.remove(term.setting)
+            term.learnt = {}
+
+    @property
+    def _candidates(self) -> list[Term]:
+        terms = (one for one in self._part.terms if one.setting in self._open and one.is_likely)
+        return [term for term in terms if self._switches[term.setting] < _MOST_SWITCHES]
+
+    def _relevant(self, sample: Sample) -> float:
+        return max(
+            _OF_THE_COST * sample.cost,
+            _OF_THE_COUNTS * self._part.setup.scan.statistics.counts.sum(),
+        )
+
+    def _has(self, term: Term) -> bool:
+        return term.setting in self._part.setup.switched_on
+
+    def remember(self) -> Memory:
+        memory = {} if self._part.corners is None else {"corners": self._part.corners}
+        for term in self._part.terms:
+            name = type(term).__name__
+            memory |= {f"{name}.{key}": value for key, value in term.learnt.items()}
+            if self._has(term) or self._switches[term.setting]:
+                memory[name] = np.array([self._has(term), self._switches[term.setting]])
+        return memory
+
+    def recall(self, memory: Memory) -> None:
+        self._part.corners, self._part.setup.switched_on = memory.get("corners"), {""}
+        for term in self._part.terms:
+            own = f"{(name := type(term).__name__)}."
+            term.learnt = {
+                key.removeprefix(own): one for key, one in memory.items() if key.startswith(own)
+            }
+            is_in, self._switches[term.setting] = memory.get(name, np.zeros(2, int)).tolist()
+            if is_in:
+                self._part.setup.switched_on.add(term.setting)
+                self._asked.discard(term.setting)
+
+
+def _unknowns_in(estimate: Estimate) -> float:
+    """Roughly, since the object beyond the lit field is not decided."""
+    waves = estimate.probe.size + estimate.probe_variations.size + estimate.variation_weights.size
+    return 2.0 * (waves + int(estimate.lit_field().sum()) * max(len(estimate.slices), 1))

@@ -1,0 +1,106 @@
+"""A beam whose shape changes in any way: each frame mixes its probe from a few."""
+
+import numpy as np
+
+from napari_phebie.model.arrays import Array, Complex, Real, centred_axes, power, size_of
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.slopes import Slopes
+from napari_phebie.physics.waves import filtered, frequencies
+from napari_phebie.terms.base import Term
+from napari_phebie.terms.per_frame import PerFrame
+
+_UNASKED = 3
+"""Variations: as many as the ways in which a beam can point and be focused."""
+
+
+class Eigenprobes(PerFrame):
+    """Each frame's weights. `analysis.instrument` reports them, since that depends on the fit."""
+
+    setting, cause, unknown, nudge = "varying_probe", "varying-beam", "variation_weights", 0.01
+    adds_waves = needs_trial = True
+
+    @property
+    def applies(self) -> bool:
+        return not (self.setup.settings.fix_probe or self.setup.shared)
+
+    def choice(self, estimate: Estimate) -> int:
+        return len(estimate.probe_variations) + 1
+
+    def started(self, estimate: Estimate) -> Estimate:
+        if len(estimate.probe_variations):
+            return estimate
+        count = self.setup.settings.basis_probes - 1 or _UNASKED
+        variations = self.setup.priors.probe_set.confined(
+            likely_variations(estimate.probe[0], count)
+        )
+        weights = np.zeros((len(estimate.positions), count), np.complex64)
+        return estimate.moved(probe_variations=variations, variation_weights=weights)
+
+    def removed(self, estimate: Estimate) -> Estimate:
+        none = np.zeros((0, 0, 0), np.complex64)
+        return estimate.moved(
+            probe_variations=none, variation_weights=np.zeros((0, 0), np.complex64)
+        )
+
+    def values(self, estimate: Estimate) -> Real:
+        return estimate.variation_weights.view(np.float32)
+
+    def slope(self, slopes: Slopes) -> Real:
+        return np.ascontiguousarray(slopes.gradients[self.unknown], np.complex64).view(np.float32)
+
+    def shifted(self, estimate: Estimate, change: Real) -> Estimate:
+        more = np.ascontiguousarray(change, np.float32).view(np.complex64)
+        return estimate.moved(variation_weights=estimate.variation_weights + more)
+
+
+class EigenprobeShapes(Term):
+    setting, unknown = "varying_probe", "probe_variations"
+
+    @property
+    def applies(self) -> bool:
+        return Eigenprobes(self.setup).applies
+
+    @property
+    def is_likely(self) -> bool:
+        return False
+
+    def choice(self, estimate: Estimate) -> int:
+        return len(estimate.probe_variations) + 1
+
+    def gradient(self, estimate: Estimate, slopes: Slopes) -> Array:
+        """Each keeps its length, or it would grow so that its weights could dodge their penalty."""
+        confined = self.setup.priors.probe_set.confined(slopes.gradients[self.unknown])
+        return _across(confined, estimate.probe_variations)
+
+    def divided(self, gradient: Array, estimate: Estimate, slopes: Slopes) -> Array:
+        usage = np.mean(abs(estimate.variation_weights) ** 2, axis=0)
+        curvature = slopes.curvatures["probe"] + 0.01 * slopes.curvatures["probe"].max()
+        steps = gradient / (curvature * (usage + usage.mean() + 1e-5)[:, None, None])
+        return _across(steps, estimate.probe_variations)
+
+    def moved(self, estimate: Estimate, step: Array) -> Estimate:
+        old = estimate.probe_variations
+        new = old + step
+        lengths = [np.linalg.norm(one, axis=(1, 2), keepdims=True) for one in (old, new)]
+        return estimate.moved(probe_variations=new * (lengths[0] / lengths[1]))
+
+
+def _across(changes: Complex, waves: Complex) -> Complex:
+    along = (waves.conj() * changes).real.sum(axis=(1, 2)) / np.square(abs(waves)).sum(axis=(1, 2))
+    return changes - along[:, None, None] * waves
+
+
+def likely_variations(probe: Complex, count: int) -> Complex:
+    """Orthogonal mixtures of what a change of focus, pointing or place adds to a probe."""
+    (rows, columns), (down, right) = centred_axes(size_of(probe)), frequencies(size_of(probe))
+    changes = [filtered(probe, down**2 + right**2), probe * rows, probe * columns]
+    changes += [filtered(probe, along + 0 * (down + right)) for along in (down, right)]
+    units = np.array([(one / np.sqrt(power(one) + 1e-30)).ravel() for one in changes])
+    rng = np.random.default_rng(0)
+    mixing = np.eye(count, len(units)) + 0.3 * rng.normal(size=(count, len(units)))
+    mixtures = mixing @ units + 0.01 * rng.normal(size=(count, probe.size)) * units[0]
+    basis = np.linalg.qr(np.vstack([probe.ravel(), mixtures]).T)[0].T[1:]
+    return (basis.reshape(count, *probe.shape) * np.sqrt(power(probe))).astype(np.complex64)
+
+
+TERMS = [Eigenprobes, EigenprobeShapes]

@@ -1,0 +1,93 @@
+"""Pixels that differ in their sensitivity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_phebie.model.arrays import Array, Real
+from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.finding import Finding
+from napari_phebie.model.readout import Examined
+from napari_phebie.model.result import Result
+from napari_phebie.model.slopes import Slopes
+from napari_phebie.physics.effects import Effect, Exposure
+from napari_phebie.physics.namespace import AnyArray
+from napari_phebie.terms.response import Response
+from napari_phebie.terms.sample import SIGNIFICANT, Sample
+from napari_phebie.terms.shrinkage import differ, evidence, weights_for
+
+_SLIGHT = 0.005
+
+
+class Sensitivity(Effect):
+    name, place = "flat_field", 1.5
+
+    def apply(self, counts: AnyArray, exposure: Exposure) -> AnyArray:
+        return counts * self.value(counts, exposure)
+
+    def adjoint(self, weights: AnyArray, counts: AnyArray, exposure: Exposure) -> AnyArray:
+        return self.apply(weights, exposure)
+
+    def derivative(self, counts: AnyArray, exposure: Exposure) -> AnyArray:
+        return counts
+
+
+class FlatField(Response):
+    """The logarithms have a Gaussian penalty."""
+
+    setting, cause, effect = "fit_flat_field", "flat-field", Sensitivity()
+    is_tested_by_gradient = True
+
+    def first_value(self) -> Array:
+        return np.ones(self.setup.scan.frame_size, np.float32)
+
+    def promise(self, sample: Sample, slopes: Slopes) -> float:
+        self.measure(sample)
+        free, weights = self._free(sample, slopes)
+        return (
+            evidence(free, self.learnt["curvature"], sample.noise, weights)
+            - SIGNIFICANT * sample.noise
+        )
+
+    def measure(self, sample: Sample) -> None:
+        scan = self.setup.scan
+        self.learnt["curvature"] = np.nan_to_num(scan.statistics.mean_frame) * len(scan) / 4 + 1e-20
+
+    def reweigh(self, sample: Sample, slopes: Slopes) -> None:
+        old, new = self.learnt.get("weight"), self._free(sample, slopes)[1].mean()
+        if old is None or differ(self.learnt["curvature"], old, new):
+            self.learnt["weight"] = np.array(new)
+
+    def cost(self, estimate: Estimate) -> float:
+        return float(
+            self.learnt["weight"] * np.square(np.log(self.value(estimate)), dtype=float).sum()
+        )
+
+    def gradient(self, estimate: Estimate, slopes: Slopes) -> Array:
+        factors = self.value(estimate)
+        return factors * slopes.gradients[self.unknown] + self.learnt["weight"] * np.log(factors)
+
+    def divided(self, gradient: Array, estimate: Estimate, slopes: Slopes) -> Array:
+        return gradient / (self.learnt["curvature"] + self.learnt["weight"])
+
+    def moved(self, estimate: Estimate, step: Array) -> Estimate:
+        return self.effect.with_value(estimate, self.value(estimate) * np.exp(step))
+
+    def _free(self, sample: Sample, slopes: Slopes) -> tuple[Real, Real]:
+        factors, curvatures = self.value(sample.estimate), self.learnt["curvature"]
+        free = np.log(factors) - factors * slopes.gradients[self.unknown] / curvatures
+        return free, weights_for(free, curvatures, sample.noise, np.zeros(free.shape, np.intp))
+
+    @classmethod
+    def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
+        if (factors := cls.effect.value_in(result)) is not None:
+            light = np.nan_to_num(examined.scan.statistics.mean_frame)
+            spread = np.sqrt(np.average(np.log(factors) ** 2, weights=light))
+            if spread > _SLIGHT:
+                yield Finding(
+                    cls.cause,
+                    f"The lit pixels differ by {spread:.1%} RMS in their sensitivity; fitted.",
+                )
+
+
+TERMS = [FlatField]

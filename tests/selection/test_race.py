@@ -1,0 +1,67 @@
+"""Which start wins, without the fit that would follow."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.scans import simulated
+
+from napari_phebie import Settings
+from napari_phebie.initialise.start import starting_estimate
+from napari_phebie.model.progress import silent
+from napari_phebie.model.turning import adjusted
+from napari_phebie.prepare.examination import examine
+from napari_phebie.selection import race as racing
+from napari_phebie.selection.pairings import likely_pairings
+
+RASTER = {"path": "raster", "specimen": "diatoms", "photons": 1e6}
+
+
+def choices_for(scan, **asked):
+    examined = examine(scan, settings := Settings(**asked))
+    probe = starting_estimate(examined, settings).estimate.probe
+    winner = racing.race(examined, settings, probe, silent)
+    return winner.choices if winner else {}
+
+
+def snaking(scan):
+    order = np.arange(100).reshape(10, 10)
+    order[1::2] = order[1::2, ::-1]
+    return replace(scan, frames=scan.frames[order.ravel()])
+
+
+def lagging(scan, rows):
+    return replace(scan, positions=np.roll(scan.positions, rows, axis=0))
+
+
+def test_a_snake_that_the_table_does_not_know_of():
+    assert choices_for(snaking(simulated(**RASTER))) == {"untold_snake": True}
+    assert (
+        likely_pairings(snaking(simulated(**RASTER)), Settings(untold_snake=False, trigger_lag=0))
+        == []
+    )
+
+
+@pytest.mark.parametrize(("path", "rows"), [("raster", 1), ("spiral", -2)])
+def test_a_trigger_that_is_early_or_late(path, rows):
+    assert choices_for(lagging(simulated(**RASTER | {"path": path}), rows)) == {"trigger_lag": rows}
+
+
+def test_a_pairing_is_exact_and_can_be_undone():
+    true = simulated(**RASTER)
+    mended = adjusted(wrong := lagging(true, 2), Settings(trigger_lag=2))
+    np.testing.assert_array_equal(mended.positions, true.positions)
+    both = adjusted(mended, Settings(untold_snake=True, trigger_lag=-1))
+    np.testing.assert_array_equal(adjusted(both, Settings()).positions, wrong.positions)
+
+
+@pytest.mark.parametrize(
+    "false_sign", [{"scan_angle_deg": 12.0}, {"flip_rows": True}, {"trigger_lag": 1}]
+)
+def test_no_sign_decides_alone(monkeypatch, false_sign):
+    monkeypatch.setattr(racing, "_likely", lambda *_: [false_sign])
+    assert choices_for(simulated(**RASTER)) == {}
+
+
+def test_a_drifting_beam_is_no_rotation():
+    assert choices_for(simulated(path="raster", phase_shift_rad=0.4, pointing_drift_px=0.3)) == {}
