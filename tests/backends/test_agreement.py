@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.devices import strict_device
+from support.fits import with_every_unknown
 from support.scans import (
     CONSTRAINTS,
     EVERY_TERM,
@@ -22,12 +23,12 @@ from support.scans import (
 
 from napari_phebie import Settings, Shape, reconstruct
 from napari_phebie.backends.arrays import ArrayBackend
-from napari_phebie.backends.base import KEEP, PROJECT, Regime, Rule, Steps
+from napari_phebie.backends.base import KEEP, PROJECT, Regime, Request, Rule, Steps
 from napari_phebie.backends.compiled.threaded import ThreadedBackend
 from napari_phebie.backends.devices import HOST
 from napari_phebie.backends.local import local_backend
 from napari_phebie.physics.priors import Priors
-from napari_phebie.terms import forward_model
+from napari_phebie.terms import every_term, forward_model
 
 LIBRARIES = pytest.mark.parametrize("device", [HOST, strict_device()], ids=["numpy", "strict"])
 problems = st.builds(
@@ -83,6 +84,30 @@ def test_the_two_passes(device, problem, rule, regime, asked, read_variance, sli
         # The blur's gradient is a small difference, and so less exact.
         tolerance = (5e-3 if settings.detector_blur else 2e-4) * abs(expected).max(initial=0)
         np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
+
+
+@LIBRARIES
+@given(
+    problem=problems,
+    slices=st.integers(1, 2),
+    noise=st.sampled_from(["amplitude", "poisson"]),
+    exact=st.booleans(),
+)
+def test_the_slopes_of_every_term(device, problem, exact, **choices):
+    scan, estimate = random_problem(**problem)
+    settings, estimate = with_every_unknown(scan, estimate, **choices)
+    request = Request(frozenset(term.unknown for term in every_term()), exact)
+    found, expected = (
+        one.slopes(estimate, request) for one in both(scan, Regime(2), device, settings)
+    )
+    np.testing.assert_allclose(found.table, expected.table, rtol=1e-3)
+    for ours, theirs in zip(found[1:], expected[1:], strict=True):
+        for name in theirs:
+            # These two are small differences of large sums.
+            tolerance = 0.3 if name in ("blur_px", "bandwidth") else 1e-3 * abs(theirs[name]).max()
+            np.testing.assert_allclose(
+                ours[name], theirs[name], rtol=0, atol=tolerance, err_msg=name
+            )
 
 
 @LIBRARIES

@@ -48,6 +48,7 @@ def kill_a_worker(client):
     [
         {},
         {"solver": "auto", "iterations": 12, "modes": 2, "refine_positions": True},
+        {"solver": "auto", "iterations": 8, "afterglow": True, "pointing_drift": True},
         {"solver": "dm"},
         {"slices": 2, "iterations": 11},
         {**EVERY_TERM, "iterations": 11, "counts_per_photon": 2},

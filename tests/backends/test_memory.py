@@ -113,3 +113,9 @@ def test_auto_stays_within_the_memory_that_was_announced(experiment, choices, tm
     tracemalloc.stop()
     assert plan.frames_on_disk
     assert peak < plan.needed_bytes
+
+
+def test_slices_are_not_tried_where_they_would_not_fit():
+    needed = memory.plan_memory(simulated(), Settings()).needed_bytes
+    assert memory.within_memory(simulated(), Settings(memory_gb=needed / 1e9)).slices == 1
+    assert memory.within_memory(simulated(), Settings()).slices is None

@@ -131,3 +131,10 @@ def test_slices_under_a_memory_cap_and_after_a_thin_run(scan):
 def test_what_slices_cannot_do_is_refused(scan, choices, words):
     with pytest.raises(PhebieError, match=words):
         reconstruct(Scan.from_arrays(scan.frames, scan.positions), Settings(slices=2, **choices))
+
+
+def test_auto_holds_the_probe_for_a_warm_up_though_slices_take_no_sweeps(scan):
+    settings = QUICK.replace(solver="auto", instrument="ideal", warmup=3)
+    first, last, freed = (reconstruct(scan, settings.replace(iterations=n)) for n in (1, 3, 5))
+    np.testing.assert_array_equal(first.probe, last.probe)
+    assert not np.array_equal(last.probe, freed.probe)

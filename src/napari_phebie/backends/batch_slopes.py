@@ -77,7 +77,7 @@ def batch_slopes(
         gradients["positions"] = -_turning(level[0], level[1], lags)
         if model.propagator.undoes_shifts:
             gradients["positions"] += _turning(_spectra(arrived), _spectra(at_detector), lags)
-    if "slice_gap" in wanted:
+    if "slice_gap" in wanted and len(of_slices) > 1:
         gradients["slice_gap"] = xp.sum(batch.gap_slopes(behind)[base.GRADIENT_GAP])
     fluxes = beside(
         back, np.square(estimate.beam_amplitudes, dtype=np.float32)[:, None, None, None]

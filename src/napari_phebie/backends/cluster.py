@@ -119,7 +119,8 @@ class ClusterBackend(Backend):
         return total
 
     def slopes(self, estimate: Estimate, request: Request) -> Slopes:
-        if "afterglow" in estimate.response and not self._has_sent_earlier:
+        remembers = any(one.remembers for one in self.model.detector.acting_in(estimate))
+        if remembers and not self._has_sent_earlier:
             self._send("take_earlier", self.earlier)
             self._has_sent_earlier = True
         shares = iter(self._shares.values())
@@ -209,7 +210,7 @@ class ClusterBackend(Backend):
 
 
 def _bytes_in(answer: Any) -> int:
-    if isinstance(answer, np.ndarray):
+    if isinstance(answer, np.ndarray | np.generic):
         return answer.nbytes
     return sum(map(_bytes_in, answer.values() if isinstance(answer, dict) else answer))
 

@@ -146,3 +146,14 @@ def describe_memory(scan: Scan, settings: Settings) -> str:
 
 def format_bytes(count: float) -> str:
     return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+
+
+def within_memory(scan: Scan, settings: Settings) -> Settings:
+    """With slices forbidden, if they are open and there would be no room to try them."""
+    if not settings.leaves_open("slices"):
+        return settings
+    try:
+        has_room = plan_memory(scan, settings.replace(slices=2), converts=True).pairs == _MOST_PAIRS
+    except NeedsSettingsError:
+        has_room = False
+    return settings if has_room else settings.replace(slices=1)

@@ -18,6 +18,7 @@ from napari_phebie.solvers.problem import Point, Problem
 _WORTHWHILE_FALL = 0.15
 """Of the objective, in one sweep. Steps gain as much, and more surely."""
 _SETTLING = 30
+"""Iterations that a changed setting gets to show its worth, whatever the tolerance."""
 PAST_THE_SWEEPS: Memory = {"sweeps": np.array(False)}
 
 
@@ -40,6 +41,7 @@ class Auto(Solver):
         if self._sweeps and (new := self._sweep(u)):
             return new
         self._sweeps = False
+        self._hold_the_probe(self.settings.warmup is not None and not self.problem.is_warm(u))
         here = self._here or self._fit.start((u.estimate,))
         self._here = here = self._fit.step(here)
         if self._fit.course.steps == 0 and self._fit.course.rounds == 1:
@@ -52,6 +54,13 @@ class Auto(Solver):
             here.value - table[:, OBJECTIVE].sum(),
         )
 
+    def _hold_the_probe(self, holds: bool) -> None:
+        """For a warm-up that sweeps could not make."""
+        setup = self._part.setup
+        if (holds or self.settings.fix_probe) != setup.settings.fix_probe:
+            setup.settings, self._here = self.settings.replace(fix_probe=holds), None
+            self._fit.forget()
+
     def _sweep(self, u: Point) -> Point | None:
         """None if it does not lower the objective."""
         problem, start = self.problem, u.estimate
@@ -62,11 +71,10 @@ class Auto(Solver):
             problem, start, [BLIND if problem.frees_probe(u) else OBJECT_ONLY], u.iteration
         )
         new, is_warm = self.point_at(estimate, u.iteration) if estimate else u, problem.is_warm(u)
-        if not problem.objective(new) < problem.objective(u):
+        before, after = problem.objective(u), problem.objective(new)
+        if not after < before:
             return None if is_warm else u
-        self._sweeps = not is_warm or problem.objective(new) < (
-            1 - _WORTHWHILE_FALL
-        ) * problem.objective(u)
+        self._sweeps = not is_warm or after < (1 - _WORTHWHILE_FALL) * before
         return new
 
     def _on_whole_pixels_if_better(self, here: Evaluation) -> Evaluation:
@@ -89,10 +97,8 @@ class Auto(Solver):
 
     @property
     def fully_at_work_from(self) -> int:
-        """A setting that has just changed gets a few rounds to show its worth."""
-        return max(
-            [super().fully_at_work_from, *(one + _SETTLING for one in self.problem.since.values())]
-        )
+        changes = (one + _SETTLING for one in self.problem.since.values())
+        return max([super().fully_at_work_from, *changes])
 
     @property
     def is_done(self) -> bool:

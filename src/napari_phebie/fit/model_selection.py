@@ -47,7 +47,7 @@ class ModelSelection:
             if term.setting in self._asked and term.applies:
                 self._part.setup.switched_on.add(term.setting)
                 estimate = term.started(estimate)
-        self._asked.clear()
+        self._asked -= self._part.setup.switched_on
         return estimate
 
     def promises(self, sample: Sample) -> dict[Term, float]:

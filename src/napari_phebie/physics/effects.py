@@ -23,6 +23,8 @@ class Effect(ABC):
     name: ClassVar[str]
     place: ClassVar[float]
     """On the light's way: 0 is the air, 1 the sensor, and 2 the counter."""
+    remembers: ClassVar[bool] = False
+    """Whether it asks for `Exposure.earlier`."""
 
     def value_in(self, estimate: Estimate) -> Array | None:
         """None if the effect is absent."""

@@ -8,7 +8,7 @@ from time import perf_counter
 
 from napari_phebie.backends.base import Backend, Regime
 from napari_phebie.backends.local import local_backend
-from napari_phebie.backends.memory import plan_memory
+from napari_phebie.backends.memory import plan_memory, within_memory
 from napari_phebie.fit.auto import PAST_THE_SWEEPS, Auto
 from napari_phebie.initialise.start import Start, starting_estimate
 from napari_phebie.machine.resources import thread_count
@@ -173,6 +173,7 @@ class Run:
         self._priors = Priors.of(settings, self.scan)
         since = continuation.held_since(self._legs, self.asked)
         with closing(self._backend(len(beginning.estimate.probe))) as backend:
+            settings = within_memory(self.scan, settings)
             given = (self._priors, settings, examined.scan.statistics, self.scan.positions, since)
             problem = Problem(backend, *given)
             solver = (

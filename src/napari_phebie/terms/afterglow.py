@@ -13,7 +13,7 @@ _SLIGHT = 0.003
 
 
 class Trace(Effect):
-    name, place = "afterglow", 2.5
+    name, place, remembers = "afterglow", 2.5, True
 
     def apply(self, counts: AnyArray, exposure: Exposure) -> AnyArray:
         return counts + self.value(counts, exposure) * self.derivative(counts, exposure)
