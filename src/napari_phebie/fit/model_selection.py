@@ -53,11 +53,7 @@ class ModelSelection:
     def promises(self, sample: Sample) -> dict[Term, float]:
         """Of the terms that are out, as far as they matter. One pass serves them all."""
         if not (
-            candidates := [
-                one
-                for one in self._candidates
-                if not one.needs_trial and (one.adds_waves or not self._has(one))
-            ]
+            candidates := [one for one in self._candidates if one.adds_waves or not self._has(one)]
         ):
             return {}
         estimate = sample.estimate
@@ -96,9 +92,9 @@ class ModelSelection:
         return sample.estimate
 
     def larger(self, sample: Sample) -> Iterator[tuple[Estimate, float]]:
-        """Models to try whose worth no score test shows."""
+        """Models to try whose worth a score test may miss."""
         for term in self._candidates:
-            if term.needs_trial and not self._has(term):
+            if term.worth_in_trial and not self._has(term):
                 yield self._for_trial(term, sample, term.enlarged(sample.estimate))
 
     def smaller(self, sample: Sample) -> Iterator[tuple[Estimate, float]]:
@@ -112,7 +108,8 @@ class ModelSelection:
         """It is switched to, and must gain twice what its unknowns would from noise (Akaike)."""
         added = _unknowns_in(other) - _unknowns_in(sample.estimate)
         self._switch(term, on=added > 0)
-        charge = max(2 * sample.white_noise * abs(added), _WORTH_MORE_WAVES * sample.cost)
+        worth = term.worth_in_trial if added > 0 else _WORTH_MORE_WAVES
+        charge = max(2 * sample.white_noise * abs(added), worth * sample.cost)
         return other, np.sign(added) * charge
 
     def _switch(self, term: Term, on: bool) -> None:

@@ -37,3 +37,8 @@ def likely_pairings(scan: Scan, settings: Settings) -> list[Choices]:
         if falls.mean() > _SIGNIFICANT * falls.std() / np.sqrt(len(falls)):
             found.append((falls.mean(), choices))
     return [choices for _, choices in sorted(found, key=lambda one: -one[0])[:2]]
+
+
+def every_lag(settings: Settings) -> list[Choices]:
+    """For when nothing fits: a weak specimen makes all frames alike."""
+    return [{PAIRING[1]: lag} for lag in _LAGS if lag and settings.leaves_open(PAIRING[1])]

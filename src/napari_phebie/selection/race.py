@@ -17,13 +17,13 @@ from napari_phebie.model.arrays import Complex
 from napari_phebie.model.pairing import PAIRING
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.readout import Examined
-from napari_phebie.model.scan import Scan
+from napari_phebie.model.scan import Scan, slow_axis
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.turning import adjusted
 from napari_phebie.prepare.examination import trusted_part
 from napari_phebie.selection import alignment
 from napari_phebie.selection.first_choices import Choices
-from napari_phebie.selection.pairings import likely_pairings
+from napari_phebie.selection.pairings import every_lag, likely_pairings
 
 _log = logging.getLogger(__name__)
 
@@ -35,9 +35,10 @@ _LEAD, _LONG_SHOTS_LEAD = 0.15, 0.35
 wins a little by chance."""
 _CHANCE = 0.05
 """A shortfall so small may be the score's own error."""
-_POOR = (0.75, 0.6)
-"""Of the score that the noise allows. Below these, a few long shots and then many are worth their
-time."""
+_POOR = 0.75
+"""Of the score that the noise allows. Below it, long shots are worth their time."""
+_LOST = 2.0
+"""Times the score of the worst long shot. A start that does no better may be at any angle."""
 
 
 @dataclass(eq=False)
@@ -92,22 +93,22 @@ def race(
     clarity = max(signal_to_noise(scan.statistics), 0)
     ceiling = np.sqrt(clarity / (1 + clarity))
     best = _winner(plain, rivals, ceiling, progress)
-    for propose, poor in zip(
-        (alignment.other_alignments, alignment.every_angle), _POOR, strict=True
-    ):
-        score = (
-            best.score if rivals else CrossValidation(scan, settings).trial(probe, _HEATS[0]).score
-        )
-        if score > poor * ceiling or best.score > 2 * plain.score > 0:
-            break
+    score = best.score if rivals else CrossValidation(scan, settings).trial(probe, _HEATS[0]).score
+    # A prediction is about as noisy as a frame, so a good start nears the ceiling's square.
+    if score < _POOR * ceiling**2 and not best.score > 2 * plain.score > 0:
+        lags = [Entrant(one, examined, settings, _LEAD) for one in every_lag(settings)]
+        for one in lags if slow_axis(scan.positions) is not None else ():
+            one.found = plain.found  # On a raster, a lag changes only the ends of the lines.
+        guesses = (*alignment.other_alignments(scan, settings), *_from_deflections(scan, settings))
+        more = [Entrant(one, examined, settings, _LONG_SHOTS_LEAD) for one in guesses]
         tried = [one.choices for one in rivals]
-        guesses = (
-            one
-            for one in (*propose(scan, settings), *_from_deflections(scan, settings))
-            if one not in tried
+        best = _winner(
+            best, [one for one in (*lags, *more) if one.choices not in tried], ceiling, progress
         )
-        rivals += (more := [Entrant(one, examined, settings, _LONG_SHOTS_LEAD) for one in guesses])
-        best = _winner(best, more, ceiling, progress)
+        if more and best.score < _LOST * min(one.score or 1 for one in more):
+            angles = alignment.every_angle(scan, settings)
+            more = [Entrant(one, examined, settings, _LONG_SHOTS_LEAD) for one in angles]
+            best = _winner(best, more, ceiling, progress)
     return None if best.found and best.found[0] is probe else best
 
 

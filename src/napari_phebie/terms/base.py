@@ -64,8 +64,8 @@ class Term:
     """Then `promise` needs its slopes, and `started` changes no frame."""
     adds_waves: ClassVar[bool] = False
     """Then it slows every pass, and it must gain more."""
-    needs_trial: ClassVar[bool] = False
-    """If no score test shows its worth."""
+    worth_in_trial: ClassVar[float] = 0.0
+    """If it gets a trial on a poor fit: the share of the cost that it must then remove."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

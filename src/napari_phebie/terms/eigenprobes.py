@@ -8,6 +8,7 @@ from napari_phebie.model.slopes import Slopes
 from napari_phebie.physics.waves import filtered, frequencies
 from napari_phebie.terms.base import Term
 from napari_phebie.terms.per_frame import PerFrame
+from napari_phebie.terms.sample import Sample
 
 _UNASKED = 3
 """Variations: as many as the ways in which a beam can point and be focused."""
@@ -17,7 +18,8 @@ class Eigenprobes(PerFrame):
     """Each frame's weights. `analysis.instrument` reports them, since that depends on the fit."""
 
     setting, cause, unknown, nudge = "varying_probe", "varying-beam", "variation_weights", 0.01
-    adds_waves = needs_trial = True
+    adds_waves, is_tested_by_gradient = True, False
+    worth_in_trial = 0.4  # They take up a little of any flaw, and would hide it.
 
     @property
     def applies(self) -> bool:
@@ -41,6 +43,9 @@ class Eigenprobes(PerFrame):
         return estimate.moved(
             probe_variations=none, variation_weights=np.zeros((0, 0), np.complex64)
         )
+
+    def promise(self, sample: Sample, slopes: Slopes) -> float:
+        return 0.0
 
     def values(self, estimate: Estimate) -> Real:
         return estimate.variation_weights.view(np.float32)

@@ -12,7 +12,7 @@ from napari_phebie.model.modes import mode_shares, orthogonal_modes
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.slopes import Slopes
-from napari_phebie.physics.waves import filtered
+from napari_phebie.physics.waves import filtered, from_far_field, to_far_field
 from napari_phebie.terms.base import Term
 from napari_phebie.terms.sample import Sample
 
@@ -22,6 +22,7 @@ _SLIGHT = 0.01
 
 class Modes(Term):
     setting, cause, adds_waves = "modes", "coherence", True
+    worth_in_trial = 0.1
 
     @property
     def is_likely(self) -> bool:
@@ -32,13 +33,24 @@ class Modes(Term):
 
     def enlarged(self, estimate: Estimate) -> Estimate:
         """By two, since a beam is seldom less coherent along only one axis."""
-        return estimate.moved(probe=with_modes(estimate.probe, len(estimate.probe) + 2))
+        return self._with_two_more(estimate, bool(self.learnt.get("tilted", False)))
 
     def removed(self, estimate: Estimate) -> Estimate:
         return estimate.moved(probe=with_modes(estimate.probe, 1))
 
     def promise(self, sample: Sample, slopes: Slopes) -> float:
-        return sample.promise_of(self.enlarged(sample.estimate))
+        """A beam may jitter in its place or in its direction."""
+        both = [
+            sample.promise_of(self._with_two_more(sample.estimate, one)) for one in (False, True)
+        ]
+        self.learnt["tilted"] = np.array(both[1] > both[0])
+        return max(both)
+
+    def _with_two_more(self, estimate: Estimate, tilted: bool) -> Estimate:
+        there, back = (to_far_field, from_far_field) if tilted else (np.asarray, np.asarray)
+        return estimate.moved(
+            probe=back(with_modes(there(estimate.probe), len(estimate.probe) + 2))
+        )
 
     @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:

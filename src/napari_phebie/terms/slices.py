@@ -29,7 +29,7 @@ class Slices(Term):
     """The term `Specimen` steps on them. This one steps on the logarithm of their gap."""
 
     setting, cause, unknown, adds_waves = "slices", "thickness", "slice_gap", True
-    needs_trial = True
+    worth_in_trial = 0.03  # They are slow to show more.
 
     @property
     def is_likely(self) -> bool:
