@@ -92,11 +92,13 @@ def test_the_two_passes(device, problem, rule, regime, asked, read_variance, sli
     slices=st.integers(1, 2),
     noise=st.sampled_from(["amplitude", "poisson"]),
     exact=st.booleans(),
+    spares=st.booleans(),
 )
-def test_the_slopes_of_every_term(device, problem, exact, **choices):
+def test_the_slopes_of_every_term(device, problem, exact, spares, **choices):
     scan, estimate = random_problem(**problem)
     settings, estimate = with_every_unknown(scan, estimate, **choices)
-    request = Request(frozenset(term.unknown for term in every_term()), exact)
+    weights = np.where(np.tri(*scan.frame_size), 1, np.nan).astype("f4") if spares else None
+    request = Request(frozenset(term.unknown for term in every_term()), exact, weights=weights)
     found, expected = (
         one.slopes(estimate, request) for one in both(scan, Regime(2), device, settings)
     )

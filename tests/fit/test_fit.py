@@ -15,6 +15,7 @@ from napari_phebie.fit.convergence import has_converged, move_between
 from napari_phebie.fit.optimiser import Optimiser
 from napari_phebie.fit.vortices import without_vortices
 from napari_phebie.model.arrays import ramp
+from napari_phebie.physics.warping import refocused
 
 PLAIN = Settings(instrument="ideal")
 SMALL = {
@@ -80,6 +81,20 @@ def test_the_coarse_phase_of_a_hologram_comes_sooner(monkeypatch):
     with_it = error()
     monkeypatch.setattr("napari_phebie.terms.coarse_phase.TERMS", [])
     assert with_it < error() / 1.5
+
+
+def test_the_probe_under_a_weak_specimen_comes_sooner(monkeypatch):
+    scan = simulated(**SMALL | {"phase_shift_rad": 0.1, "absorption": 0.0, "photons": 1e8})
+    start = truth_of(scan).moved(probe=refocused(scan.truth.probe, np.array([15.0, -15, 10])))
+
+    def error():
+        with fit_of([scan], PLAIN) as fit:
+            (found,) = stepped(fit, fit.start((start,)), 18).estimates
+        return errors_from_truth(found, scan.truth).probe
+
+    with_it = error()
+    monkeypatch.setattr("napari_phebie.terms.wavefront.TERMS", [])
+    assert with_it < error() / 3
 
 
 def test_scans_that_share_a_probe_teach_it_to_each_other():

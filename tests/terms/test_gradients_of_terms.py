@@ -31,7 +31,11 @@ def test_every_gradient(monkeypatch, backend, geometry, noise, slices):
             slope = (ahead.value - behind.value) / 4
             assert np.dot(gradient, step) == pytest.approx(slope, rel=0.03), term
             tested.add(type(term).__name__)
-    without = {"Modes", "Strength", "Bandwidth" if geometry else "CoarseProbePhase"}
+    without = {
+        "Modes",
+        "Strength",
+        *(("Bandwidth", "Wavefront") if geometry else ("CoarseProbePhase",)),
+    }
     assert {one.__name__ for one in every_term()} - tested == without | (
         {"Slices"} if slices == 1 else set()
     )

@@ -65,7 +65,7 @@ class ArrayBackend(Backend):
 
             def of_batch(batch: Batch) -> tuple[Indices, Slopes]:
                 exposure = self._exposure(batch.estimate, batch.which, self._device.upload)
-                given = (self.model, batch, self._measured(batch), exposure, request.wanted)
+                given = (self.model, batch, self._measured(batch), exposure, request)
                 return batch.which, batch_slopes(*given, gradients, doses, download)
 
             batches = self._batches(uploaded, request.placement)

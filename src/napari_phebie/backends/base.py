@@ -124,6 +124,8 @@ class Request(NamedTuple):
 
     slack: Indices | None = None
     """(frames, 2): how far each window lies from the whole pixel nearest to its position."""
+    weights: Real | None = None
+    """(h, w): 1, or NaN at pixels that count for the misfit but not for the objective."""
 
     def of_frames(self, which: Indices) -> Self:
         return self if self.slack is None else self._replace(slack=self.slack[which])

@@ -31,7 +31,7 @@ def batch_slopes(
     batch: Batch,
     measured: AnyArray,
     exposure: Exposure,
-    wanted: frozenset[str],
+    request: base.Request,
     of_slices: list[AnyArray],
     doses: list[AnyArray],
     download: Callable[[AnyArray], Array],
@@ -44,11 +44,13 @@ def batch_slopes(
         detector.residuals(stages[-1], measured),
         np.zeros((len(shifts), base.COLUMNS)),
     )
+    wanted, weights = request.wanted, request.weights
+    fitted = measured if weights is None else measured * beside(measured, weights)
     scores = {
         base.MISFIT: residuals**2,
         base.ABSOLUTE: xp.abs(residuals),
         base.COUNTS: xp.where(xp.isnan(measured), 0.0, stages[-1]),
-        base.OBJECTIVE: detector.cost(stages[-1], measured),
+        base.OBJECTIVE: detector.cost(stages[-1], fitted),
     }
     table[:, list(scores)] = download(xp.stack([*map(by_frame, scores.values())], axis=1))
     table[estimate.left_out, base.OBJECTIVE] = 0
@@ -56,7 +58,7 @@ def batch_slopes(
         return Slopes(table, {}, {})
 
     left_out = beside(measured, estimate.left_out[:, None, None])
-    slope = xp.where(left_out, 0.0, detector.slope(stages[-1], measured))
+    slope = xp.where(left_out, 0.0, detector.slope(stages[-1], fitted))
     slope, gradients = detector.pulled_back(slope, stages, exposure, wanted)
     at_detector = arrived * slope[:, None, ...]
     behind = passage.adjoint(model.propagator.adjoint(at_detector, shifts))

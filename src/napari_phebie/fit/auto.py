@@ -19,7 +19,12 @@ _WORTHWHILE_FALL = 0.15
 """Of the objective, in one sweep. Steps gain as much, and more surely."""
 _SETTLING = 30
 """Iterations that a changed setting gets to show its worth, whatever the tolerance."""
-PAST_THE_SWEEPS: Memory = {"sweeps": np.array(False)}
+
+
+def on_another_grid(memory: Memory) -> Memory:
+    """What still holds."""
+    kept = {key: one for key, one in memory.items() if key.endswith(".edge")}
+    return kept | {"sweeps": np.array(False)}
 
 
 class Auto(Solver):

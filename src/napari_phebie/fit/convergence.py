@@ -15,7 +15,7 @@ _SLOWEST = 0.9
 """The ratio of one round's move to that before, on a plateau or in a long valley."""
 _LITTLE_FALL = 2e-3
 """While the objective falls by more, fast moves that have ended may hide slower ones."""
-_NO_FALL = 2.5e-4
+_NO_FALL = 5e-4
 """Fall times move. A fit that makes less of both is only fitting noise."""
 _PIXELS = 10_000
 

@@ -1,37 +1,29 @@
 """Steps in rounds, and between two rounds whatever no step could do."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import repeat
 
 import numpy as np
 
 from napari_phebie.fit.convergence import has_converged, move_between
-from napari_phebie.fit.leaps import leaps_from, regauged, unbent
+from napari_phebie.fit.leaps import detrended, regauged
 from napari_phebie.fit.model_selection import ModelSelection
 from napari_phebie.fit.objective import Estimates, Evaluation, Objective, Part
 from napari_phebie.fit.optimiser import Optimiser
 from napari_phebie.fit.outliers import screened
-from napari_phebie.model.arrays import Complex
-from napari_phebie.model.estimate import Estimate
+from napari_phebie.fit.search import SETTLED, SLOW, Search
 from napari_phebie.solvers.base import Memory
 from napari_phebie.terms.sample import Sample
 
 _ROUND = 6
 """Steps. What is done between rounds costs about one."""
-_SETTLED, _SLOW = 0.05, 0.01
-"""Of the objective, in a round. While steps gain more than the first, what is left says little of
-the instrument. While they gain more than the second, no trial could be told from them."""
-_EVIDENT = 0.06
-"""Of the objective. A lesser promise may hide a poor start, so leaps and trials come first."""
-_AFRESH = 0.7
-"""Once the objective has fallen to this share, what failed before is worth another try."""
-_UNBENDINGS = 3
-"""Each takes out most of a bend, and none is exact."""
+_DETRENDINGS = 3
+"""Each takes out most of a trend, and none is exact. They are as many rounds apart."""
+_AT_REST = 0.5
+"""Of the picture's noise: its move in a round."""
 _log = logging.getLogger(__name__)
-
-Models = Callable[[ModelSelection, Sample], Iterator[tuple[Estimate, float]]]
 
 
 @dataclass
@@ -43,16 +35,10 @@ class Course:
     steps: int = 0
     value: float = np.inf
     """The steps of this round, and the objective when it began."""
-    unbendings: int = 0
+    detrendings: int = 0
     move: float = 0.0
     earlier_move: float = 0.0
     """Of the picture, in the last two rounds."""
-    tested_at: float = np.inf
-    promise: float = np.inf
-    """The objective at the last score test, and the best promise that it held back."""
-    leapt_at: float = np.inf
-    pruned_at: float = np.inf
-    """The objective when leaps and larger models, and when smaller ones, last led nowhere."""
 
 
 class Fit:
@@ -63,13 +49,14 @@ class Fit:
         self.objective, self.selections = Objective(parts), [*map(ModelSelection, parts)]
         self.course, self.has_converged = Course(), False
         self._optimiser = Optimiser(self.objective, pairs)
-        self._picture: Complex | None = None
+        self._search = Search(self._optimiser, self.selections)
+        self._began: Memory = {}
         """The first scan's object when the round began."""
 
     def start(self, estimates: Estimates) -> Evaluation:
         """With the terms that are asked for. One that is recalled goes on as it was."""
         estimates = tuple(map(ModelSelection.with_asked, self.selections, estimates))
-        return self._anew(estimates) if self._picture is None else self.objective.at(estimates)
+        return self.objective.at(estimates) if self._began else self._anew(estimates)
 
     def step(self, here: Evaluation) -> Evaluation:
         there, course = self._optimiser.step(here), self.course
@@ -77,141 +64,82 @@ class Fit:
         if course.steps < _ROUND and there is not here:
             return there
         here = self._revised(there)
-        course.steps, course.rounds, course.value = 0, course.rounds + 1, here.value
-        self._picture = here.estimates[0].object
-        return here
+        course.steps, course.rounds = 0, course.rounds + 1
+        return self._beginning_at(here)
 
     def forget(self) -> None:
         """The priors have changed, or frames have been added. The terms stay."""
-        self._picture, self.course = None, Course(self.course.stage, self.course.rounds)
+        self._began, self.course = {}, Course(self.course.stage, self.course.rounds)
+        self._search.record.clear()
 
     def _revised(self, here: Evaluation) -> Evaluation:
-        course, parts, samples = (
-            self.course,
-            self.objective.parts,
-            self.objective.samples(here.estimates),
-        )
+        course, samples = self.course, self.objective.samples(here.estimates)
         fall = max(course.value - here.value, 0)
-        has_stopped = self._has_stopped(here, fall, samples[0].white_noise)
-        is_slow = has_stopped or fall < _SLOW * here.value
-        rounds = repeat(course.rounds)
-        if (
-            sound := tuple(map(screened, parts, here.estimates, here.slopes, rounds))
-        ) != here.estimates:
+        has_stopped = self._has_stopped(here, fall, samples[0])
+        given = self.objective.parts, here.estimates, here.slopes, repeat(course.rounds)
+        if (sound := tuple(map(screened, *given))) != here.estimates:
             return self._anew(sound, keeps_history=True)
-        is_settled = has_stopped or fall < _SETTLED * here.value
-        if is_settled and (
-            other := self._with_another_model(here, samples, fall * (not has_stopped), is_slow)
-        ):
+        fall, other = 0 if has_stopped else fall, None
+        if fall < SETTLED * here.value:
+            other = self._search.improved(here, samples, fall, course.rounds)
+        if isinstance(other, Evaluation):
+            course.stage += 1
             return other
-        fixed = tuple(map(regauged, parts, here.estimates, rounds))
-        if fixed == here.estimates and is_slow and course.unbendings < _UNBENDINGS:
-            fixed = tuple(map(unbent, parts, fixed))
-            course.unbendings += fixed != here.estimates
-        if fixed != here.estimates:
-            return self._anew(fixed)
+        if other := other or self._tidied(here.estimates, has_stopped, fall < SLOW * here.value):
+            return self._anew(other)
         self.has_converged, revised = has_stopped, self.objective.reweighed(here, samples)
         course.stage += revised.value > here.value
         return revised
 
-    def _has_stopped(self, here: Evaluation, fall: float, noise: float) -> bool:
+    def _tidied(self, estimates: Estimates, has_stopped: bool, is_slow: bool) -> Estimates | None:
+        """In a better gauge, or with the frames' edge once the stage is at rest. Mostly None."""
+        course, parts = self.course, self.objective.parts
+        if (fixed := tuple(map(regauged, parts, estimates, repeat(course.rounds)))) != estimates:
+            return fixed
+        is_due = has_stopped or (is_slow and course.rounds % _DETRENDINGS == 0)
+        may_detrend = is_due and course.detrendings < _DETRENDINGS
+        if may_detrend and (fixed := tuple(map(detrended, parts, estimates))) != estimates:
+            course.detrendings += 1
+            return fixed
+        is_at_rest = has_stopped or (is_slow and max(course.move, course.earlier_move) < _AT_REST)
+        for part in (waiting := [one for one in parts if one.spares_edge and is_at_rest]):
+            part.spares_edge = False
+        return estimates if waiting else None
+
+    def _has_stopped(self, here: Evaluation, fall: float, sample: Sample) -> bool:
         course, dose = self.course, self.objective.pooled(here.likelihoods)[0].curvatures["object"]
-        assert self._picture is not None
-        moves = (
-            course.earlier_move,
-            course.move,
-            move_between(here.estimates[0].object, self._picture, dose, noise),
-        )
+        move = move_between(sample.estimate.object, self._began["object"], dose, sample.white_noise)
+        moves = course.earlier_move, course.move, move
         course.earlier_move, course.move = moves[1:]
-        _log.debug(
-            "Round %d gained %.2g, and moved %.2g.", course.rounds, fall / here.value, moves[2]
-        )
+        _log.debug("Round %d gained %.2g, and moved %.2g.", course.rounds, fall / here.value, move)
         return has_converged(moves, fall / here.value)
-
-    def _with_another_model(
-        self, here: Evaluation, samples: list[Sample], fall: float, is_slow: bool
-    ) -> Evaluation | None:
-        """Or at a better place. A term waits while a round's `fall` is more than it promises."""
-        course, value = self.course, here.value
-        is_due = fall < course.promise or (is_slow and value < (1 - _SETTLED) * course.tested_at)
-        promises = list(map(ModelSelection.promises, self.selections, samples)) if is_due else []
-        best = max((one for some in promises for one in some.values()), default=0.0)
-        if best < _EVIDENT * value and value < _AFRESH * course.leapt_at:
-            is_poor = any(one.is_poor for one in samples)
-            bar = value - 2 * fall
-            trials = self._trials(here, samples, ModelSelection.larger, bar - 2 * best)
-            if better := self._first_below(
-                chain(self._leaps(here, bar, is_poor), trials if is_poor else ())
-            ):
-                return better
-            course.leapt_at = value
-        if is_due:
-            course.tested_at, course.promise = value, best
-            revised = tuple(
-                map(ModelSelection.with_best, self.selections, samples, promises)
-                if best > fall
-                else map(ModelSelection.without_needless, self.selections, samples)
-            )
-            if revised != here.estimates:
-                course.promise = np.inf
-                return self._anew(revised)
-        if is_slow and value < _AFRESH * course.pruned_at:
-            if better := self._first_below(
-                self._trials(here, samples, ModelSelection.smaller, value)
-            ):
-                return better
-            course.pruned_at = value
-        return None
-
-    def _leaps(
-        self, here: Evaluation, bar: float, is_poor: bool
-    ) -> Iterator[tuple[Estimates, float]]:
-        if len(parts := self.objective.parts) == 1:
-            for leap in leaps_from(parts[0], here.estimates[0], self.course.rounds, is_poor):
-                yield (leap,), bar
-
-    def _trials(
-        self, here: Evaluation, samples: list[Sample], models: Models, bar: float
-    ) -> Iterator[tuple[Estimates, float]]:
-        for scan, (selection, sample) in enumerate(zip(self.selections, samples, strict=True)):
-            for other, charge in models(selection, sample):
-                yield (*here.estimates[:scan], other, *here.estimates[scan + 1 :]), bar - charge
-
-    def _first_below(self, starts: Iterator[tuple[Estimates, float]]) -> Evaluation | None:
-        """Each start has its bar. After one that fails, every term is as it was."""
-        before = [selection.remember() for selection in self.selections]
-        for start, bar in starts:
-            if there := self._optimiser.reaching(
-                bar, self.objective.measured(start, retunes=False)
-            ):
-                self.course.stage += 1
-                return there
-            for selection, memory in zip(self.selections, before, strict=True):
-                selection.recall(memory)
-        return None
 
     def _anew(self, estimates: Estimates, keeps_history: bool = False) -> Evaluation:
         if not keeps_history:
             self._optimiser.forget()
-        here = self.objective.measured(estimates)
-        self._picture, self.course.value = here.estimates[0].object, here.value
         self.course.stage += 1
+        return self._beginning_at(self.objective.measured(estimates))
+
+    def _beginning_at(self, here: Evaluation) -> Evaluation:
+        self._began, self.course.value = {"object": here.estimates[0].object}, here.value
         return here
 
     def remember(self) -> Memory:
-        memory = {name: np.array(value) for name, value in vars(self.course).items()}
-        memory |= {} if self.has_converged else self._optimiser.remember()
-        memory |= {} if self._picture is None else {"picture": self._picture}
-        for scan, selection in enumerate(self.selections):
-            memory |= {f"{scan}.{key}": value for key, value in selection.remember().items()}
-        return {f"fit.{key}": value for key, value in memory.items()}
+        parts = {"": vars(self.course), "began.": self._began, "search.": self._search.record}
+        parts |= {f"{scan}.": one.remember() for scan, one in enumerate(self.selections)}
+        parts[""] = parts[""] | ({} if self.has_converged else self._optimiser.remember())
+        return {
+            f"fit.{prefix}{key}": np.asarray(value)
+            for prefix, part in parts.items()
+            for key, value in part.items()
+        }
 
     def recall(self, memory: Memory) -> None:
         memory = _under("fit.", memory)
-        self.course = Course(
-            **{name: memory[name].item() for name in vars(self.course) if name in memory}
-        )
-        self._picture = memory.get("picture")
+        known = (name for name in vars(self.course) if name in memory)
+        self.course = Course(**{name: memory[name].item() for name in known})
+        self._began = _under("began.", memory)
+        self._search.record = {key: float(one) for key, one in _under("search.", memory).items()}
         self._optimiser.recall(memory)
         for scan, selection in enumerate(self.selections):
             selection.recall(_under(f"{scan}.", memory))

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from napari_phebie.fit.bend import without_bend
+from napari_phebie.fit.levelling import levelled
 from napari_phebie.fit.objective import Part
+from napari_phebie.fit.outliers import searched
 from napari_phebie.fit.raster import raster_pitch, without_grid
 from napari_phebie.fit.sweeps import BOLD, swept
 from napari_phebie.fit.vortices import without_vortices
@@ -26,30 +28,26 @@ def regauged(part: Part, estimate: Estimate, rounds: int) -> Estimate:
     return estimate
 
 
-def unbent(part: Part, estimate: Estimate) -> Estimate:
-    """Or `estimate` itself, if no drifting beam has left a bend in it."""
-    problem, drifts = part.problem, len(estimate.probe_variations) or estimate.beam_tilts.size
-    is_free = (
-        problem.may_shift and problem.may_rescale and not (part.setup.shared or estimate.is_thick)
-    )
-    return (
-        without_bend(estimate)
-        if drifts and is_free and "descan" not in part.setup.switched_on
-        else estimate
-    )
+def detrended(part: Part, estimate: Estimate) -> Estimate:
+    """Or `estimate` itself, if no drifting beam has left a trend in its object."""
+    problem, terms = part.problem, part.setup.switched_on
+    if not (problem.may_shift and problem.may_rescale) or part.setup.shared or estimate.is_thick:
+        return estimate
+    drifts = len(estimate.probe_variations) or estimate.beam_tilts.size
+    estimate = without_bend(estimate) if drifts and "descan" not in terms else estimate
+    return levelled(estimate) if "intensities" in terms else estimate
 
 
-def leaps_from(part: Part, estimate: Estimate, seed: int, is_poor: bool) -> Iterator[Estimate]:
+def from_vortices(_: Part, estimate: Estimate, _seed: int) -> Iterator[Estimate]:
+    yield from filter(None, [without_vortices(estimate)])
+
+
+def from_a_poor_fit(part: Part, estimate: Estimate, seed: int) -> Iterator[Estimate]:
     """Places that may soon fit better."""
-    if healed := without_vortices(estimate):
-        yield healed
     settings = part.setup.settings
-    may_sweep = settings.chooses_model and not (
-        settings.fix_probe or estimate.is_thick or estimate.beam_tilts.size
-    )
-    if (
-        is_poor
-        and may_sweep
-        and (shaken := swept(part.problem, estimate, [BOLD] * _BOLD_SWEEPS, seed))
-    ):
+    if "refine_positions" in part.setup.switched_on:
+        yield searched(part, estimate)
+    is_plain = not (estimate.is_thick or estimate.beam_tilts.size)
+    may_sweep = is_plain and settings.chooses_model and not settings.fix_probe
+    if may_sweep and (shaken := swept(part.problem, estimate, [BOLD] * _BOLD_SWEEPS, seed)):
         yield shaken

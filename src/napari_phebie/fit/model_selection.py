@@ -18,6 +18,8 @@ _OF_THE_COST, _OF_THE_COUNTS = 1e-3, 1e-6
 """A term that is worth less than either share does not show in the picture."""
 _WORTH_MORE_WAVES = 0.03
 """Of the cost: the least that makes up for slower passes."""
+_OF_MORE_WAVES = 0.4
+"""Of their promise. They slow every pass and can mimic a simpler term, which should come first."""
 _RIVAL = 0.25
 """Of the best promise. A lesser one may be only the shadow of that flaw, so it waits."""
 _MOST_SWITCHES = 2
@@ -60,7 +62,10 @@ class ModelSelection:
         for term in candidates:
             estimate = term.started(estimate) if term.is_tested_by_gradient else estimate
         slopes = self._part.slopes(estimate, [*self._part.fitted, *candidates])
-        promises = {term: term.promise(sample, slopes) for term in candidates}
+        promises = {
+            term: term.promise(sample, slopes) * (_OF_MORE_WAVES if term.adds_waves else 1)
+            for term in candidates
+        }
         _log.debug(
             "Promises: %s",
             {term.setting: f"{one / sample.cost:.2%}" for term, one in promises.items() if one > 0},
@@ -75,6 +80,7 @@ class ModelSelection:
             if promise >= max(alike, best * (_RIVAL if term.is_tested_by_gradient else 1)):
                 self._switch(term, on=True)
                 estimate = term.enlarged(estimate).moved()
+                self._part.spares_edge |= term.spares_edge
                 if isinstance(term, PerFrame):  # It may explain frames that nothing else did.
                     estimate = estimate.moved(left_out=estimate.left_out & self._part.glaring)
         return estimate
@@ -137,6 +143,7 @@ class ModelSelection:
 
     def remember(self) -> Memory:
         memory = {} if self._part.corners is None else {"corners": self._part.corners}
+        memory["edge"] = np.array(self._part.spares_edge)
         for term in self._part.terms:
             name = type(term).__name__
             memory |= {f"{name}.{key}": value for key, value in term.learnt.items()}
@@ -146,6 +153,7 @@ class ModelSelection:
 
     def recall(self, memory: Memory) -> None:
         self._part.corners, self._part.setup.switched_on = memory.get("corners"), {""}
+        self._part.spares_edge = bool(memory.get("edge"))
         for term in self._part.terms:
             own = f"{(name := type(term).__name__)}."
             term.learnt = {

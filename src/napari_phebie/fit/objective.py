@@ -25,6 +25,8 @@ _SAMPLE_PIXELS, _FEWEST_FRAMES = 1 << 17, 12
 """Enough to measure a curvature to a few percent."""
 _MANY_FRAMES = 400
 """So many share their sub-pixel shifts if those are rounded, which saves a third of a pass."""
+_EDGE = 0.1
+"""Of a frame's side: about the radius of a usual beam, which is how far the wrap reaches."""
 
 
 class Part:
@@ -34,6 +36,10 @@ class Part:
         """`scan` is in photons. It may share its "probe" or its "object" with the others."""
         self.setup = Setup(scan, problem.settings, problem.priors, frozenset(shared))
         self.terms = [term(self.setup) for term in every_term()]
+        self.spares_edge = False
+        """The model's patterns wrap round at the frame's edge. That locks the object's finest
+        detail to its pixels, and holds the stage in a false place. So while that moves, the edge
+        counts only for the misfit."""
         self.take(problem, scan)
 
     def take(self, problem: Problem, scan: Scan) -> None:
@@ -58,7 +64,15 @@ class Part:
         exact = (
             len(estimate.positions) < _MANY_FRAMES or "positions" in wanted or self.setup.is_bright
         )
-        return self.backend.slopes(estimate, Request(wanted, exact, slack))
+        return self.backend.slopes(estimate, Request(wanted, exact, slack, self._weights))
+
+    @property
+    def _weights(self) -> Real | None:
+        if not self.spares_edge:
+            return None
+        weights = np.full(self.backend.size, np.nan, np.float32)
+        weights[*(slice(round(_EDGE * n), n - round(_EDGE * n)) for n in weights.shape)] = 1
+        return weights
 
     def anchor(self, estimate: Estimate) -> bool:
         """Put each window on its nearest pixel, and say whether any has moved."""
@@ -72,7 +86,7 @@ class Part:
         return Sample(
             estimate,
             lambda one: backend.expected(one, which, Request()),
-            measured,
+            measured if self._weights is None else measured * self._weights,
             backend.model.detector,
         )
 

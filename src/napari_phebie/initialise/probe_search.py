@@ -24,6 +24,8 @@ _SPREADS = (-0.6, -0.45, -0.32, -0.2, -0.1, 0.0, 0.1, 0.2, 0.32, 0.45, 0.6)
 _SADDLES = (-0.5, -0.28, 0.28, 0.5)
 _DIAMETERS = (0.14, 0.21, 0.29, 0.38, 0.48, 0.6)
 _BLURS = (-0.12, -0.06, -0.025, 0.0, 0.025, 0.06, 0.12)
+_VORTEX_LEAD = 0.15
+"""Few beams have one, and a false one cannot be undone."""
 _FINAL_SWEEPS = 5
 _TRIAL_SIDE = 128
 
@@ -91,8 +93,9 @@ class ProbeSearch:
         fine = self._scored(self._defocus, best.parameter + np.array([-0.05, 0.05]) * self._side)
         best = max([best, *fine], key=_score)
         rival = max((one for one in coarse if one.parameter * best.parameter <= 0), key=_score)
-        vortex = max(self._vortices(best.parameter, best.score), key=_score)
-        best = max(best, vortex, key=_score)
+        clearly = best.score + _VORTEX_LEAD * min(best.score, 1 - best.score)
+        vortex = max(self._vortices(best.parameter, clearly), key=_score)
+        best = vortex if vortex.score > clearly else best
         others = (one for one in (rival, saddle) if one is not best)
         return [best, *(one for one in others if one.score > 0.6 * best.score)]
 

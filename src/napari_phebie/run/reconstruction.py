@@ -9,7 +9,7 @@ from time import perf_counter
 from napari_phebie.backends.base import Backend, Regime
 from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import plan_memory, within_memory
-from napari_phebie.fit.auto import PAST_THE_SWEEPS, Auto
+from napari_phebie.fit.auto import Auto, on_another_grid
 from napari_phebie.initialise.start import Start, starting_estimate
 from napari_phebie.machine.resources import thread_count
 from napari_phebie.model.errors import PhebieError
@@ -202,7 +202,9 @@ class Run:
         self._latest_priors()
         self._choose(choices)
         self._examined = examine(self.scan, self.settings)
-        return Beginning(carried(state.estimate, old, self._examined), PAST_THE_SWEEPS)
+        return Beginning(
+            carried(state.estimate, old, self._examined), on_another_grid(state.memory)
+        )
 
     def _record(self, choices: Choices) -> None:
         """None takes a choice back."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
 
@@ -38,7 +38,8 @@ _CHANCE = 0.05
 _POOR = 0.75
 """Of the score that the noise allows. Below it, long shots are worth their time."""
 _LOST = 2.0
-"""Times the score of the worst long shot. A start that does no better may be at any angle."""
+"""A start may be at any angle if it does not beat a far one, or come near a good score, by this
+factor."""
 
 
 @dataclass(eq=False)
@@ -50,6 +51,15 @@ class Entrant:
     found: tuple[Complex, str] | None = None
     """Its probe, and a description."""
     score: float = 0.0
+    advantages: list[float] = field(default_factory=list)
+    """After each heat."""
+    _scores: dict[tuple[int, int], tuple[float, object]] = field(default_factory=dict)
+    """By sweeps and probe, since the holder runs in several races. Each keeps its probe alive."""
+
+    @property
+    def leads(self) -> bool:
+        """In the end or on the way. What is only quicker on a few frames is surer on many."""
+        return max(self.advantages[-1], float(np.mean(self.advantages))) > self.lead
 
     @cached_property
     def _validation(self) -> tuple[CrossValidation, Complex]:
@@ -69,7 +79,11 @@ class Entrant:
     def run(self, sweeps: int) -> None:
         validation, obj = self._validation
         assert self.found
+        if (key := (sweeps, id(self.found))) in self._scores:
+            self.score = self._scores[key][0]
+            return
         self.score = validation.trial(self.found[0], sweeps, obj).score
+        self._scores[key] = self.score, self.found
         _log.debug("%s scores %.3f after %d sweeps.", self.choices, self.score, sweeps)
 
     def borrow(self, rival: "Entrant", sweeps: int) -> None:
@@ -105,10 +119,12 @@ def race(
         best = _winner(
             best, [one for one in (*lags, *more) if one.choices not in tried], ceiling, progress
         )
-        if more and best.score < _LOST * min(one.score or 1 for one in more):
-            angles = alignment.every_angle(scan, settings)
-            more = [Entrant(one, examined, settings, _LONG_SHOTS_LEAD) for one in angles]
-            best = _winner(best, more, ceiling, progress)
+        angles = alignment.every_angle(scan, settings)
+        more = [Entrant(one, examined, settings, _LONG_SHOTS_LEAD) for one in angles]
+        for one in more[:1]:
+            one.run(_HEATS[0])
+            if best.score < _LOST * one.score or best.score < _POOR * ceiling**2 / _LOST:
+                best = _winner(best, more, ceiling, progress)
     return None if best.found and best.found[0] is probe else best
 
 
@@ -133,15 +149,17 @@ def _winner(holder: Entrant, rivals: list[Entrant], ceiling: float, progress: Pr
         return (rival.score - holder.score) / max(best - holder.score, _CHANCE)
 
     for heat, sweeps in enumerate(_HEATS):
-        for done, entrant in enumerate(field := (holder, *rivals) if rivals else ()):
-            progress("Trying other starts", (heat + done / len(field)) / len(_HEATS))
+        for done, entrant in enumerate(racing := (holder, *rivals) if rivals else ()):
+            progress("Trying other starts", (heat + done / len(racing)) / len(_HEATS))
             entrant.run(sweeps)
         rivals = sorted(rivals, key=lambda one: -one.score)[: (len(rivals) + 1) // 2]
         if rivals and advantage(rivals[0]) > rivals[0].lead:
             holder.borrow(rivals[0], sweeps)
         rivals = [one for one in rivals if advantage(one) > 0]
+        for one in rivals:
+            one.advantages.append(advantage(one))
         if (
             rivals and advantage(rivals[0]) > 2 * _LONG_SHOTS_LEAD
         ):  # No further heat will change that.
             break
-    return rivals[0] if rivals and advantage(rivals[0]) > rivals[0].lead else holder
+    return rivals[0] if rivals and rivals[0].leads else holder

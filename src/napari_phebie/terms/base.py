@@ -98,6 +98,11 @@ class Term:
         """Whether it stays, however little it has found."""
         return not self.cause
 
+    @property
+    def spares_edge(self) -> bool:
+        """Whether it finds its values better without the frames' edge, as `Part` explains."""
+        return False
+
     def started(self, estimate: Estimate) -> Estimate:
         """With its unknowns, at first values unless they are there already."""
         return estimate

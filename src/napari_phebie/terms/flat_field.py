@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from napari_phebie.model.arrays import Array, Real
 from napari_phebie.model.estimate import Estimate
@@ -17,6 +18,7 @@ from napari_phebie.terms.sample import SIGNIFICANT, Sample
 from napari_phebie.terms.shrinkage import differ, evidence, weights_for
 
 _SLIGHT = 0.005
+_COARSE_PX = 3
 
 
 class Sensitivity(Effect):
@@ -68,7 +70,9 @@ class FlatField(Response):
         return factors * slopes.gradients[self.unknown] + self.learnt["weight"] * np.log(factors)
 
     def divided(self, gradient: Array, estimate: Estimate, slopes: Slopes) -> Array:
-        return gradient / (self.learnt["curvature"] + self.learnt["weight"])
+        """Only its detail moves. A smooth change fits just like a sharper or a softer object."""
+        scales = (self.learnt["curvature"] + self.learnt["weight"]) ** -0.5
+        return scales * _detail(_detail(scales * gradient))
 
     def moved(self, estimate: Estimate, step: Array) -> Estimate:
         return self.effect.with_value(estimate, self.value(estimate) * np.exp(step))
@@ -88,6 +92,10 @@ class FlatField(Response):
                     cls.cause,
                     f"The lit pixels differ by {spread:.1%} RMS in their sensitivity; fitted.",
                 )
+
+
+def _detail(image: Array) -> Array:
+    return image - ndimage.gaussian_filter(image, _COARSE_PX)
 
 
 TERMS = [FlatField]

@@ -96,7 +96,13 @@ class Pointing(PerFrame):
         quick, shares, _ = np.linalg.svd(
             fft.idct(spectra, axis=0, norm="ortho").reshape(2 * count, -1), False
         )
-        return quick[:, shares > 0.5]
+        columns = quick[:, shares > 0.5]
+        if (axis := slow_axis(self.setup.scan.positions)) is None:
+            return columns
+        # A steady drift along a raster's slow axis fits exactly like a bend, so steps would only
+        # wander. `fit.bend` shares it out.
+        bend = np.outer(places @ axis, axis).ravel()
+        return linalg.orth(np.column_stack([columns, bend / np.linalg.norm(bend)]))
 
     @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:

@@ -20,16 +20,27 @@ from napari_phebie.terms.sample import SIGNIFICANT, Sample
 _NUDGE_PX = 0.05
 _NUDGES = np.array([_NUDGE_PX] * 4 + [0.1] * 6)
 """For the matrix, and for the defocus of object and of probe."""
+_FOLLOWS, _FAR_PX = 0.02, 0.3
+"""Refined positions take up the matrix's gradient, yet crawl. So where they have moved this far, it
+joins them once a round of steps gains less than that share of the cost."""
 _BOLDNESS = 3
 """The valley is flatter than it is measured to be, since the waves' own steps give way too."""
 
 
-class Positions(PerFrame):
-    setting, cause, unknown, nudge = "refine_positions", "positions", "positions", _NUDGE_PX
+class _OfTheStage(Term):
+    unknown = "positions"
 
     @property
     def applies(self) -> bool:
         return self.setup.settings.subpixel
+
+    @property
+    def spares_edge(self) -> bool:
+        return not self.setup.scan.geometry.near_field
+
+
+class Positions(_OfTheStage, PerFrame):
+    setting, cause, nudge = "refine_positions", "positions", _NUDGE_PX
 
     def values(self, estimate: Estimate) -> Real:
         return estimate.positions - self.setup.scan.positions
@@ -59,22 +70,18 @@ class Positions(PerFrame):
         return values - plane @ np.linalg.lstsq(plane, values)[0]
 
 
-class StageMatrix(Term):
+class StageMatrix(_OfTheStage):
     """Under a defocused beam, a stretched scan of a stretched and refocused specimen gives nearly
     the same frames. Steps on the positions alone would crawl along that valley, so a step moves
     all three.
     """
 
-    setting, cause, unknown = "stage_matrix", "scale", "positions"
+    setting, cause = "stage_matrix", "scale"
     is_tested_by_gradient = True
 
     def asked(self, settings: SolvingSettings) -> bool | None:
         own = settings.stage_matrix
         return settings.unchosen.refine_positions if own is None else own
-
-    @property
-    def applies(self) -> bool:
-        return self.setup.settings.subpixel
 
     @property
     def is_needed(self) -> bool:
@@ -95,9 +102,12 @@ class StageMatrix(Term):
         gradient, inverse = self.gradient(sample.estimate, slopes), self.learnt["inverse"]
         step = (inverse @ gradient)[:4]  # What refocusing alone would gain is not its doing.
         fall = float(step @ np.linalg.pinv(inverse[:4, :4]) @ step)
-        # Refined positions take up its gradient, yet crawl. So it follows them once steps are slow.
-        follows = 2e-3 * sample.cost * self.is_needed
+        follows = _FOLLOWS * sample.cost * self._has_far_to_go(sample.estimate)
         return max(_BOLDNESS * (fall - 2 * SIGNIFICANT * sample.noise), follows)
+
+    def _has_far_to_go(self, estimate: Estimate) -> bool:
+        moves = np.linalg.norm(estimate.positions - self.setup.scan.positions, axis=1)
+        return bool(np.median(moves) > _FAR_PX) or "scan_angle_deg" in self.setup.settings.chosen
 
     def measure(self, sample: Sample) -> None:
         """The whole Gauss-Newton matrix, which shows where the valley runs."""

@@ -59,12 +59,8 @@ class SlopePass:
     def __init__(
         self, optics: Optics, scratch: Scratch, whole: Estimate, which: Indices, request: Request
     ) -> None:
-        self._optics, self._scratch, self._which, self._wanted = (
-            optics,
-            scratch,
-            which,
-            request.wanted,
-        )
+        self._optics, self._scratch, self._which = optics, scratch, which
+        self._wanted, self._weights = request.wanted, request.weights
         self._part = part = whole.of_frames(which)
         self._size = size = size_of(part.probe)
         self._slices = np.ascontiguousarray(part.specimen).reshape(-1, *size_of(part.object))
@@ -95,7 +91,12 @@ class SlopePass:
         for chunk, beams, waves, exposure, stages in self._exposed(detector, expose):
             measured = without_strikes(frames[self._which[chunk]], part.struck_pixels[chunk])
             slope = np.empty_like(stages[0])
-            score_frames(is_poisson, variance, stages[-1], pedestal, measured, slope, table[chunk])
+            expected = is_poisson, variance, stages[-1], pedestal
+            score_frames(*expected, measured, slope, table[chunk])
+            if self._weights is not None:
+                fitted = np.empty_like(table[chunk])
+                score_frames(*expected, measured * self._weights, slope, fitted)
+                table[chunk, OBJECTIVE] = fitted[:, OBJECTIVE]
             if not self._wanted:
                 continue
             slope[part.left_out[chunk]] = 0
