@@ -62,7 +62,9 @@ def table(noisy: bool, pupil_radius: float) -> None:
             probe_support=(Shape.ellipse((32, 32), (pupil_radius, pupil_radius)),),
             object_bounds=(0, 1),
         )
-        trials.append(comparison_table(compare(scan, sys.argv[1:] or _SOLVERS, settings=settings), scan))
+        trials.append(
+            comparison_table(compare(scan, sys.argv[1:] or _SOLVERS, settings=settings), scan)
+        )
     print("| Solver |", " | ".join(_COLUMNS.values()), "|\n" + "|---" * (len(_COLUMNS) + 1) + "|")
     for rows in zip(*trials, strict=True):
         values = ([row[key] for row in rows] for key in _COLUMNS)

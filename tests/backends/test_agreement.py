@@ -97,8 +97,8 @@ def test_the_two_passes(device, problem, rule, regime, asked, read_variance, sli
 def test_the_slopes_of_every_term(device, problem, exact, spares, **choices):
     scan, estimate = random_problem(**problem)
     settings, estimate = with_every_unknown(scan, estimate, **choices)
-    weights = np.where(np.tri(*scan.frame_size), 1, np.nan).astype("f4") if spares else None
-    request = Request(frozenset(term.unknown for term in every_term()), exact, weights=weights)
+    spared = np.tri(*scan.frame_size, dtype=bool) if spares else None
+    request = Request(frozenset(term.unknown for term in every_term()), exact, spared=spared)
     found, expected = (
         one.slopes(estimate, request) for one in both(scan, Regime(2), device, settings)
     )

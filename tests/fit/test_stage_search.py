@@ -7,7 +7,7 @@ from support.fits import fit_of, truth_of
 from support.scans import simulated
 
 from napari_phebie import Settings
-from napari_phebie.backends.base import MISFIT
+from napari_phebie.backends.base import MISFIT, OBJECTIVE, SPARED
 from napari_phebie.fit.outliers import screened, searched
 
 SCAN = simulated(frame_size=32, frames=64, step_px=3, defocus_um=900, photons=1e6)
@@ -30,16 +30,17 @@ def test_a_frame_that_has_wandered_far_is_brought_back():
     np.testing.assert_allclose(found.positions, SCAN.positions, atol=0.5)
 
 
-def test_a_spared_edge_counts_for_the_misfit_alone():
+def test_a_spared_edge_counts_fully_for_the_misfit_alone():
     frames = SCAN.frames.copy()
     frames[:, :2] += 500
 
-    def evaluated(scan):
-        with fit_of([scan], Settings(instrument="ideal")) as fit:
-            fit.objective.parts[0].spares_edge = True
-            return fit.start((TRUTH,))
+    def rises(spares_edge):
+        """Of the misfit and the objective, when the edge is spoilt."""
+        tables = []
+        for scan in (SCAN, replace(SCAN, frames=frames)):
+            with fit_of([scan], Settings(instrument="ideal")) as fit:
+                fit.objective.parts[0].spares_edge = spares_edge
+                tables.append(fit.start((TRUTH,)).slopes[0].table[:, [MISFIT, OBJECTIVE]])
+        return (tables[1] - tables[0]).sum(axis=0)
 
-    clean, spoilt = map(evaluated, (SCAN, replace(SCAN, frames=frames)))
-    assert spoilt.value == clean.value
-    np.testing.assert_array_equal(*(one.slopes[0].gradients["object"] for one in (clean, spoilt)))
-    assert (spoilt.slopes[0].table[:, MISFIT] > 5 * clean.slopes[0].table[:, MISFIT]).all()
+    np.testing.assert_allclose(rises(True) / rises(False), (1, SPARED), rtol=1e-3)

@@ -19,6 +19,7 @@ def test_every_gradient(monkeypatch, backend, geometry, noise, slices):
     scan, estimate = random_problem(modes=2, fractional=True, geometry=geometry)
     settings, estimate = with_every_unknown(scan, estimate, noise=noise, slices=slices)
     with fit_of([scan], settings, backend) as fit:
+        fit.objective.parts[0].spares_edge = noise == "poisson"
         objective, here = fit.objective, fit.start((estimate,))
         tested = set()
         for index, (_, term) in enumerate(objective.unknowns):

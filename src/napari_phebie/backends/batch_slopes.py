@@ -44,13 +44,14 @@ def batch_slopes(
         detector.residuals(stages[-1], measured),
         np.zeros((len(shifts), base.COLUMNS)),
     )
-    wanted, weights = request.wanted, request.weights
-    fitted = measured if weights is None else measured * beside(measured, weights)
+    wanted, weights = request.wanted, 1.0
+    if request.spared is not None:
+        weights = beside(measured, np.where(request.spared, np.float32(base.SPARED), 1))
     scores = {
         base.MISFIT: residuals**2,
         base.ABSOLUTE: xp.abs(residuals),
         base.COUNTS: xp.where(xp.isnan(measured), 0.0, stages[-1]),
-        base.OBJECTIVE: detector.cost(stages[-1], fitted),
+        base.OBJECTIVE: weights * detector.cost(stages[-1], measured),
     }
     table[:, list(scores)] = download(xp.stack([*map(by_frame, scores.values())], axis=1))
     table[estimate.left_out, base.OBJECTIVE] = 0
@@ -58,7 +59,7 @@ def batch_slopes(
         return Slopes(table, {}, {})
 
     left_out = beside(measured, estimate.left_out[:, None, None])
-    slope = xp.where(left_out, 0.0, detector.slope(stages[-1], fitted))
+    slope = xp.where(left_out, 0.0, weights * detector.slope(stages[-1], measured))
     slope, gradients = detector.pulled_back(slope, stages, exposure, wanted)
     at_detector = arrived * slope[:, None, ...]
     behind = passage.adjoint(model.propagator.adjoint(at_detector, shifts))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_phebie.backends.base import OBJECTIVE, Request
-from napari_phebie.model.arrays import Array, Indices, Real, evenly
+from napari_phebie.model.arrays import Array, Indices, Mask, Real, evenly
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import without_strikes
 from napari_phebie.model.scan import Scan
@@ -39,7 +39,7 @@ class Part:
         self.spares_edge = False
         """The model's patterns wrap round at the frame's edge. That locks the object's finest
         detail to its pixels, and holds the stage in a false place. So while that moves, the edge
-        counts only for the misfit."""
+        counts for little."""
         self.take(problem, scan)
 
     def take(self, problem: Problem, scan: Scan) -> None:
@@ -64,15 +64,15 @@ class Part:
         exact = (
             len(estimate.positions) < _MANY_FRAMES or "positions" in wanted or self.setup.is_bright
         )
-        return self.backend.slopes(estimate, Request(wanted, exact, slack, self._weights))
+        return self.backend.slopes(estimate, Request(wanted, exact, slack, self._spared))
 
     @property
-    def _weights(self) -> Real | None:
+    def _spared(self) -> Mask | None:
         if not self.spares_edge:
             return None
-        weights = np.full(self.backend.size, np.nan, np.float32)
-        weights[*(slice(round(_EDGE * n), n - round(_EDGE * n)) for n in weights.shape)] = 1
-        return weights
+        edge = np.ones(self.backend.size, bool)
+        edge[*(slice(round(_EDGE * n), n - round(_EDGE * n)) for n in edge.shape)] = False
+        return edge
 
     def anchor(self, estimate: Estimate) -> bool:
         """Put each window on its nearest pixel, and say whether any has moved."""
@@ -86,7 +86,7 @@ class Part:
         return Sample(
             estimate,
             lambda one: backend.expected(one, which, Request()),
-            measured if self._weights is None else measured * self._weights,
+            measured if self._spared is None else np.where(self._spared, np.nan, measured),
             backend.model.detector,
         )
 

@@ -39,6 +39,9 @@ def likely_pairings(scan: Scan, settings: Settings) -> list[Choices]:
     return [choices for _, choices in sorted(found, key=lambda one: -one[0])[:2]]
 
 
-def every_lag(settings: Settings) -> list[Choices]:
-    """For when nothing fits: a weak specimen makes all frames alike."""
-    return [{PAIRING[1]: lag} for lag in _LAGS if lag and settings.leaves_open(PAIRING[1])]
+def other_pairings(scan: Scan, settings: Settings) -> list[Choices]:
+    """For when nothing fits: a weak or a symmetric specimen makes far-off frames alike too."""
+    pairings: list[Choices] = [{PAIRING[1]: lag} for lag in _LAGS if lag]
+    if paired(scan, settings.replace(untold_snake=True)).table_rows is not None:
+        pairings.append({PAIRING[0]: True})
+    return [one for one in pairings if settings.leaves_open(*one)]

@@ -23,7 +23,7 @@ from napari_phebie.model.turning import adjusted
 from napari_phebie.prepare.examination import trusted_part
 from napari_phebie.selection import alignment
 from napari_phebie.selection.first_choices import Choices
-from napari_phebie.selection.pairings import every_lag, likely_pairings
+from napari_phebie.selection.pairings import likely_pairings, other_pairings
 
 _log = logging.getLogger(__name__)
 
@@ -110,15 +110,18 @@ def race(
     score = best.score if rivals else CrossValidation(scan, settings).trial(probe, _HEATS[0]).score
     # A prediction is about as noisy as a frame, so a good start nears the ceiling's square.
     if score < _POOR * ceiling**2 and not best.score > 2 * plain.score > 0:
-        lags = [Entrant(one, examined, settings, _LEAD) for one in every_lag(settings)]
-        for one in lags if slow_axis(scan.positions) is not None else ():
-            one.found = plain.found  # On a raster, a lag changes only the ends of the lines.
+        tried, more = [one.choices for one in rivals], []
         guesses = (*alignment.other_alignments(scan, settings), *_from_deflections(scan, settings))
-        more = [Entrant(one, examined, settings, _LONG_SHOTS_LEAD) for one in guesses]
-        tried = [one.choices for one in rivals]
-        best = _winner(
-            best, [one for one in (*lags, *more) if one.choices not in tried], ceiling, progress
-        )
+        for choices in (*other_pairings(examined.scan, settings), *guesses):
+            if choices not in tried:
+                lead = _LONG_SHOTS_LEAD if choices in guesses else _LEAD
+                # On a raster, a lag changes only the ends of the lines, and so not the probe.
+                keeps_probe = PAIRING[1] in choices and slow_axis(scan.positions) is not None
+                more.append(
+                    Entrant(choices, examined, settings, lead, plain.found if keeps_probe else None)
+                )
+                tried.append(choices)
+        best = _winner(best, more, ceiling, progress)
         angles = alignment.every_angle(scan, settings)
         more = [Entrant(one, examined, settings, _LONG_SHOTS_LEAD) for one in angles]
         for one in more[:1]:

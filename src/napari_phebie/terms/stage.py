@@ -106,8 +106,10 @@ class StageMatrix(_OfTheStage):
         return max(_BOLDNESS * (fall - 2 * SIGNIFICANT * sample.noise), follows)
 
     def _has_far_to_go(self, estimate: Estimate) -> bool:
-        moves = np.linalg.norm(estimate.positions - self.setup.scan.positions, axis=1)
-        return bool(np.median(moves) > _FAR_PX) or "scan_angle_deg" in self.setup.settings.chosen
+        if Positions.setting not in self.setup.switched_on:
+            return self.is_needed
+        moves = estimate.positions - self.setup.scan.positions
+        return bool(np.median(np.linalg.norm(moves - moves.mean(axis=0), axis=1)) > _FAR_PX)
 
     def measure(self, sample: Sample) -> None:
         """The whole Gauss-Newton matrix, which shows where the valley runs."""
