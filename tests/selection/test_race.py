@@ -42,6 +42,12 @@ def test_a_snake_that_the_table_does_not_know_of():
     )
 
 
+def test_a_snake_is_tried_where_no_sign_shows_it_but_nothing_fits(monkeypatch):
+    monkeypatch.setattr(racing, "likely_pairings", lambda *_: [])
+    scan, closed = snaking(simulated(**RASTER)), {"scan_angle_deg": 0, "find_orientation": False}
+    assert choices_for(scan, **closed) == {"untold_snake": True}
+
+
 @pytest.mark.parametrize(("path", "rows"), [("raster", 1), ("spiral", -2)])
 def test_a_trigger_that_is_early_or_late(path, rows):
     assert choices_for(lagging(simulated(**RASTER | {"path": path}), rows)) == {"trigger_lag": rows}

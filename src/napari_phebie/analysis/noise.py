@@ -16,8 +16,6 @@ from napari_phebie.terms import forward_model
 
 _SAMPLE_PIXELS = 1 << 17
 _TOO_GOOD = 0.65
-_ROUNDING, _MOST_ROUNDING = 2e-3, 1.2e-4
-"""What the rounding of sub-pixel positions may leave: a share of the signal, and a misfit."""
 
 
 @cache
@@ -44,8 +42,6 @@ class Levels(NamedTuple):
     signal: float
     """What a model without a specimen, which predicts the same for every frame, adds to that."""
     are_counts: bool
-    darkness: float
-    """The share of pixels that expect less than a third of a photon."""
 
     def unexplained(self, misfit: float) -> float:
         """As a share of the signal."""
@@ -54,11 +50,6 @@ class Levels(NamedTuple):
     def is_too_good(self, misfit: float) -> bool:
         """For photons to allow. The gain is then wrong, and the noise level with it."""
         return misfit < _TOO_GOOD * self.noise
-
-    def shortfall(self, misfit: float, overfitting: float) -> float:
-        """What is left beyond all that a flawless scan leaves. Dark pixels cannot be overfitted."""
-        flawless = self.noise * (1 - overfitting + 0.12 * self.darkness)
-        return misfit - flawless - min(_ROUNDING * self.signal, _MOST_ROUNDING)
 
 
 def signal_to_noise(statistics: Statistics) -> float:
@@ -77,23 +68,19 @@ def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings)
     sample = kept[evenly(len(kept), count)]
     amplitudes, distances, variances = _scatter(settings.likelihood)
     moments, seen = np.zeros((2, 2, *scan.frame_size)), np.zeros(scan.frame_size)
-    noise, scatter, dark, whole = 0.0, 0.0, 0, True
+    noise, scatter, whole = 0.0, 0.0, True
     for which, predicted in model.predictions(estimate, sample, scan.frames):
         measured = without_strikes(examined.measured[which], estimate.struck_pixels[which])
         good, predicted = measured >= 0, predicted + examined.readout.read_variance
         noise += np.interp(roots := np.sqrt(predicted[good]), amplitudes, distances).sum()
         scatter += np.interp(roots, amplitudes, variances).sum()
-        dark, whole = dark + (roots**2 < 1 / 3).sum(), whole and not (measured[good] % 1).any()
+        whole = whole and not (measured[good] % 1).any()
         both = np.where(good, [measured, predicted], 0).astype(float)
         moments += np.sqrt(both).sum(axis=1), both.sum(axis=1)
         seen += good.sum(axis=0)
     spread = (moments[1] * seen - moments[0] ** 2) / np.maximum(seen - 1, 1)
     # The frames show a strong signal best, and the model one that is far below their noise.
     signal = max(spread[0].sum() - scatter, spread[1].sum())
-    counts, are_counts = (
-        scan.statistics.counts[sample].sum(),
-        whole or bool(settings.counts_per_photon),
-    )
-    return Levels(
-        float(noise / counts), float(signal / counts), are_counts, float(dark / seen.sum())
-    )
+    counts = scan.statistics.counts[sample].sum()
+    are_counts = whole or bool(settings.counts_per_photon)
+    return Levels(float(noise / counts), float(signal / counts), are_counts)

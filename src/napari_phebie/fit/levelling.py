@@ -4,7 +4,10 @@ Both fit the frames. But a specimen seldom follows the order of the scan, and it
 parts have one level. So a trend goes to the beam if that makes the levels far more distinct.
 """
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy import ndimage, optimize
 
 from napari_phebie.model.arrays import Array, Real, centred_axes, evenly, size_of
@@ -20,19 +23,32 @@ _DISTINCT = 1.15
 def levelled(estimate: Estimate) -> Estimate:
     """Or `estimate` itself, if no trend stands out."""
     middles = estimate.positions + np.array(size_of(estimate.probe)) // 2
-    times = np.linspace(-1, 1, len(middles))
-    clock = np.linalg.lstsq(_quadratics(middles), times)[0]
-    if (_quadratics(middles) @ clock).var() < times.var() / 2:  # Then the data tell them apart.
+    times, design = np.linspace(-1, 1, len(middles)), np.column_stack([*_quadratics(*middles.T)])
+    clock = np.linalg.lstsq(design, times)[0]
+    if (design @ clock).var() < times.var() / 2:  # Then the data tell them apart.
         return estimate
 
-    def trend(places: Array, amounts: Real) -> Real:
-        when = np.clip(_quadratics(places) @ clock, -2, 2)
-        return amounts[0] * when + amounts[1] * when**2
+    def time_at(rows: Array, columns: Array) -> Real:
+        return np.clip(sum(map(np.multiply, clock, _quadratics(rows, columns))), -2, 2)
 
+    if (trend := _trend_in(estimate, time_at)) is None:
+        return estimate
+    of_frames = trend(time_at(*middles.T))
+    slope = np.linalg.lstsq(middles - middles.mean(axis=0), of_frames)[0]
+    rows, columns = centred_axes(size_of(estimate.probe))
+    wedge = np.exp(slope[0] * rows + slope[1] * columns, dtype=np.float32)
+    of_pixels = trend(time_at(*np.indices(estimate.object.shape, sparse=True)))
+    fluxes = estimate.beam_amplitudes * np.exp(of_frames - of_frames.mean())
+    estimate = estimate.with_object_times(np.exp(of_frames.mean() - of_pixels, dtype=np.float32))
+    return estimate.with_probe_changed(lambda probe: probe * wedge).moved(beam_amplitudes=fluxes)
+
+
+def _trend_in(estimate: Estimate, time_at: Callable[[Array, Array], Real]) -> Polynomial | None:
+    """Of the logarithm of the object's amplitude, with the time at which each place was lit."""
     logarithms, lit = np.log(abs(estimate.object) + 1e-6), np.argwhere(estimate.lit_field()[:-2])
-    pixels = lit[evenly(len(lit), _PIXELS)]
-    levels, curves = logarithms[*pixels.T], np.array([trend(pixels, one) for one in np.eye(2)])
-    noise = max(2 * float(np.percentile(abs(logarithms[2:][*pixels.T] - levels), 10)), 1e-3)
+    rows, columns = lit[evenly(len(lit), _PIXELS)].T
+    levels, curves = logarithms[rows, columns], time_at(rows, columns) ** np.array([[1], [2]])
+    noise = max(2 * float(np.percentile(abs(logarithms[rows + 2, columns] - levels), 10)), 1e-3)
 
     def spread(amounts: Real) -> float:
         """Of the histogram: the inverse of the chance that two pixels share a bin."""
@@ -42,20 +58,12 @@ def levelled(estimate: Estimate) -> Estimate:
 
     amounts = optimize.brute(lambda one: np.log(spread(one)), _RANGES, Ns=11)
     # Any specimen's variance falls a little by chance, so that counts only half.
-    narrower = np.sqrt(levels.std() / (levels - amounts @ curves).std())
-    if spread(np.zeros(2)) < _DISTINCT * narrower * spread(amounts):
-        return estimate
-    of_frames = trend(middles, amounts)
-    slope = np.linalg.lstsq(middles - middles.mean(axis=0), of_frames)[0]
-    rows, columns = centred_axes(size_of(estimate.probe))
-    wedge = np.exp(slope[0] * rows + slope[1] * columns, dtype=np.float32)
-    everywhere = np.moveaxis(np.indices(estimate.object.shape), 0, -1)
-    taken = np.exp(of_frames.mean() - trend(everywhere, amounts), dtype=np.float32)
-    fluxes = estimate.beam_amplitudes * np.exp(of_frames - of_frames.mean())
-    estimate = estimate.with_probe_changed(lambda probe: probe * wedge)
-    return estimate.with_object_times(taken).moved(beam_amplitudes=fluxes)
+    narrower = np.sqrt((levels.std() + 1e-9) / ((levels - amounts @ curves).std() + 1e-9))
+    stands_out = spread(np.zeros(2)) > _DISTINCT * narrower * spread(amounts)
+    return Polynomial([0, *amounts]) if stands_out else None
 
 
-def _quadratics(places: Array) -> Real:
-    rows, columns = places[..., 0] / 100, places[..., 1] / 100
-    return np.stack([rows**0, rows, columns, rows**2, rows * columns, columns**2], axis=-1)
+def _quadratics(rows: Array, columns: Array) -> Iterator[Real]:
+    """One at a time, since they may be as large as the object."""
+    for down, across in ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)):
+        yield (rows / 100) ** down * (columns / 100) ** across

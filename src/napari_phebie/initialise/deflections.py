@@ -30,12 +30,6 @@ class Alignment(NamedTuple):
     """The share of the deflections that no phase then explains."""
 
 
-class Drift(NamedTuple):
-    share: float
-    """Of the curl, that a drift explains."""
-    by_chance: float
-
-
 class Deflections:
     def __init__(self, scan: Scan, drifting: bool = False) -> None:
         """A `drifting` beam adds a curl of its own. Taking that out costs some accuracy."""
@@ -50,10 +44,8 @@ class Deflections:
         self._rises = (slope[:, :, None] * travel[:, None, :]).reshape(-1, 4) / 2
         points = sparse.eye_array(count, format="csr")
         links = points[ends] - points[starts]
-        self._links, self._factors = links, splu((links.T @ links + 1e-6 * points).tocsc())
-        self._phases = self._factors.solve(links.T @ self._rises)
+        self._phases = splu((links.T @ links + 1e-6 * points).tocsc()).solve(links.T @ self._rises)
         self._curls = self._rises - links @ self._phases
-        self._ends, self._travel = (starts, ends), travel
 
     def curl(self, mirrored: bool, angles_deg: Real | float) -> Real:
         cos, sin = np.cos(np.radians(angles_deg)), np.sin(np.radians(angles_deg))
@@ -61,17 +53,6 @@ class Deflections:
         maps = np.array([sign * cos, -sign * sin, sin, cos])
         left, whole = ((maps * (a.T @ a @ maps)).sum(axis=0) for a in (self._curls, self._rises))
         return left / np.maximum(whole, 1e-300)
-
-    def drift(self) -> Drift:
-        """Of the beam's pointing, on an aligned scan. It makes a curl that is slow in time."""
-        times = _slow_curves(len(self._scan))[:, 1:]
-        along = sum(times[end] for end in self._ends) / 2
-        rises = np.hstack([along * travel[:, None] for travel in self._travel.T])
-        curls = rises - self._links @ self._factors.solve(self._links.T @ rises)
-        found = self._curls[:, 0] + self._curls[:, 3]
-        explained = curls @ np.linalg.lstsq(curls, found)[0]
-        share = explained @ explained / max(found @ found, 1e-300)
-        return Drift(float(share), curls.shape[1] / len(self._scan))
 
     def best_alignment(self, mirrored: bool) -> Alignment:
         curls = self.curl(mirrored, _ANGLES_DEG)

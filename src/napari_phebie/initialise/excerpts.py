@@ -34,12 +34,6 @@ def neighbourhood(scan: Scan, count: int = FEW_FRAMES) -> Indices:
     return max(candidates, key=lambda near: signals[near].var(axis=0).sum())
 
 
-def early_and_late(scan: Scan, count: int) -> Indices:
-    """Two neighbourhoods, as far apart in time as any."""
-    candidates = [_around(scan, frame, count // 2) for frame in evenly(len(scan), 40)]
-    return np.union1d(min(candidates, key=np.mean), max(candidates, key=np.mean))
-
-
 def _around(scan: Scan, frame: int, count: int) -> Indices:
     distances = np.linalg.norm(scan.positions - scan.positions[frame], axis=1)
     return np.sort(np.argsort(distances, kind="stable")[:count])

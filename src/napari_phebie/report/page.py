@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from napari_phebie.io.gate import check_replaceable
 from napari_phebie.model.arrays import Pair, size_of
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.result import Result
@@ -37,6 +38,7 @@ REPORT = figure_kind(
 
 def write_report(result: Result, pictures: Pictures, path: Path, supports: bool = False) -> None:
     """As wide as A4, and as long as its content."""
+    check_replaceable(path, REPORT, result.inputs)  # Drawing takes seconds.
     names, frames, words = list(pictures.by_name), _detector_pictures(result), _words(result)
     of_object = [name for name in names if name not in OF_PROBE]
     rows = [of_object[:2], of_object[2:], list(OF_PROBE)]
