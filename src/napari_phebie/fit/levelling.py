@@ -33,11 +33,12 @@ def levelled(estimate: Estimate) -> Estimate:
 
     if (trend := _trend_in(estimate, time_at)) is None:
         return estimate
-    of_frames = trend(time_at(*middles.T))
+    of_frames = trend(time_at(middles[:, 0], middles[:, 1]))
     slope = np.linalg.lstsq(middles - middles.mean(axis=0), of_frames)[0]
     rows, columns = centred_axes(size_of(estimate.probe))
     wedge = np.exp(slope[0] * rows + slope[1] * columns, dtype=np.float32)
-    of_pixels = trend(time_at(*np.indices(estimate.object.shape, sparse=True)))
+    rows, columns = np.ogrid[: len(estimate.object), : estimate.object.shape[1]]
+    of_pixels = trend(time_at(rows, columns))
     fluxes = estimate.beam_amplitudes * np.exp(of_frames - of_frames.mean())
     estimate = estimate.with_object_times(np.exp(of_frames.mean() - of_pixels, dtype=np.float32))
     return estimate.with_probe_changed(lambda probe: probe * wedge).moved(beam_amplitudes=fluxes)
