@@ -89,11 +89,9 @@ class CrossValidation:
 
 def _beam_intensities(scan: Scan, settings: SolvingSettings) -> Real:
     """Before they are fitted, a frame's own counts tell best, though they hide any absorption."""
-    counts = scan.statistics.counts
-    # A specimen that changed the counts so much would change the patterns more.
-    flickers = np.sqrt(counts / counts.mean()).var() > scan.statistics.variation / 2
-    if not (settings.intensities == "fit" or (flickers and settings.leaves_open("intensities"))):
+    if settings.intensities != "fit":
         return starting_amplitudes(scan, settings) ** 2
+    counts = scan.statistics.counts
     return np.maximum(counts / counts.mean(), 1e-3)
 
 
