@@ -84,7 +84,6 @@ if __name__ == "__main__":
         ("No noise", False, _START_RADIUS),
         ("Poisson noise", True, _START_RADIUS),
         ("Too small a pupil", False, _SMALL_RADIUS),
-        ("A pupil that cuts off as little as the paper's", False, _TRUE_RADIUS - 0.1),
     ):
         print(f"\n{title}\n")
         table(*case)

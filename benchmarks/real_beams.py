@@ -11,7 +11,6 @@ from napari_phebie import (
     Settings,
     SimulationSettings,
     load_scan,
-    measure_resolution,
     predict,
     reconstruct,
     simulate,
@@ -67,15 +66,9 @@ def hidden_deviance(scan: Scan, settings: Settings) -> float:
 
 
 def the_stars_instrument() -> None:
-    print("\n| The star | Hidden-pixel deviance | FRC |\n|---|---|---|")
-    terms = IDEAL.replace(noise="poisson", background=True, detector_blur=True)
-    for name, settings in (
-        ("Ideal", IDEAL),
-        ("Poisson, background and blur", terms),
-        ("Nothing set", Settings()),
-    ):
-        deviance, rings = hidden_deviance(star(), settings), measure_resolution(star(), settings)
-        print(f"| {name} | {deviance:.2f} | {rings} |", flush=True)
+    print("\n| The star | Hidden-pixel deviance |\n|---|---|")
+    for name, settings in (("Ideal", IDEAL), ("Nothing set", Settings())):
+        print(f"| {name} | {hidden_deviance(star(), settings):.2f} |", flush=True)
 
 
 def positions() -> None:
