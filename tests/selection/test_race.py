@@ -64,6 +64,15 @@ def test_a_pairing_is_exact_and_can_be_undone():
 @pytest.mark.parametrize(
     "false_sign", [{"scan_angle_deg": 12.0}, {"flip_rows": True}, {"trigger_lag": 1}]
 )
+def test_no_sign_decides_alone(monkeypatch, false_sign):
+    monkeypatch.setattr(racing, "_likely", lambda *_: [false_sign])
+    assert choices_for(simulated(**RASTER)) == {}
+
+
+def test_a_drifting_beam_is_no_rotation():
+    assert choices_for(simulated(path="raster", phase_shift_rad=0.4, pointing_drift_px=0.3)) == {}
+
+
 def test_the_plain_start_is_that_of_the_ideal_instrument():
     """The counts behind a strong absorber vary as if the beam flickered."""
     scan = simulated(probe="speckled", specimen="clouds", absorption=0.9, phase_shift_rad=0.3)
@@ -72,12 +81,3 @@ def test_the_plain_start_is_that_of_the_ideal_instrument():
         for one in (Settings(), Settings(instrument="ideal"))
     )
     np.testing.assert_array_equal(ours, plain)
-
-
-def test_no_sign_decides_alone(monkeypatch, false_sign):
-    monkeypatch.setattr(racing, "_likely", lambda *_: [false_sign])
-    assert choices_for(simulated(**RASTER)) == {}
-
-
-def test_a_drifting_beam_is_no_rotation():
-    assert choices_for(simulated(path="raster", phase_shift_rad=0.4, pointing_drift_px=0.3)) == {}
