@@ -75,7 +75,10 @@ def test_a_drifting_beam_is_no_rotation():
 
 def test_the_plain_start_is_that_of_the_ideal_instrument():
     """The counts behind a strong absorber vary as if the beam flickered."""
-    scan = simulated(probe="speckled", specimen="clouds", absorption=0.9, phase_shift_rad=0.3)
+    beam = {"probe": "speckled", "aperture": 0.44, "defocus_um": 520, "aberration_rad": 0.7}
+    field = {"frame_size": 64, "path": "jittered", "frames": 144, "step_px": 8.1, "seed": 9158}
+    specimen = {"specimen": "clouds", "absorption": 0.81, "phase_shift_rad": 0.3}
+    scan = simulated(**beam, **field, **specimen, photons=1e8)
     ours, plain = (
         starting_estimate(examine(scan, one), one).estimate.probe
         for one in (Settings(), Settings(instrument="ideal"))
