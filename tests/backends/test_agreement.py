@@ -92,13 +92,13 @@ def test_the_two_passes(device, problem, rule, regime, asked, read_variance, sli
     slices=st.integers(1, 2),
     noise=st.sampled_from(["amplitude", "poisson"]),
     exact=st.booleans(),
-    spares=st.booleans(),
+    weighs=st.booleans(),
 )
-def test_the_slopes_of_every_term(device, problem, exact, spares, **choices):
+def test_the_slopes_of_every_term(device, problem, exact, weighs, **choices):
     scan, estimate = random_problem(**problem)
     settings, estimate = with_every_unknown(scan, estimate, **choices)
-    spared = np.tri(*scan.frame_size, dtype=bool) if spares else None
-    request = Request(frozenset(term.unknown for term in every_term()), exact, spared=spared)
+    weights = np.random.default_rng(0).random(scan.frame_size, np.float32) if weighs else None
+    request = Request(frozenset(term.unknown for term in every_term()), exact, weights=weights)
     found, expected = (
         one.slopes(estimate, request) for one in both(scan, Regime(2), device, settings)
     )

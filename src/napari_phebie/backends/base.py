@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from napari_phebie.model.arrays import Array, Complex, Indices, Mask, Real, size_of
+from napari_phebie.model.arrays import Array, Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.readout import without_strikes
@@ -114,10 +114,6 @@ class Sums(NamedTuple):
         return float(self.table[:, column].sum())
 
 
-SPARED = 0.01
-"""Enough to keep what only those pixels show from running wild."""
-
-
 class Request(NamedTuple):
     """What one pass of `Backend.slopes` is to give."""
 
@@ -128,8 +124,8 @@ class Request(NamedTuple):
 
     slack: Indices | None = None
     """(frames, 2): how far each window lies from the whole pixel nearest to its position."""
-    spared: Mask | None = None
-    """(h, w): pixels that count fully for the misfit, and by `SPARED` for the objective."""
+    weights: Real | None = None
+    """(h, w): of the detector's pixels in the objective. All count fully for the misfit."""
 
     def of_frames(self, which: Indices) -> Self:
         return self if self.slack is None else self._replace(slack=self.slack[which])

@@ -44,9 +44,8 @@ def batch_slopes(
         detector.residuals(stages[-1], measured),
         np.zeros((len(shifts), base.COLUMNS)),
     )
-    wanted, weights = request.wanted, 1.0
-    if request.spared is not None:
-        weights = beside(measured, np.where(request.spared, np.float32(base.SPARED), 1))
+    wanted = request.wanted
+    weights = 1.0 if request.weights is None else beside(measured, request.weights)
     scores = {
         base.MISFIT: residuals**2,
         base.ABSOLUTE: xp.abs(residuals),

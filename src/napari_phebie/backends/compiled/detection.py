@@ -77,19 +77,21 @@ def _score(
     light: Real,
     pedestal: Real,
     frame: Real,
+    weights: Real | None,
     slope: Real,
     out: Real,
 ) -> None:
     """Of a block of pixels: set the cost's `slope` in the expected counts, and add to `out`."""
-    misfit = absolute = counts = cost = _ZERO
+    misfit = absolute = counts = cost = squares = _ZERO
     for k in range(len(frame)):
-        expected = light[k] + pedestal[k]
+        expected, weight = light[k] + pedestal[k], _ONE if weights is None else weights[k]
         modulus, root = np.sqrt(expected), np.sqrt(abs(frame[k]))
         residual = modulus - root if (frame[k] >= _ZERO) | (root > modulus) else _ZERO
         misfit += residual * residual
+        squares += weight * residual * residual
         absolute += abs(residual)
         counts += expected - variance if root >= _ZERO else _ZERO
-        slope[k] = residual / modulus
+        slope[k] = weight * residual / modulus
     if poisson:
         for k in range(len(frame)):
             expected, count = light[k] + pedestal[k] + _DARK, abs(frame[k])
@@ -97,12 +99,13 @@ def _score(
             ratio = count / expected if counted else _ONE
             ratio = ratio if ratio < _LARGEST_RATIO else _LARGEST_RATIO
             gain = count * _logarithm(ratio + _TINY) if counted else _ZERO
-            cost += expected * (_ONE - ratio) + gain
-            slope[k] = _HALF * (_ONE - ratio)
+            weight = _ONE if weights is None else weights[k]
+            cost += weight * (expected * (_ONE - ratio) + gain)
+            slope[k] = weight * _HALF * (_ONE - ratio)
     out[base.MISFIT] += misfit
     out[base.ABSOLUTE] += absolute
     out[base.COUNTS] += counts
-    out[base.OBJECTIVE] += _HALF * cost if poisson else misfit
+    out[base.OBJECTIVE] += _HALF * cost if poisson else squares
 
 
 @kernel
@@ -112,6 +115,7 @@ def _score_frame(
     light: Real,
     pedestal: Real,
     frame: Real,
+    weights: Real | None,
     slope: Real,
     out: Real,
 ) -> None:
@@ -120,7 +124,11 @@ def _score_frame(
     for column in (base.MISFIT, base.ABSOLUTE, base.COUNTS, base.OBJECTIVE):
         out[column] = 0
     for i in range(0, flat.size, _BLOCK):
-        _score(poisson, variance, flat[i:], floor[i:], measured[i : i + _BLOCK], slopes[i:], out)
+        block = flat[i:], floor[i:], measured[i : i + _BLOCK]
+        if weights is None:
+            _score(poisson, variance, *block, None, slopes[i:], out)
+        else:
+            _score(poisson, variance, *block, weights.reshape(-1)[i:], slopes[i:], out)
 
 
 @entry
@@ -130,12 +138,13 @@ def score_frames(
     light: Real,
     pedestal: Real,
     frames: Real,
+    weights: Real,
     slope: Real,
     out: Real,
 ) -> None:
-    """`backends.slopes.scored`, for a `pedestal` that holds the read variance."""
+    """Set each frame's `slope` and its row of `out`. `pedestal` holds the read variance."""
     for i in range(len(frames)):
-        _score_frame(poisson, variance, light[i], pedestal, frames[i], slope[i], out[i])
+        _score_frame(poisson, variance, light[i], pedestal, frames[i], weights, slope[i], out[i])
 
 
 @kernel
@@ -186,7 +195,8 @@ def _sense(work: Workspace, sensor: Sensor, frame: Real, weight: float, out: Rea
         blur(intensity, sensor.taps, sensor.lines, light)
     else:
         light = intensity
-    _score_frame(sensor.poisson, sensor.read_variance, light, sensor.pedestal, frame, slope, out)
+    expected = sensor.poisson, sensor.read_variance, light, sensor.pedestal
+    _score_frame(*expected, frame, None, slope, out)
     flat, pedestal = light.reshape(-1), sensor.pedestal.reshape(-1)
     slopes, totals = slope.reshape(-1), sensor.background_gradient.reshape(-1)
     gain, share = _ZERO, np.float32(weight)

@@ -1,24 +1,14 @@
-"""The loops over frames for a thick specimen, as `physics.specimen` has it."""
+"""The steps of `frame_loops` that differ for slices, as `physics.specimen` has them."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from napari_phebie.backends import base
-from napari_phebie.backends.compiled.compiler import entry, kernel
-from napari_phebie.backends.compiled.detection import Sensor, detect, trusted
+from napari_phebie.backends.compiled.compiler import kernel
 from napari_phebie.backends.compiled.fftw import padded, padded_waves, transform
-from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered, starts_group
 from napari_phebie.backends.compiled.optics import Optics, Workspace
-from napari_phebie.backends.compiled.varying import mix_probe, unmix_gradient
-from napari_phebie.backends.compiled.wave_steps import (
-    add_scaled,
-    propagate,
-    scaled,
-    shift_probe,
-    squared,
-    unshift_gradient,
-)
+from napari_phebie.backends.compiled.wave_steps import scaled, squared
 from napari_phebie.model.arrays import Complex, Indices, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics.specimen import gap_phase
@@ -38,7 +28,10 @@ class Chain(NamedTuple):
     """Of those waves, but for the first slice's."""
 
     @classmethod
-    def of(cls, optics: Optics, estimate: Estimate) -> Self:
+    def of(cls, optics: Optics, estimate: Estimate) -> Self | None:
+        """None for a thin specimen, whose kernels then hold nothing of this module."""
+        if not estimate.is_thick:
+            return None
         size, count, modes = size_of(estimate.probe), len(estimate.slices), len(estimate.probe)
         lag = np.zeros(padded(size), np.float32)
         frequencies = optics.row_frequencies[:, None], optics.column_frequencies
@@ -59,12 +52,14 @@ def _multiply(target: Complex, waves: Complex, obj: Complex, corner: Indices, wi
 
 
 @kernel
-def _go_through(optics: Optics, work: Workspace, chain: Chain, chunk: Chunk, i: int) -> None:
+def go_through(
+    optics: Optics, work: Workspace, chain: Chain, corner: Indices, amplitude: float
+) -> None:
     """Set the incident waves, and `work.wave` to the exit wave."""
-    plans, transfer, corner = optics.plans, chain.transfer.reshape(-1), chunk.corners[i]
+    plans, transfer = optics.plans, chain.transfer.reshape(-1)
     beam, probe = chain.incident[0].reshape(-1), work.probe.reshape(-1)
     for k in range(beam.size):
-        beam[k] = scaled(probe[k], np.float32(chunk.amplitudes[i]))
+        beam[k] = scaled(probe[k], np.float32(amplitude))
     for s in range(1, len(chain.slices)):
         _multiply(
             chain.spectra[s], chain.incident[s - 1], chain.slices[s - 1], corner, work.size[1]
@@ -79,7 +74,7 @@ def _go_through(optics: Optics, work: Workspace, chain: Chain, chunk: Chunk, i: 
 
 
 @kernel
-def _go_back(
+def go_back(
     optics: Optics, work: Workspace, chain: Chain, s: int, corner: Indices, out: Real
 ) -> None:
     """Take the residual in `work.wave` from behind slice `s` to behind the one before it."""
@@ -107,7 +102,7 @@ def _go_back(
 
 
 @kernel
-def _store(work: Workspace, chain: Chain, stored: Complex, corner: Indices) -> tuple[float, float]:
+def store(work: Workspace, chain: Chain, stored: Complex, corner: Indices) -> tuple[float, float]:
     """Store `work.wave` as z, and leave the residual there. Returns F's share, and the step."""
     objective = step = 0.0
     for mode in range(len(stored)):
@@ -127,31 +122,10 @@ def _store(work: Workspace, chain: Chain, stored: Complex, corner: Indices) -> t
 
 
 @kernel
-def _position_terms(work: Workspace, chain: Chain, s: int, corner: Indices, out: Real) -> None:
-    (height, width), obj, half = work.size, chain.slices[s], np.float32(0.5)
-    top, left = corner[0], corner[1]
-    for row in range(height):
-        above, below = obj[top + row - 1][left:], obj[top + row + 1][left:]
-        before, after = obj[top + row][left - 1 :], obj[top + row][left + 1 :]
-        for mode in range(len(work.wave)):
-            beam, wave = chain.incident[s, mode, row], work.wave[mode, row]
-            gradient_down = gradient_right = curvature_down = curvature_right = np.float32(0)
-            for k in range(width):
-                residual = beam[k].conjugate() * wave[k]
-                down, right = scaled(below[k] - above[k], half), scaled(after[k] - before[k], half)
-                gradient_down += down.real * residual.real + down.imag * residual.imag
-                gradient_right += right.real * residual.real + right.imag * residual.imag
-                curvature_down += squared(beam[k]) * squared(down)
-                curvature_right += squared(beam[k]) * squared(right)
-            out[base.GRADIENT_ROW] += gradient_down
-            out[base.GRADIENT_COLUMN] += gradient_right
-            out[base.CURVATURE_ROW] += len(chain.slices) * curvature_down
-            out[base.CURVATURE_COLUMN] += len(chain.slices) * curvature_right
-
-
-@kernel
-def _sum_for_probe(work: Workspace, chain: Chain, chunk: Chunk, i: int, curvature: Real) -> None:
-    amplitude, (top, left) = np.float32(chunk.amplitudes[i]), chunk.corners[i]
+def sum_for_probe(
+    work: Workspace, chain: Chain, corner: Indices, beam: float, curvature: Real
+) -> None:
+    amplitude, (top, left) = np.float32(beam), corner
     gradient, wave = work.gradient.reshape(-1), work.wave.reshape(-1)
     for k in range(wave.size):
         gradient[k] += scaled(wave[k], amplitude)
@@ -159,74 +133,3 @@ def _sum_for_probe(work: Workspace, chain: Chain, chunk: Chunk, i: int, curvatur
         window, curvatures = chain.product[top + row][left:], curvature[row]
         for k in range(len(curvatures)):
             curvatures[k] += amplitude * amplitude * squared(window[k])
-
-
-@entry
-def update_exit_waves(
-    optics: Optics,
-    work: Workspace,
-    sensor: Sensor | None,
-    chunk: Chunk,
-    spectrum: Complex,
-    chain: Chain,
-    with_positions: bool,
-    sums: Gathered,
-) -> None:
-    """Project each exit wave, and gather the sums for the next probe step."""
-    for i in range(len(chunk.slots)):
-        if starts_group(chunk.shifts, i):
-            shift_probe(optics, work, spectrum, chunk.shifts[i])
-        mix_probe(work, chunk.weights[i])
-        out, corner, is_out = sums.table[i], chunk.corners[i], chunk.left_out[i]
-        _go_through(optics, work, chain, chunk, i)
-        propagate(optics, work, True)
-        frame = trusted(chunk.frames[chunk.slots[i]], chunk.struck[i], work.frame)
-        detect(work, sensor, frame, 1.0 - is_out, out)
-        if is_out:
-            _multiply(work.wave, chain.incident[-1], chain.slices[-1], corner, work.size[1])
-        else:
-            propagate(optics, work, False)
-        coupling, out[base.STEP] = _store(work, chain, chunk.exit_waves[chunk.slots[i]], corner)
-        if is_out or sensor is None:
-            out[base.OBJECTIVE] = 0 if is_out else coupling
-        for s in range(len(chain.slices) - 1, -1, -1):
-            if with_positions:
-                _position_terms(work, chain, s, corner, out)
-            _go_back(optics, work, chain, s, corner, out)
-        _sum_for_probe(work, chain, chunk, i, sums.curvature)
-        if chunk.weights.shape[1]:
-            unmix_gradient(work, chunk.weights[i], sums.of_weights[i])
-        if starts_group(chunk.shifts, i + 1):
-            unshift_gradient(optics, work, sums.gradient)
-
-
-@entry
-def sum_for_slices(
-    optics: Optics,
-    work: Workspace,
-    chunk: Chunk,
-    spectrum: Complex,
-    chain: Chain,
-    gradient: Complex,
-    curvature: Real,
-) -> None:
-    """Add to each slice's `Slope`, window by window."""
-    modes, (height, width) = len(work.wave), work.size
-    for i in range(len(chunk.slots)):
-        if starts_group(chunk.shifts, i):
-            shift_probe(optics, work, spectrum, chunk.shifts[i])
-        mix_probe(work, chunk.weights[i])
-        _go_through(optics, work, chain, chunk, i)
-        add_scaled(work.wave, chunk.exit_waves[chunk.slots[i]], -1.0)
-        corner = chunk.corners[i]
-        for s in range(len(chain.slices) - 1, -1, -1):
-            for row in range(height):
-                gradients = gradient[s, corner[0] + row][corner[1] :]
-                curvatures = curvature[s, corner[0] + row][corner[1] :]
-                for mode in range(modes):
-                    beam, wave = chain.incident[s, mode, row], work.wave[mode, row]
-                    for k in range(width):
-                        gradients[k] += beam[k].conjugate() * wave[k]
-                        curvatures[k] += squared(beam[k])
-            if s:
-                _go_back(optics, work, chain, s, corner, work.spare_row)

@@ -7,7 +7,7 @@ import numpy as np
 from napari_phebie.backends.base import COLUMNS, PROJECT, Rule, Sums
 from napari_phebie.backends.compiled.detection import Sensor
 from napari_phebie.backends.compiled.division import Piece
-from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered
+from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered, update_exit_waves
 from napari_phebie.backends.compiled.optics import Workspace
 from napari_phebie.backends.compiled.threaded import ThreadedBackend
 from napari_phebie.model.arrays import Indices, chunks
@@ -44,7 +44,7 @@ class RecomputingBackend(ThreadedBackend):
         optics, source = self._optics, self._made_from
         spectra, modes = optics.spectra_of(source or estimate), len(estimate.probe)
         sensor = Sensor.of(self.model.detector, source or estimate)
-        loop, specimen = self._updating(source or estimate, PROJECT)
+        specimen = self._specimen(source or estimate, PROJECT)
         unwanted = (np.zeros_like(spectra), np.zeros(self.size, np.float32))
         for part in chunks(len(piece.frames), self.size, _CHUNK_PIXELS // modes):
             which = piece.frames[part]
@@ -54,7 +54,7 @@ class RecomputingBackend(ThreadedBackend):
                 then = source.of_frames(which)
                 chunk = Chunk.of(stored, self.place(then.positions), then)
                 rows = np.zeros((len(which), COLUMNS)), np.zeros_like(then.variation_weights)
-                loop(
+                update_exit_waves(
                     optics,
                     work,
                     sensor,

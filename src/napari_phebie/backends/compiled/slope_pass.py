@@ -9,7 +9,7 @@ from math import prod
 
 import numpy as np
 
-from napari_phebie.backends.base import COLUMNS, OBJECTIVE, SPARED, Request
+from napari_phebie.backends.base import COLUMNS, OBJECTIVE, Request
 from napari_phebie.backends.compiled.detection import score_frames
 from napari_phebie.backends.compiled.division import check_inside
 from napari_phebie.backends.compiled.fftw import padded, padded_waves
@@ -60,7 +60,7 @@ class SlopePass:
         self, optics: Optics, scratch: Scratch, whole: Estimate, which: Indices, request: Request
     ) -> None:
         self._optics, self._scratch, self._which = optics, scratch, which
-        self._wanted, self._spared = request.wanted, request.spared
+        self._wanted, self._weights = request.wanted, request.weights
         self._part = part = whole.of_frames(which)
         self._size = size = size_of(part.probe)
         self._slices = np.ascontiguousarray(part.specimen).reshape(-1, *size_of(part.object))
@@ -87,17 +87,13 @@ class SlopePass:
             isinstance(detector.likelihood, Poisson),
         )
         pedestal = np.full(size, variance + np.float32(1e-30))
+        weights = np.ones(size, np.float32) if self._weights is None else self._weights
         totals, moments = self._empty_sums()
         for chunk, beams, waves, exposure, stages in self._exposed(detector, expose):
             measured = without_strikes(frames[self._which[chunk]], part.struck_pixels[chunk])
             slope = np.empty_like(stages[0])
             expected = is_poisson, variance, stages[-1], pedestal
-            score_frames(*expected, measured, slope, table[chunk])
-            if self._spared is not None:
-                others, rest = np.where(self._spared, np.nan, measured), np.empty_like(table[chunk])
-                score_frames(*expected, others, np.empty_like(slope), rest)
-                table[chunk, OBJECTIVE] += (1 - SPARED) * (rest - table[chunk])[:, OBJECTIVE]
-                slope *= np.where(self._spared, np.float32(SPARED), 1)
+            score_frames(*expected, measured, weights, slope, table[chunk])
             if not self._wanted:
                 continue
             slope[part.left_out[chunk]] = 0

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from napari_phebie.backends.base import PROJECT, Backend, Regime, Request, Rule, Slope, Steps, Sums
-from napari_phebie.backends.compiled import frame_loops, multislice
+from napari_phebie.backends.compiled import frame_loops
 from napari_phebie.backends.compiled.blurring import CompiledBlur
 from napari_phebie.backends.compiled.detection import Sensor
 from napari_phebie.backends.compiled.division import Division, Piece, visiting_order
 from napari_phebie.backends.compiled.fftw import aligned_waves
 from napari_phebie.backends.compiled.frame_loops import Chunk, Gathered
+from napari_phebie.backends.compiled.multislice import Chain
 from napari_phebie.backends.compiled.object_sums import drain
 from napari_phebie.backends.compiled.optics import Optics, Workspace
 from napari_phebie.backends.compiled.projections import Sets
@@ -126,11 +127,11 @@ class ThreadedBackend(Backend):
 
         def update(member: int, number: int) -> None:
             work, sensor = self._workspaces[member], Sensor.of(self.model.detector, estimate)
-            loop, specimen = self._updating(estimate, rule)
+            specimen = self._specimen(estimate, rule)
             for which, chunk in self._chunks(work, pieces[number], estimate):
                 rows = sums.table[which], sums.variation_weights[which]
                 gathered = Gathered(gradients[number], curvatures[number], *rows)
-                loop(
+                frame_loops.update_exit_waves(
                     optics, work, sensor, chunk, spectra, *specimen, self.regime.refining, gathered
                 )
                 sums.table[which], sums.variation_weights[which] = rows
@@ -145,13 +146,10 @@ class ThreadedBackend(Backend):
             probe=slope, background=backgrounds.sum(axis=0), variations=gradient[modes:]
         )
 
-    def _updating(
-        self, estimate: Estimate, rule: Rule
-    ) -> tuple[Callable[..., None], tuple[Any, ...]]:
-        """The loop for this kind of specimen, and the arguments that are its own."""
-        if estimate.is_thick:
-            return multislice.update_exit_waves, (multislice.Chain.of(self._optics, estimate),)
-        return frame_loops.update_exit_waves, (estimate.object, rule)
+    def _specimen(self, estimate: Estimate, rule: Rule) -> tuple[Complex, Chain | None, Rule]:
+        """As the kernel takes it. Behind slices, exit waves can only be projected."""
+        chain = Chain.of(self._optics, estimate)
+        return estimate.object, chain, rule if chain is None else PROJECT
 
     def _slices_slope(self, estimate: Estimate) -> Slope:
         shares, spectrum = self._prepare(estimate).shares, self._optics.spectra_of(estimate)
@@ -159,10 +157,10 @@ class ThreadedBackend(Backend):
         gradients, curvatures = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
 
         def gather(member: int, number: int) -> None:
-            work, chain = self._workspaces[member], multislice.Chain.of(self._optics, estimate)
+            work, chain = self._workspaces[member], Chain.of(self._optics, estimate)
             for _, chunk in self._chunks(work, shares[number], estimate):
                 sums = gradients[number], curvatures[number]
-                multislice.sum_for_slices(self._optics, work, chunk, spectrum, chain, *sums)
+                frame_loops.sum_for_object(self._optics, work, chunk, spectrum, chain, *sums)
 
         self._team.run(gather, len(shares))
         return Slope(gradients.sum(axis=0), curvatures.sum(axis=0))
@@ -178,9 +176,9 @@ class ThreadedBackend(Backend):
         bands = min(len(shares), ceil(totals.size / _PIXELS_WORTH_A_THREAD))
 
         def gather(member: int, number: int) -> None:
-            work, sums = self._workspaces[member], (totals[number], curvatures[number])
+            work, sums = self._workspaces[member], (totals[number, None], curvatures[number, None])
             for _, chunk in self._chunks(work, shares[number], estimate):
-                frame_loops.sum_for_object(self._optics, work, chunk, spectrum, *sums)
+                frame_loops.sum_for_object(self._optics, work, chunk, spectrum, None, *sums)
 
         def add_up(_member: int, number: int) -> None:
             rows = size[0] * number // bands, size[0] * (number + 1) // bands
