@@ -7,7 +7,7 @@ from support.scans import NEAR_FIELD, random_problem
 
 from napari_phebie.backends.arrays import ArrayBackend
 from napari_phebie.backends.local import local_backend
-from napari_phebie.fit.objective import flattened
+from napari_phebie.fit.objective import Edge, flattened
 from napari_phebie.terms import every_term
 
 
@@ -19,7 +19,7 @@ def test_every_gradient(monkeypatch, backend, geometry, noise, slices):
     scan, estimate = random_problem(modes=2, fractional=True, geometry=geometry)
     settings, estimate = with_every_unknown(scan, estimate, noise=noise, slices=slices)
     with fit_of([scan], settings, backend) as fit:
-        fit.objective.parts[0].spares_edge = noise == "poisson"
+        fit.objective.parts[0].edge = Edge(noise == "poisson")
         objective, here = fit.objective, fit.start((estimate,))
         tested = set()
         for index, (_, term) in enumerate(objective.unknowns):

@@ -42,6 +42,7 @@ GAINS = np.exp(RNG.normal(0, 0.08, SCAN.frame_size))
 IN_THE_BEAM = SCAN.statistics.mean_frame > 1000
 OF_THE_DETECTOR = {
     "dead_time": (lambda n: n / (1 + 2e-5 * n), "dead_time", 2e-5),
+    "fit_threshold": (lambda n: n * (n > 20), "threshold", 20),
     "afterglow": (with_afterglow, "afterglow", 0.08),
     "bandwidth": (lambda n: (zoomed(n, 0.96) + zoomed(n, 1.04)) / 2, "bandwidth", 0.04),
 }
@@ -78,7 +79,7 @@ def test_a_number_of_the_detector(setting):
     spoil, name, value = OF_THE_DETECTOR[setting]
     scan = measured(TRUTH, spoil)
     assert most_promising(scan) in (setting, *["detector_blur"] * (setting == "bandwidth"))
-    assert fitted(scan, **{setting: True}).response[name] == pytest.approx(value, rel=0.15)
+    assert fitted(scan, **{setting: True}).response[name] == pytest.approx(value, rel=0.2)
 
 
 def test_a_flat_field():

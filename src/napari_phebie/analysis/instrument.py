@@ -51,6 +51,9 @@ def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:
     if dead := int(examined.dead_pixels.sum()):
         text = f"{_counted(dead, 'pixel')} read 0 in every frame, with light around; masked."
         yield Finding("pixels", text, effect=float(examined.dead_pixels.mean()))
+    if hot := int(examined.hot_pixels.sum()):
+        text = f"{_counted(hot, 'pixel')} read far more than those around in every frame; masked."
+        yield Finding("pixels", text, effect=float(examined.hot_pixels.mean()))
     if share := examined.saturated_share:
         level = result.readout.clipped_at
         how = "saturated" if np.isinf(level) else f"clipped at {level:g} counts"

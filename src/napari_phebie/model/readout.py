@@ -31,12 +31,13 @@ class Examined(NamedTuple):
     """A scan with its faults found, as far as the frames alone show them."""
 
     scan: Scan
-    """In photons, with NaN at dead and struck pixels. For first guesses and statistics."""
+    """In photons, with NaN at dead, hot and struck pixels. For first guesses and statistics."""
     measured: Frames
     """What a backend fits: photons plus the read variance. NaN is not measured, and a negative
     value means at least its modulus."""
     readout: Readout
     dead_pixels: Mask
+    hot_pixels: Mask
     saturated_share: float
     struck_pixels: Indices
     wild_frames: Mask

@@ -17,9 +17,10 @@ from napari_phebie.prepare import faults
 def examine(scan: Scan, settings: SolvingSettings) -> Examined:
     """A faultless scan of photon counts is used as it is. Any other is converted when read."""
     census = faults.Census.of(scan.frames) if settings.find_bad_pixels else None
-    dead = census.dead_pixels() if census else np.zeros(scan.frame_size, bool)
+    none = np.zeros(scan.frame_size, bool)
+    dead, hot = (census.dead_pixels(), census.hot_pixels()) if census else (none, none)
     readout = _readout(scan, settings, census.clipping_level() if census else inf)
-    measured = _Conversion(scan, readout, dead)
+    measured = _Conversion(scan, readout, dead | hot)
     no_strikes = np.zeros((len(scan), 0), np.intp)
     in_photons = measured.as_scan(no_strikes)
     if not in_photons.statistics.counts.any():
@@ -38,7 +39,7 @@ def examine(scan: Scan, settings: SolvingSettings) -> Examined:
     saturated = 0 if scan.floors is None else scan.floors.nnz
     saturated += census.at_top if census and readout.clipped_at < inf else 0
     share = saturated / np.prod(scan.frames.shape, dtype=float)
-    return Examined(in_photons, measured.frames(), readout, dead, float(share), struck, wild)
+    return Examined(in_photons, measured.frames(), readout, dead, hot, float(share), struck, wild)
 
 
 def trusted_part(examined: Examined) -> Scan:

@@ -18,6 +18,9 @@ _USUALLY_LIT = 0.3
 _LIT_ALL_OVER = 0.8
 _FEWEST_CLIPPED, _PILE_UP = 8, 5
 _STRIKE_CONTRAST, _LEAST_STRIKE = 12, 1e-4
+_HOT = 8
+"""Times the pixels around. The finest rings of a wide pinhole reach about 5."""
+_NEIGHBOURS = np.arange(9).reshape(3, 3) != 4
 _AROUND = np.indices((5, 5)).reshape(2, 1, -1) - 2
 
 
@@ -26,6 +29,7 @@ class Census(NamedTuple):
 
     frames: int
     times_lit: Array
+    lowest: Real
     highest: Real
     """Of each pixel."""
     top: float
@@ -37,17 +41,18 @@ class Census(NamedTuple):
     def of(cls, frames: Frames) -> Self:
         size = size_of(frames)
         times_lit, highest = np.zeros(size, int), np.full(size, np.nan, np.float32)
-        top, at_top, near_top = 0.0, 0, 0
+        lowest, top, at_top, near_top = highest.copy(), 0.0, 0, 0
         for chunk in chunks(frames.shape[0], size, _CHUNK_PIXELS):
             some = frames[chunk]
             times_lit += (some > 0).sum(axis=0, dtype=np.int32)
+            np.fmin(lowest, np.fmin.reduce(some, axis=0), out=lowest)
             np.fmax(highest, np.fmax.reduce(some, axis=0), out=highest)
             if (new_top := float(np.fmax.reduce(highest, axis=None, initial=0))) > top:
                 near_top = (near_top + at_top) * (top >= 0.95 * new_top)
                 top, at_top = new_top, 0
             high = some[some >= 0.95 * top]
             at_top, near_top = at_top + (high == top).sum(), near_top + (high < top).sum()
-        return cls(frames.shape[0], times_lit, highest, top, int(at_top), int(near_top))
+        return cls(frames.shape[0], times_lit, lowest, highest, top, int(at_top), int(near_top))
 
     def dead_pixels(self) -> Mask:
         """Those that read 0 throughout, where their neighbours show that there is light."""
@@ -71,6 +76,16 @@ class Census(NamedTuple):
             nearest = ndimage.distance_transform_edt(~live, return_indices=True)[1]
             dead |= ndimage.binary_opening(silent, np.ones((2, 2))) & amid_light[tuple(nearest)]
         return silent & dead
+
+    def hot_pixels(self) -> Mask:
+        """Those that always read far more than the pixels around them. Light spreads further."""
+        highest = np.nan_to_num(self.highest, nan=inf, posinf=inf)
+        # The second of the eight, so that two hot pixels may touch.
+        around = ndimage.rank_filter(highest, -2, footprint=_NEIGHBOURS, mode="mirror")
+        # A beam that fills the window comes to a focus of one pixel.
+        is_beside_the_beam = around < np.max(around, where=around < inf, initial=0) / 2
+        is_steady = self.lowest / _HOT > np.maximum(around, 0)
+        return is_steady & is_beside_the_beam & (self.frames >= _SURELY_LIT)
 
     def clipping_level(self) -> float:
         """The highest value, if far more entries have it than those just below; else infinity."""

@@ -100,7 +100,7 @@ class Term:
 
     @property
     def spares_edge(self) -> bool:
-        """Whether it finds its values better without the frames' edge, as `Part` explains."""
+        """Whether it finds its values better without the frames' edge, as `Edge` explains."""
         return False
 
     def started(self, estimate: Estimate) -> Estimate:

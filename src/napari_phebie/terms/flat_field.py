@@ -52,8 +52,10 @@ class FlatField(Response):
         )
 
     def measure(self, sample: Sample) -> None:
+        """A pixel that never read a photon may yet expect some."""
         scan = self.setup.scan
-        self.learnt["curvature"] = np.nan_to_num(scan.statistics.mean_frame) * len(scan) / 4 + 1e-20
+        light = np.maximum(scan.statistics.mean_frame, sample.photons.mean(axis=0))
+        self.learnt["curvature"] = np.nan_to_num(light) * len(scan) / 4 + 1e-20
 
     def reweigh(self, sample: Sample, slopes: Slopes) -> None:
         old, new = self.learnt.get("weight"), self._free(sample, slopes)[1].mean()

@@ -11,8 +11,8 @@ from napari_phebie.physics.detector import Detector
 
 SIGNIFICANT = 16.0
 """Times the noise: the gain of four standard errors, which a dozen tests seldom reach by chance."""
-_STRUCTURED = 0.3
-"""With neighbouring residuals more alike than this, half of the misfit is unexplained."""
+_STRUCTURED = 0.2
+"""With neighbouring residuals more alike than this, a third of the misfit is unexplained."""
 
 
 class Sample:

@@ -194,6 +194,10 @@ class SolvingSettings(Options):
         None, "Fit a flat field", ideal=False, demand=Demand("fit a flat field", _AUTO)
     )
     """Fit the sensitivity of each detector pixel."""
+    fit_threshold: bool | None = _INSTRUMENT(
+        None, "Fit a threshold", ideal=False, demand=Demand("fit a threshold", _AUTO)
+    )
+    """Fit the level below which pixels read 0, as in 8-bit frames or those with a cut-off."""
     dead_time: bool | None = _INSTRUMENT(
         None, "Fit dead time", ideal=False, demand=Demand("fit a dead time", _AUTO)
     )
@@ -261,7 +265,7 @@ class SolvingSettings(Options):
     """RMS noise of a stored pixel in the dark. Unset, it is measured from the values below the
     offset."""
     find_bad_pixels: bool = _CAMERA(True, "Find bad pixels")
-    """Find dead pixels and gaps stored as 0, clipped counts and cosmic-ray hits."""
+    """Find dead pixels and gaps stored as 0, hot pixels, clipped counts and cosmic-ray hits."""
 
     tolerance: float | None = _ALGORITHM(None, "Tolerance", ge=0, lt=1, effect=Effect.LENGTH)
     """Stop once ten iterations improve the misfit by less than this fraction. Unset, auto decides
