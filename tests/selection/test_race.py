@@ -53,6 +53,19 @@ def test_a_trigger_that_is_early_or_late(path, rows):
     assert choices_for(lagging(simulated(**RASTER | {"path": path}), rows)) == {"trigger_lag": rows}
 
 
+def test_a_lag_and_a_flip_hide_each_other():
+    scan = lagging(simulated(**RASTER), -1)
+    flipped = replace(scan, frames=scan.frames[:, ::-1].copy())
+    assert choices_for(flipped) == {"trigger_lag": -1, "flip_rows": True}
+
+
+def test_a_weak_specimen_under_a_flickering_beam_starts_with_its_flux_free():
+    weak = {"specimen": "chip", "phase_shift_rad": 0.3, "absorption": 0.0, "photons": 1e6}
+    scan = replace(simulated(**weak, flicker=0.2), monitor=None)
+    assert choices_for(scan) == {"intensities": "fit"}
+    assert choices_for(simulated(**weak | {"absorption": 0.8})) == {}
+
+
 def test_a_pairing_is_exact_and_can_be_undone():
     true = simulated(**RASTER)
     mended = adjusted(wrong := lagging(true, 2), Settings(trigger_lag=2))
@@ -65,7 +78,7 @@ def test_a_pairing_is_exact_and_can_be_undone():
     "false_sign", [{"scan_angle_deg": 12.0}, {"flip_rows": True}, {"trigger_lag": 1}]
 )
 def test_no_sign_decides_alone(monkeypatch, false_sign):
-    monkeypatch.setattr(racing, "_likely", lambda *_: [false_sign])
+    monkeypatch.setattr(racing, "_likely", lambda holder, _: [holder.with_more(false_sign)])
     assert choices_for(simulated(**RASTER)) == {}
 
 

@@ -30,10 +30,10 @@ def neighbourhood(scan: Scan, count: int = FEW_FRAMES) -> Indices:
     signals = np.column_stack([statistics.centres_of_mass, np.sqrt(statistics.spreads)])
     signals = signals / np.maximum(signals.std(axis=0), 1e-30)
 
-    candidates = (_around(scan, frame, count) for frame in evenly(len(scan), 40))
+    candidates = (around(scan, frame, count) for frame in evenly(len(scan), 40))
     return max(candidates, key=lambda near: signals[near].var(axis=0).sum())
 
 
-def _around(scan: Scan, frame: int, count: int) -> Indices:
+def around(scan: Scan, frame: int, count: int = FEW_FRAMES) -> Indices:
     distances = np.linalg.norm(scan.positions - scan.positions[frame], axis=1)
     return np.sort(np.argsort(distances, kind="stable")[:count])

@@ -66,6 +66,20 @@ class ProbeSearch:
         probe = resampled(winner.probe, self._scan.frame_size)
         return winner._replace(probe=self._for_whole_scan.scaled(probe))
 
+    def glance(self, known: Complex) -> float:
+        """The score of a much shorter search, which includes a `known` probe."""
+        guesses, size = self._guesses, self._validation.scan.frame_size
+        probes = [guesses.defocused(spread * self._side) for spread in _SPREADS[1::2]]
+        probes += [guesses.defocused(0.0, (spread * self._side, 0.0)) for spread in _SADDLES[1:3]]
+        probes += [
+            guesses.adopted(resampled(known[:1], size)),
+            guesses.disc(guesses.pinhole_diameter_px),
+        ]
+        leader = max(
+            self._scored(lambda i: Candidate("", probes[int(i)]), range(len(probes))), key=_score
+        )
+        return self._try([leader], _FINAL_SWEEPS)[0].score
+
     def _play_off(self) -> Candidate:
         finalists = []
         families = (self._defocused, self._discs, self._pinholes, self._from_file)

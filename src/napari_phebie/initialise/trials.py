@@ -40,8 +40,14 @@ class CrossValidation:
         settings: SolvingSettings,
         size: Size | None = None,
         frames: int = FEW_FRAMES,
+        hidden: Indices | None = None,
+        by_shape: bool = False,
     ) -> None:
-        """Far-field frames may be cut down to `size`."""
+        """Far-field frames may be cut down to `size`. `hidden` needs a scan of so few `frames`.
+
+        With `by_shape`, the score is blind to how bright each frame is.
+        """
+        self._by_shape = by_shape
         size, beam = size or scan.frame_size, _beam_intensities(scan, settings)
 
         wander = _beam_wander(scan, settings)
@@ -58,9 +64,10 @@ class CrossValidation:
         self._seed = settings.seed
         self._backend = local_backend(part.frames, ForwardModel.of(part.geometry, size), Regime())
         by_distance = np.argsort(np.linalg.norm(part.positions - part.positions.mean(0), axis=1))
-        self._held_out = by_distance[: len(by_distance) * 4 // 5 : _HOLD_OUT_EVERY]
+        inner = by_distance[: len(by_distance) * 4 // 5 : _HOLD_OUT_EVERY]
+        self._held_out = inner if hidden is None else hidden
         self._fitted = np.setdiff1d(by_distance, self._held_out)
-        total = sum(np.sqrt(part.frames[frame], dtype=float) for frame in self._held_out)
+        total = sum(self._roots(part.frames[[frame]])[0].astype(float) for frame in self._held_out)
         self._mean = np.float32(total / len(self._held_out))
 
     def trial(self, probe: Complex, blind_sweeps: int = 0, obj: Complex | None = None) -> Trial:
@@ -74,11 +81,15 @@ class CrossValidation:
             score = self._correlation(estimate)
         return Trial(score if np.isfinite(score) else 0.0, estimate.probe)
 
+    def _roots(self, frames: Real) -> Real:
+        sums = np.nansum(frames, axis=(-2, -1), keepdims=True) if self._by_shape else 1
+        return np.sqrt(frames / np.maximum(sums, np.float32(1e-30)))
+
     def _correlation(self, estimate: Estimate) -> float:
         """Of amplitudes less their means over the frames, at pixels that all of them measured."""
         total, products, measured = 0.0, np.zeros(3), ~np.isnan(self._mean)
         for which, frames in self._backend.model.predictions(estimate, self._held_out):
-            both = np.sqrt([frames, self.scan.frames[which]])
+            both = self._roots(np.where(measured, [frames, self.scan.frames[which]], np.nan))
             ours, theirs = np.where(measured, both - self._mean, 0)
             total += ours.sum(axis=0)
             # Not `vdot`: BLAS would leave threads spinning on the cores that other trials need.
