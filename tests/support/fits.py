@@ -44,6 +44,7 @@ def with_every_unknown(scan, estimate, **choices):
         "flat_field": rng.uniform(0.8, 1.2, size).astype("f4"),
         "dead_time": np.array(0.1),
         "afterglow": np.array(0.3),
+        "threshold": np.array(0.6),
     }
     return Settings(**asked, find_bad_frames=False), estimate.moved(
         probe_variations=0.3 * noise(rng, 2, *size),

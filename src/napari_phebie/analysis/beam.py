@@ -12,12 +12,15 @@ from napari_phebie.model.arrays import (
     centre_of_mass,
     centred_axes,
     intensity,
+    power,
     size_of,
 )
 from napari_phebie.model.shapes import Shape
 
 _REFINEMENT_BIAS_PX = 0.1
 """How far refinement stretches a true scan, at its RMS radius; see `benchmarks/distance.py`."""
+_OF_A_SLIP = 0.8
+"""A smooth drift gives less of its variance to any one jump."""
 
 
 def _radius_holding(brightness: Real, distance: Real, share: float) -> float:
@@ -70,24 +73,41 @@ class Distortion(NamedTuple):
     error: float
     """The standard error of the scale, and of the rotation in radians."""
     irregular_px: float
-    """The RMS of the moves without any part that a 2 × 2 matrix gives."""
+    """The RMS of the moves without a slip, or any part that a 2 × 2 matrix gives."""
     stretch: float
     shear: float
     warp_error: float
     """The rest of that matrix: the rows' scale less the columns', and the angle between the two."""
+    slip_px: float
+    slip_at: int
+    """The size of a jump in time, or 0, and the first position after it."""
 
 
 def distortion(before: Real, after: Real) -> Distortion:
     """How far positions moved, and the scale and rotation that explain most of it."""
     old, new = ((places - places.mean(axis=0)) @ (1j, 1) for places in (before, after))
-    factor, skew = np.linalg.lstsq(np.column_stack([old, old.conj()]), new)[0]
+    rms_px, mirror = np.sqrt(np.mean(abs(new - old) ** 2)), old.conj()
+    plane = np.column_stack([old, mirror, np.ones(len(old))])
+    slip, slip_at = _slip_in(new, plane)
+    new[slip_at:] -= slip
+    irregular = new - plane @ (matrix := np.linalg.lstsq(plane, new)[0])
     # Stage errors and a wandering fit give some scale by chance, as much as any other smooth warp.
-    mirror = old.conj()
-    warps = np.column_stack([np.ones(len(old)), old, mirror, old**2, old * mirror, mirror**2])
-    irregular = new - factor * old - skew * mirror
+    warps = np.column_stack([plane, old**2, old * mirror, mirror**2])
     bends = np.mean(abs(warps @ np.linalg.lstsq(warps, irregular)[0]) ** 2) / 6
-    radius = np.sqrt(np.mean(abs(old) ** 2))
+    radius, (factor, skew, _) = np.sqrt(np.mean(abs(old) ** 2)), matrix
     error = np.hypot(np.sqrt(bends), _REFINEMENT_BIAS_PX) / radius
-    sizes = (np.sqrt(np.mean(abs(new - old) ** 2)), abs(factor), np.angle(factor, deg=True), error)
+    sizes = (rms_px, abs(factor), np.angle(factor, deg=True), error)
     rest = (np.sqrt(np.mean(abs(irregular) ** 2)), -2 * skew.real, 2 * skew.imag, 2 * error)
-    return Distortion(*map(float, (*sizes, *rest)))
+    return Distortion._make([*map(float, (*sizes, *rest, abs(slip))), slip_at])
+
+
+def _slip_in(places: Array, plane: Array) -> tuple[complex, int]:
+    """A jump in time, if that is nearly all that the `plane` leaves. It would pass for a scale."""
+    basis = np.linalg.qr(plane)[0]
+    left = places - basis @ (basis.conj().T @ places)
+    # For a step after each position: its squared length beside the plane, and its overlap.
+    lengths = np.arange(1, len(places) + 1) - (abs(np.cumsum(basis, axis=0)) ** 2).sum(axis=1)
+    lengths, sums = np.maximum(lengths, 0.5), np.cumsum(left)
+    last = int(np.argmax(gains := abs(sums) ** 2 / lengths))
+    is_slip = gains[last] > _OF_A_SLIP * power(left)
+    return complex(-sums[last] / lengths[last] * is_slip), last + 1

@@ -59,15 +59,23 @@ def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
         text = f"Steps down are {moves.stretch:+.1%} longer than stated, beside those across, "
         text += f"and the axes are sheared by {moves.shear:+.1%}"
         yield Finding("axes", f"{text}; corrected.", effect=moves.stretch**2 + moves.shear**2)
-    if settings.refine_positions and moves.irregular_px > _LEAST_PX:
-        amount = f"{moves.irregular_px:.2f} px"
-        if result.pixel_m:
-            metres = float(f"{moves.irregular_px * result.pixel_m[1]:.2g}")
-            amount = f"{format_length(metres)} ({amount})"
-        text, is_far = (
-            f"The positions were wrong by {amount} RMS; refined.",
-            moves.irregular_px > _REACH_PX,
-        )
+    if settings.refine_positions:
+        yield from _positions(result, moves)
+
+
+def _positions(result: Result, moves: Distortion) -> Iterator[Finding]:
+    def length(pixels: float) -> str:
+        if not result.pixel_m:
+            return f"{pixels:.2f} px"
+        return f"{format_length(float(f'{pixels * result.pixel_m[1]:.2g}'))} ({pixels:.2f} px)"
+
+    if moves.slip_px > 2 * _LEAST_PX:
+        frame = result.frame_numbers[~result.left_out][moves.slip_at]
+        text = f"The specimen slipped by {length(moves.slip_px)} before frame {frame}; corrected."
+        yield Finding("positions", text, effect=moves.slip_px**2 / 800)
+    if moves.irregular_px > _LEAST_PX:
+        text = f"The positions were wrong by {length(moves.irregular_px)} RMS; refined."
+        is_far = moves.irregular_px > _REACH_PX
         text += " From so far off, some may have settled in the wrong place." * is_far
         yield Finding("positions", text, casts_doubt=is_far, effect=moves.irregular_px**2 / 200)
 

@@ -23,7 +23,7 @@ _SETTLING = 30
 
 def on_another_grid(memory: Memory) -> Memory:
     """What still holds."""
-    kept = {key: one for key, one in memory.items() if key.endswith(".edge")}
+    kept = {key: one for key, one in memory.items() if key.endswith((".edge", ".effort"))}
     return kept | {"sweeps": np.array(False)}
 
 

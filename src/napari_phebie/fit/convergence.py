@@ -1,6 +1,5 @@
 """When a fit is done. Slow directions move the picture far and the objective hardly at all."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -20,14 +19,15 @@ _NO_FALL = 5e-4
 _PIXELS = 10_000
 
 
-def has_converged(moves: Sequence[float], fall: float) -> bool:
+def has_converged(moves: Real, fall: float) -> bool:
     """From the last three rounds' moves, as if the rest fell off geometrically.
 
     `fall` is the share of the objective by which the last one lowered it.
     """
     ratio = min(max(new / max(old, 1e-30) for old, new in pairwise(moves)), _SLOWEST)
     is_near = moves[-1] * ratio / (1 - ratio) < 1 and fall < _LITTLE_FALL
-    return is_near or moves[-1] < 1 - _SLOWEST or (moves[-1] < 1 and moves[-1] * fall < _NO_FALL)
+    last = float(moves[-1])
+    return bool(is_near) or last < 1 - _SLOWEST or (last < 1 and last * fall < _NO_FALL)
 
 
 def move_between(now: Complex, before: Complex, dose: Real, noise: float) -> float:

@@ -10,10 +10,12 @@ import numpy as np
 from napari_phebie.fit.convergence import has_converged, move_between
 from napari_phebie.fit.leaps import detrended, regauged
 from napari_phebie.fit.model_selection import ModelSelection
-from napari_phebie.fit.objective import Estimates, Evaluation, Objective, Part
+from napari_phebie.fit.objective import Edge, Estimates, Evaluation, Objective, Part
 from napari_phebie.fit.optimiser import Optimiser
 from napari_phebie.fit.outliers import screened
 from napari_phebie.fit.search import SETTLED, SLOW, Search
+from napari_phebie.model.arrays import Complex
+from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.base import Memory
 from napari_phebie.terms.sample import Sample
 
@@ -23,6 +25,8 @@ _DETRENDINGS = 3
 """Each takes out most of a trend, and none is exact. They are as many rounds apart."""
 _AT_REST = 0.5
 """Of the picture's noise: its move in a round."""
+_PATIENCE = 10
+"""Rounds: about as many as the plain model takes in all."""
 _log = logging.getLogger(__name__)
 
 
@@ -39,6 +43,13 @@ class Course:
     move: float = 0.0
     earlier_move: float = 0.0
     """Of the picture, in the last two rounds."""
+    effort: int = 0
+    """The waves in a frame, summed over the rounds that had a flaw to fit."""
+
+    @property
+    def impatience(self) -> float:
+        """Early stopping: the longer a flaw has taken, the more a further round must gain."""
+        return max(1.0, self.effort / _PATIENCE)
 
 
 class Fit:
@@ -50,13 +61,13 @@ class Fit:
         self.course, self.has_converged = Course(), False
         self._optimiser = Optimiser(self.objective, pairs)
         self._search = Search(self._optimiser, self.selections)
-        self._began: Memory = {}
+        self._began: Complex | None = None
         """The first scan's object when the round began."""
 
     def start(self, estimates: Estimates) -> Evaluation:
         """With the terms that are asked for. One that is recalled goes on as it was."""
         estimates = tuple(map(ModelSelection.with_asked, self.selections, estimates))
-        return self.objective.at(estimates) if self._began else self._anew(estimates)
+        return self.objective.at(estimates) if self._began is not None else self._anew(estimates)
 
     def step(self, here: Evaluation) -> Evaluation:
         there, course = self._optimiser.step(here), self.course
@@ -69,11 +80,12 @@ class Fit:
 
     def forget(self) -> None:
         """The priors have changed, or frames have been added. The terms stay."""
-        self._began, self.course = {}, Course(self.course.stage, self.course.rounds)
+        self._began, self.course = None, Course(self.course.stage, self.course.rounds)
         self._search.record.clear()
 
     def _revised(self, here: Evaluation) -> Evaluation:
         course, samples = self.course, self.objective.samples(here.estimates)
+        course.effort += max(map(_effort, self.objective.parts, here.estimates))
         fall = max(course.value - here.value, 0)
         has_stopped = self._has_stopped(here, fall, samples[0])
         given = self.objective.parts, here.estimates, here.slopes, repeat(course.rounds)
@@ -102,17 +114,20 @@ class Fit:
             course.detrendings += 1
             return fixed
         is_at_rest = has_stopped or (is_slow and max(course.move, course.earlier_move) < _AT_REST)
-        for part in (waiting := [one for one in parts if one.spares_edge and is_at_rest]):
-            part.spares_edge = False
+        for part in (waiting := [one for one in parts if one.edge is Edge.SPARED and is_at_rest]):
+            part.edge = Edge.BACK
         return estimates if waiting else None
 
     def _has_stopped(self, here: Evaluation, fall: float, sample: Sample) -> bool:
         course, dose = self.course, self.objective.pooled(here.likelihoods)[0].curvatures["object"]
-        move = move_between(sample.estimate.object, self._began["object"], dose, sample.white_noise)
+        assert self._began is not None
+        move = move_between(sample.estimate.object, self._began, dose, sample.white_noise)
         moves = course.earlier_move, course.move, move
         course.earlier_move, course.move = moves[1:]
         _log.debug("Round %d gained %.2g, and moved %.2g.", course.rounds, fall / here.value, move)
-        return has_converged(moves, fall / here.value)
+        return has_converged(
+            np.divide(moves, course.impatience), fall / here.value / course.impatience
+        )
 
     def _anew(self, estimates: Estimates, keeps_history: bool = False) -> Evaluation:
         if not keeps_history:
@@ -121,11 +136,12 @@ class Fit:
         return self._beginning_at(self.objective.measured(estimates))
 
     def _beginning_at(self, here: Evaluation) -> Evaluation:
-        self._began, self.course.value = {"object": here.estimates[0].object}, here.value
+        self._began, self.course.value = here.estimates[0].object, here.value
         return here
 
     def remember(self) -> Memory:
-        parts = {"": vars(self.course), "began.": self._began, "search.": self._search.record}
+        parts = {"": vars(self.course), "search.": self._search.record}
+        parts["began."] = {} if self._began is None else {"object": self._began}
         parts |= {f"{scan}.": one.remember() for scan, one in enumerate(self.selections)}
         parts[""] = parts[""] | ({} if self.has_converged else self._optimiser.remember())
         return {
@@ -138,11 +154,18 @@ class Fit:
         memory = _under("fit.", memory)
         known = (name for name in vars(self.course) if name in memory)
         self.course = Course(**{name: memory[name].item() for name in known})
-        self._began = _under("began.", memory)
+        self._began = memory.get("began.object")
         self._search.record = {key: float(one) for key, one in _under("search.", memory).items()}
         self._optimiser.recall(memory)
         for scan, selection in enumerate(self.selections):
             selection.recall(_under(f"{scan}.", memory))
+
+
+def _effort(part: Part, estimate: Estimate) -> int:
+    is_flawed = any(
+        term.cause and term.asked(part.setup.settings.unchosen) is None for term in part.fitted
+    )
+    return is_flawed * len(estimate.probe) * max(len(estimate.slices), 1)
 
 
 def _under(prefix: str, memory: Memory) -> Memory:

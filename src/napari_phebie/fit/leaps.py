@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 from napari_phebie.fit.bend import without_bend
 from napari_phebie.fit.levelling import levelled
+from napari_phebie.fit.model_selection import ModelSelection
 from napari_phebie.fit.objective import Part
 from napari_phebie.fit.outliers import searched
 from napari_phebie.fit.raster import raster_pitch, without_grid
+from napari_phebie.fit.slips import without_slip
 from napari_phebie.fit.sweeps import BOLD, swept
 from napari_phebie.fit.vortices import without_vortices
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics.gauge import recentred
+from napari_phebie.terms.stage import Positions
 
 _BOLD_SWEEPS = 12
 
@@ -38,12 +41,20 @@ def detrended(part: Part, estimate: Estimate) -> Estimate:
     return levelled(estimate) if "intensities" in terms else estimate
 
 
-def from_vortices(_: Part, estimate: Estimate, _seed: int) -> Iterator[Estimate]:
+def from_vortices(_: ModelSelection, estimate: Estimate, _seed: int) -> Iterator[Estimate]:
     yield from filter(None, [without_vortices(estimate)])
 
 
-def from_a_poor_fit(part: Part, estimate: Estimate, seed: int) -> Iterator[Estimate]:
+def from_a_slip(selection: ModelSelection, estimate: Estimate, _seed: int) -> Iterator[Estimate]:
+    may_move = selection.admits(Positions.setting) and not estimate.is_thick
+    if may_move and (joined := without_slip(selection.part, estimate)):
+        selection.admit(Positions.setting)
+        yield joined
+
+
+def from_a_poor_fit(selection: ModelSelection, estimate: Estimate, seed: int) -> Iterator[Estimate]:
     """Places that may soon fit better."""
+    part = selection.part
     settings = part.setup.settings
     if "refine_positions" in part.setup.switched_on:
         yield searched(part, estimate)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_phebie.fit.objective import Part
+from napari_phebie.fit.objective import Edge, Part
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.solvers.base import Memory
 from napari_phebie.terms.base import Term
@@ -31,7 +31,7 @@ class ModelSelection:
     """For one scan."""
 
     def __init__(self, part: Part) -> None:
-        self._part, self._switches = part, Counter[str]()
+        self.part, self._switches = part, Counter[str]()
         settings, given = part.setup.settings, part.setup.settings.unchosen
         self._asked = {term.setting for term in part.terms if term.asked(settings)}
         self._open = {
@@ -40,17 +40,26 @@ class ModelSelection:
 
     def choices(self, estimate: Estimate) -> dict[str, Any]:
         """For each open setting its value, or None where its term is out."""
-        terms = (one for one in self._part.terms if one.setting in self._open - self._asked)
+        terms = (one for one in self.part.terms if one.setting in self._open - self._asked)
         return {term.setting: term.choice(estimate) if self._has(term) else None for term in terms}
 
     def with_asked(self, estimate: Estimate) -> Estimate:
         """With the terms that the settings ask for. Each is taken in once."""
-        for term in self._part.terms:
+        for term in self.part.terms:
             if term.setting in self._asked and term.applies:
-                self._part.setup.switched_on.add(term.setting)
+                self.part.setup.switched_on.add(term.setting)
                 estimate = term.started(estimate)
-        self._asked -= self._part.setup.switched_on
+        self._asked -= self.part.setup.switched_on
         return estimate
+
+    def admits(self, setting: str) -> bool:
+        """Whether that term is in the fit, or may be."""
+        return any(one.setting == setting for one in (*self.part.fitted, *self._candidates))
+
+    def admit(self, setting: str) -> None:
+        """For a leap that needs it."""
+        if setting not in self.part.setup.switched_on:
+            self._switch(next(one for one in self._candidates if one.setting == setting), on=True)
 
     def promises(self, sample: Sample) -> dict[Term, float]:
         """Of the terms that are out, as far as they matter. One pass serves them all."""
@@ -61,7 +70,7 @@ class ModelSelection:
         estimate = sample.estimate
         for term in candidates:
             estimate = term.started(estimate) if term.is_tested_by_gradient else estimate
-        slopes = self._part.slopes(estimate, [*self._part.fitted, *candidates])
+        slopes = self.part.slopes(estimate, [*self.part.fitted, *candidates])
         promises = {
             term: term.promise(sample, slopes) * (_OF_MORE_WAVES if term.adds_waves else 1)
             for term in candidates
@@ -80,14 +89,15 @@ class ModelSelection:
             if promise >= max(alike, best * (_RIVAL if term.is_tested_by_gradient else 1)):
                 self._switch(term, on=True)
                 estimate = term.enlarged(estimate).moved()
-                self._part.spares_edge |= term.spares_edge
+                if term.spares_edge or self.part.edge is Edge.BACK:
+                    self.part.edge = Edge.SPARED
                 if isinstance(term, PerFrame):  # It may explain frames that nothing else did.
-                    estimate = estimate.moved(left_out=estimate.left_out & self._part.glaring)
+                    estimate = estimate.moved(left_out=estimate.left_out & self.part.glaring)
         return estimate
 
     def without_needless(self, sample: Sample) -> Estimate:
         """Without the first term whose unknowns have collapsed, if any have."""
-        for term in self._part.fitted:
+        for term in self.part.fitted:
             if term.setting in self._open and not term.is_needed:
                 without = term.removed(sample.estimate)
                 if sample.distance_to(without) < max(
@@ -101,50 +111,46 @@ class ModelSelection:
         """Models to try whose worth a score test may miss."""
         for term in self._candidates:
             if term.worth_in_trial and not self._has(term):
-                yield self._for_trial(term, sample, term.enlarged(sample.estimate))
+                self._switch(term, on=True)
+                other = term.enlarged(sample.estimate)
+                yield other, _charge(sample, other, term.worth_in_trial)
 
     def smaller(self, sample: Sample) -> Iterator[tuple[Estimate, float]]:
         """Models to try with fewer waves, since those may have stood in for a later term."""
-        fitted = [one for one in self._part.fitted if one.setting in self._open and one.cause]
+        fitted = [one for one in self.part.fitted if one.setting in self._open and one.cause]
         for term in fitted:
             if term.adds_waves and len(fitted) > 1:
-                yield self._for_trial(term, sample, term.removed(sample.estimate))
-
-    def _for_trial(self, term: Term, sample: Sample, other: Estimate) -> tuple[Estimate, float]:
-        """It is switched to, and must gain twice what its unknowns would from noise (Akaike)."""
-        added = _unknowns_in(other) - _unknowns_in(sample.estimate)
-        self._switch(term, on=added > 0)
-        worth = term.worth_in_trial if added > 0 else _WORTH_MORE_WAVES
-        charge = max(2 * sample.white_noise * abs(added), worth * sample.cost)
-        return other, np.sign(added) * charge
+                self._switch(term, on=False)
+                other = term.removed(sample.estimate)
+                yield other, -_charge(sample, other, _WORTH_MORE_WAVES)
 
     def _switch(self, term: Term, on: bool) -> None:
         _log.debug("%s: %s", term.setting, on)
         self._switches[term.setting] += 1
         if on:
-            self._part.setup.switched_on.add(term.setting)
+            self.part.setup.switched_on.add(term.setting)
         else:
-            self._part.setup.switched_on.remove(term.setting)
+            self.part.setup.switched_on.remove(term.setting)
             term.learnt = {}
 
     @property
     def _candidates(self) -> list[Term]:
-        terms = (one for one in self._part.terms if one.setting in self._open and one.is_likely)
+        terms = (one for one in self.part.terms if one.setting in self._open and one.is_likely)
         return [term for term in terms if self._switches[term.setting] < _MOST_SWITCHES]
 
     def _relevant(self, sample: Sample) -> float:
         return max(
             _OF_THE_COST * sample.cost,
-            _OF_THE_COUNTS * self._part.setup.scan.statistics.counts.sum(),
+            _OF_THE_COUNTS * self.part.setup.scan.statistics.counts.sum(),
         )
 
     def _has(self, term: Term) -> bool:
-        return term.setting in self._part.setup.switched_on
+        return term.setting in self.part.setup.switched_on
 
     def remember(self) -> Memory:
-        memory = {} if self._part.corners is None else {"corners": self._part.corners}
-        memory["edge"] = np.array(self._part.spares_edge)
-        for term in self._part.terms:
+        memory = {} if self.part.corners is None else {"corners": self.part.corners}
+        memory["edge"] = np.array(int(self.part.edge))
+        for term in self.part.terms:
             name = type(term).__name__
             memory |= {f"{name}.{key}": value for key, value in term.learnt.items()}
             if self._has(term) or self._switches[term.setting]:
@@ -152,17 +158,23 @@ class ModelSelection:
         return memory
 
     def recall(self, memory: Memory) -> None:
-        self._part.corners, self._part.setup.switched_on = memory.get("corners"), {""}
-        self._part.spares_edge = bool(memory.get("edge"))
-        for term in self._part.terms:
+        self.part.corners, self.part.setup.switched_on = memory.get("corners"), {""}
+        self.part.edge = Edge(int(memory.get("edge", 0)))
+        for term in self.part.terms:
             own = f"{(name := type(term).__name__)}."
             term.learnt = {
                 key.removeprefix(own): one for key, one in memory.items() if key.startswith(own)
             }
             is_in, self._switches[term.setting] = memory.get(name, np.zeros(2, int)).tolist()
             if is_in:
-                self._part.setup.switched_on.add(term.setting)
+                self.part.setup.switched_on.add(term.setting)
                 self._asked.discard(term.setting)
+
+
+def _charge(sample: Sample, other: Estimate, share: float) -> float:
+    """For a larger model: a `share` of the cost, or twice what its unknowns gain from noise."""
+    added = abs(_unknowns_in(other) - _unknowns_in(sample.estimate))
+    return max(2 * sample.white_noise * added, share * sample.cost)
 
 
 def _unknowns_in(estimate: Estimate) -> float:

@@ -1,6 +1,8 @@
 """The sum over scans of their likelihoods and their terms' penalties."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -27,6 +29,19 @@ _MANY_FRAMES = 400
 """So many share their sub-pixel shifts if those are rounded, which saves a third of a pass."""
 _EDGE = 0.1
 """Of a frame's side: about the radius of a usual beam, which is how far the wrap reaches."""
+_SPARED = np.float32(0.01)
+"""The edge's weight: enough to keep what only those pixels show from running wild."""
+
+
+class Edge(IntEnum):
+    """The model's patterns wrap round at the frame's edge, and real ones do not. That locks the
+    object's finest detail to its pixels, and draws the stage to a false place."""
+
+    COUNTS = 0
+    SPARED = 1
+    """It counts for little, while the stage moves."""
+    BACK = 2
+    """It counts again, and the stage stays where it came to rest."""
 
 
 class Part:
@@ -36,10 +51,7 @@ class Part:
         """`scan` is in photons. It may share its "probe" or its "object" with the others."""
         self.setup = Setup(scan, problem.settings, problem.priors, frozenset(shared))
         self.terms = [term(self.setup) for term in every_term()]
-        self.spares_edge = False
-        """The model's patterns wrap round at the frame's edge. That locks the object's finest
-        detail to its pixels, and holds the stage in a false place. So while that moves, the edge
-        counts for little."""
+        self.edge = Edge.COUNTS
         self.take(problem, scan)
 
     def take(self, problem: Problem, scan: Scan) -> None:
@@ -52,7 +64,8 @@ class Part:
 
     @property
     def fitted(self) -> list[Term]:
-        return [one for one in self.terms if one.setting in self.setup.switched_on and one.applies]
+        terms = (one for one in self.terms if one.setting in self.setup.switched_on and one.applies)
+        return [one for one in terms if not (one.spares_edge and self.edge is Edge.BACK)]
 
     def slopes(self, estimate: Estimate, terms: Sequence[Term]) -> Slopes:
         wanted = frozenset(term.unknown for term in terms)
@@ -64,12 +77,11 @@ class Part:
         exact = (
             len(estimate.positions) < _MANY_FRAMES or "positions" in wanted or self.setup.is_bright
         )
-        return self.backend.slopes(estimate, Request(wanted, exact, slack, self._spared))
+        weights = np.where(self._rim, _SPARED, np.float32(1)) if self.edge is Edge.SPARED else None
+        return self.backend.slopes(estimate, Request(wanted, exact, slack, weights))
 
-    @property
-    def _spared(self) -> Mask | None:
-        if not self.spares_edge:
-            return None
+    @cached_property
+    def _rim(self) -> Mask:
         edge = np.ones(self.backend.size, bool)
         edge[*(slice(round(_EDGE * n), n - round(_EDGE * n)) for n in edge.shape)] = False
         return edge
@@ -86,7 +98,7 @@ class Part:
         return Sample(
             estimate,
             lambda one: backend.expected(one, which, Request()),
-            measured if self._spared is None else np.where(self._spared, np.nan, measured),
+            np.where(self._rim, np.nan, measured) if self.edge is Edge.SPARED else measured,
             backend.model.detector,
         )
 

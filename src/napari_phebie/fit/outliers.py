@@ -10,6 +10,7 @@ from napari_phebie.model.slopes import Slopes
 from napari_phebie.physics.placement import kept_inside
 from napari_phebie.solvers.problem import Point
 from napari_phebie.solvers.screening import Outliers
+from napari_phebie.terms.stage import Positions
 
 _STRAY = 2.5
 """Times the usual misfit."""
@@ -21,7 +22,7 @@ _GRID = np.indices((9, 9)).reshape(2, -1).T / 4 - 1
 def screened(part: Part, estimate: Estimate, slopes: Slopes, rounds: int) -> Estimate:
     """Or `estimate` itself, if all is well."""
     if (
-        "refine_positions" in part.setup.switched_on
+        any(isinstance(term, Positions) for term in part.fitted)
         and rounds % 3 < 1 + (rounds < 6)
         and (moved := _relocated(part, estimate, slopes.table, rounds))
     ):

@@ -43,3 +43,10 @@ def rehearsed(problem: Problem, start: Estimate) -> Estimate:
     away = np.linalg.norm(start.positions - np.median(start.positions, axis=0), axis=1)
     steps = [OBJECT_ONLY] + [BLIND] * _REHEARSALS
     return swept(problem, start, steps, 0, np.argsort(away)[:_REHEARSAL_FRAMES]) or start
+
+
+def regrown(problem: Problem, estimate: Estimate, which: Indices, sweeps: int) -> Estimate:
+    """With the object that the frames `which` alone give, from an even one."""
+    level = np.median(abs(estimate.object[estimate.lit_field()]))
+    even = estimate.moved(object=np.full_like(estimate.object, level))
+    return swept(problem, even, [OBJECT_ONLY] * sweeps, 0, which) or even
