@@ -1,9 +1,9 @@
 """`auto` with nothing set, on seeded scans, beside the plain model and each scan's flawless twin.
 
-auto.py [FIRST_SEED [COUNT [HELD_OUT]]]
+auto.py [FIRST_SEED [COUNT [HELD_OUT [UNMODELLED]]]]
 
-HELD_OUT more scans each have a kind of flaw that the fit was not designed on. Two processes share
-the work, with one thread each.
+The last two count further scans, each with one flaw of those groups in `flaws`. Two processes
+share the work, with one thread each.
 """
 
 import sys
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from cases import flawed_case
+from flaws import HELD_OUT, UNMODELLED
 from timing import THREADS, hardware
 
 from napari_phebie import Result, Scan, Settings, reconstruct
@@ -62,8 +63,8 @@ def timed(scan: Scan, **settings: object) -> tuple[Result, float, float]:
     return result, object_error(result, scan), seconds
 
 
-def judged(seed: int, held_out: bool) -> Row:
-    case = flawed_case(seed, held_out)
+def judged(seed: int, among: tuple[str, ...]) -> Row:
+    case = flawed_case(seed, among)
     scan = case.scan()
     _, plain_error, plain_seconds = timed(scan, instrument="ideal")
     result, error, seconds = timed(scan)
@@ -116,16 +117,17 @@ def warm_up() -> None:
     reconstruct(flawed_case(0).scan(), Settings(iterations=8, threads=1))
 
 
-def main(first: int = 7000, count: int = 150, held_out: int = 36) -> None:
+def main(first: int = 7000, count: int = 150, held_out: int = 28, unmodelled: int = 15) -> None:
     print(f"On {hardware()}.\n")
     print("| Seed | Beam | Flaws | Error | Plain | Twin | Time over plain | Doubtful | Findings |")
     print("|---" * 9 + "|", flush=True)
     precompile().join()
-    tasks = [(first + index, index >= count) for index in range(count + held_out)]
+    groups = [()] * count + [HELD_OUT] * held_out + [UNMODELLED] * unmodelled
     with get_context("spawn").Pool(THREADS, warm_up) as pool:
-        rows = pool.starmap(judged, tasks, chunksize=1)
+        rows = pool.starmap(judged, enumerate(groups, first), chunksize=1)
     summarise("Kinds of flaw that it was designed on", rows[:count])
-    summarise("Kinds that were held out", rows[count:])
+    summarise("Kinds that were held out", rows[count : count + held_out])
+    summarise("Kinds that it has no design for", rows[count + held_out :])
 
 
 if __name__ == "__main__":

@@ -178,14 +178,14 @@ def _with_any_beam(twin: SimulationSettings, rng: np.random.Generator) -> Simula
     )
 
 
-def flawed_case(seed: int, held_out: bool = False) -> Case:
-    """Every fourth is flawless. The others have one to three flaws, or one that was held out."""
+def flawed_case(seed: int, among: tuple[str, ...] = ()) -> Case:
+    """With one flaw `among` those. Else every fourth is flawless, and the rest have 1 to 3."""
     rng = np.random.default_rng([2016, seed])
     twin = _with_any_beam(random_experiment(seed, int(rng.choice([64, 96], p=[0.9, 0.1]))), rng)
     kinds = [*FLAWS, *flaws.OF_POSITIONS, *flaws.OF_LIGHT, *flaws.OF_COUNTS]
-    kinds = [one for one in kinds if (one in flaws.HELD_OUT) == held_out]
+    kinds = [*among] or [one for one in kinds if one not in flaws.UNMODELLED + flaws.HELD_OUT]
     kinds = [one for one in kinds if not (twin.focus_distance_mm and one in _FAR_ONLY)]
-    count = 1 if held_out else rng.choice([1, 2, 3], p=[0.55, 0.3, 0.15]) if seed % 4 else 0
+    count = 1 if among else rng.choice([1, 2, 3], p=[0.55, 0.3, 0.15]) if seed % 4 else 0
     causes = rng.choice(kinds, count, replace=False).tolist()
     if "snake" in causes:
         twin = twin.replace(path="raster")

@@ -49,6 +49,17 @@ def backlash(positions: Real, rng: Generator) -> Real:
     return positions + rng.uniform(0.7, 2) * heading
 
 
+def creep(positions: Real, rng: Generator) -> Real:
+    """The stage has not yet arrived."""
+    return positions + rng.uniform(0.02, 0.06) * np.diff(positions, axis=0, prepend=positions[:1])
+
+
+def keystone(positions: Real, rng: Generator) -> Real:
+    down, across = (positions - positions.mean(axis=0)).T
+    spread = _signed(rng, 0.03, 0.08) * down / abs(down).max()
+    return positions + np.outer(spread * across, [0, 1])
+
+
 def refill(photons: Real, rng: Generator) -> Real:
     time, at = np.linspace(0, 1, len(photons)), rng.uniform(0.2, 0.8)
     flux = np.where(time < at, 1 - rng.uniform(0.1, 0.4) * time, rng.uniform(1.1, 1.4))
@@ -106,6 +117,31 @@ def room_light(photons: Real, rng: Generator) -> Real:
     return photons + rng.uniform(0.01, 0.04) * photons.mean() * flicker[:, None, None]
 
 
+def ghost(photons: Real, rng: Generator) -> Real:
+    return photons + rng.uniform(0.005, 0.03) * np.roll(photons, rng.integers(3, 9, 2), axis=(1, 2))
+
+
+def fluorescence(photons: Real, rng: Generator) -> Real:
+    levels = photons.mean(axis=(1, 2), keepdims=True)
+    return photons + rng.uniform(0.02, 0.1) * (1.05 * levels.max() - levels)
+
+
+def row_noise(photons: Real, rng: Generator) -> Real:
+    return photons * np.exp(rng.normal(0, rng.uniform(0.01, 0.04), (*photons.shape[:2], 1)))
+
+
+def attenuator(photons: Real, rng: Generator) -> Real:
+    """A small disc before the detector, which the file does not mention."""
+    offsets = np.indices(photons.shape[1:]) - photons.shape[1] // 2 - rng.uniform(-2, 2, (2, 1, 1))
+    return photons * np.where(np.hypot(*offsets) < rng.uniform(2, 5), rng.uniform(0.5, 0.85), 1)
+
+
+def stale_frames(counts: Real, rng: Generator) -> Real:
+    """A few frames are the one before, read again."""
+    numbers = np.arange(len(counts))
+    return counts[(numbers - (rng.random(len(counts)) < rng.uniform(0.02, 0.06))).clip(0)]
+
+
 def eight_bits(counts: Real, rng: Generator) -> Real:
     """Half of the time, each frame is scaled to its own peak."""
     peaks = counts.max(axis=(1, 2), keepdims=True) if rng.random() < 0.5 else counts.max()
@@ -113,7 +149,7 @@ def eight_bits(counts: Real, rng: Generator) -> Real:
 
 
 OF_POSITIONS: dict[str, Flaw] = {
-    one.__name__: one for one in (stretch, shear, slip, snake, lag, backlash)
+    one.__name__: one for one in (stretch, shear, slip, snake, lag, backlash, creep, keystone)
 }
 OF_LIGHT: dict[str, Flaw] = {
     one.__name__: one
@@ -128,8 +164,14 @@ OF_LIGHT: dict[str, Flaw] = {
         dead_time,
         hot_pixels,
         afterglow,
+        ghost,
+        fluorescence,
+        row_noise,
+        attenuator,
     )
 }
-OF_COUNTS: dict[str, Flaw] = {"eight_bits": eight_bits}
-HELD_OUT = ("backlash", "harmonic", "distortion", "shaking_camera", "hot_pixels", "room_light")
+OF_COUNTS: dict[str, Flaw] = {"stale_frames": stale_frames, "eight_bits": eight_bits}
+UNMODELLED = ("backlash", "harmonic", "distortion", "shaking_camera", "room_light")
+"""The fit has no design for these, but runs with them were looked at."""
+HELD_OUT = ("creep", "keystone", "ghost", "fluorescence", "row_noise", "attenuator", "stale_frames")
 """No run with these was looked at while the fit was designed."""
