@@ -183,7 +183,8 @@ def flawed_case(seed: int, among: tuple[str, ...] = ()) -> Case:
     rng = np.random.default_rng([2016, seed])
     twin = _with_any_beam(random_experiment(seed, int(rng.choice([64, 96], p=[0.9, 0.1]))), rng)
     kinds = [*FLAWS, *flaws.OF_POSITIONS, *flaws.OF_LIGHT, *flaws.OF_COUNTS]
-    kinds = [*among] or [one for one in kinds if one not in flaws.UNMODELLED + flaws.HELD_OUT]
+    apart = flaws.UNMODELLED + flaws.HELD_OUT + flaws.HOPELESS
+    kinds = [*among] or [one for one in kinds if one not in apart]
     kinds = [one for one in kinds if not (twin.focus_distance_mm and one in _FAR_ONLY)]
     count = 1 if among else rng.choice([1, 2, 3], p=[0.55, 0.3, 0.15]) if seed % 4 else 0
     causes = rng.choice(kinds, count, replace=False).tolist()

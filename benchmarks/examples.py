@@ -15,7 +15,8 @@ _HOLOGRAMS = Settings(near_field=True, wavelength_nm=0.15, distance_m=0.06, dete
 
 def main() -> None:
     warm_up()
-    print("| Scan | Plain model | Nothing set | Seconds | Findings |\n" + "|---" * 5 + "|")
+    print("| Scan | Plain model | Nothing set | Estimate | Grade | Seconds | Findings |")
+    print("|---" * 7 + "|")
     for path in sorted(Path(os.environ["PHEBIE_TEST_DATA"]).glob("*/*_truth.npz")):
         if path.parent.name in ("flawed", "unforeseen"):
             name, true = path.name.removesuffix("_truth.npz"), np.load(path)
@@ -26,12 +27,12 @@ def main() -> None:
             scan = replace(
                 scan, truth=Truth(true["object"], probe, true["positions"][scan.frame_numbers])
             )
-            (_, plain, _), (result, error, seconds) = timed(scan, instrument="ideal"), timed(scan)
+            plain = timed(scan, instrument="ideal", estimate_error=False)[1]
+            result, error, seconds, _ = timed(scan)
             causes = ", ".join(dict.fromkeys(one.cause for one in result.findings))
-            doubt = "doubtful; " * result.doubtful
             print(
                 f"| {path.parent.name}/{name} | {plain:.3f} | {error:.3f} | "
-                f"{seconds:.0f} | {doubt}{causes} |",
+                f"{result.error:.3f} | {result.grade} | {seconds:.0f} | {causes} |",
                 flush=True,
             )
 

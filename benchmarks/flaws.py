@@ -148,8 +148,29 @@ def eight_bits(counts: Real, rng: Generator) -> Real:
     return np.rint(255 * counts / np.maximum(peaks, 1))
 
 
+def logarithms(counts: Real, _: Generator) -> Real:
+    return np.log1p(counts)
+
+
+def stuck_stage(photons: Real, rng: Generator) -> Real:
+    return np.broadcast_to(photons[rng.integers(len(photons))], photons.shape)
+
+
+def starved(photons: Real, rng: Generator) -> Real:
+    return photons * rng.uniform(5, 30) / photons[0].sum()
+
+
+def shuffled(positions: Real, rng: Generator) -> Real:
+    return rng.permutation(positions)
+
+
+def wrong_unit(positions: Real, rng: Generator) -> Real:
+    return positions * rng.choice([0.4, 1.7])
+
+
 OF_POSITIONS: dict[str, Flaw] = {
-    one.__name__: one for one in (stretch, shear, slip, snake, lag, backlash, creep, keystone)
+    one.__name__: one
+    for one in (stretch, shear, slip, snake, lag, backlash, creep, keystone, shuffled, wrong_unit)
 }
 OF_LIGHT: dict[str, Flaw] = {
     one.__name__: one
@@ -168,10 +189,14 @@ OF_LIGHT: dict[str, Flaw] = {
         fluorescence,
         row_noise,
         attenuator,
+        stuck_stage,
+        starved,
     )
 }
-OF_COUNTS: dict[str, Flaw] = {"stale_frames": stale_frames, "eight_bits": eight_bits}
+OF_COUNTS: dict[str, Flaw] = {one.__name__: one for one in (stale_frames, eight_bits, logarithms)}
 UNMODELLED = ("backlash", "harmonic", "distortion", "shaking_camera", "room_light")
 """The fit has no design for these, but runs with them were looked at."""
 HELD_OUT = ("creep", "keystone", "ghost", "fluorescence", "row_noise", "attenuator", "stale_frames")
 """No run with these was looked at while the fit was designed."""
+HOPELESS = ("logarithms", "stuck_stage", "starved", "shuffled", "wrong_unit")
+"""They are for the verdict alone."""

@@ -41,7 +41,7 @@ def main() -> None:
     shoot("result")
 
     inspect.expand()
-    inspect.resolution.click()
+    inspect.measure.click()
     settle()
     inspect.focus.click()
     dock.scroll_area.ensureWidgetVisible(inspect.focus)

@@ -8,11 +8,11 @@ from scipy import fft, ndimage
 from support.scans import simulated
 
 from napari_phebie import Scan, Settings, measure_resolution, reconstruct
-from napari_phebie.analysis.errors import rms_error
+from napari_phebie.analysis.errors import aligned, rms_error
 from napari_phebie.analysis.focus import through_focus
 from napari_phebie.analysis.ring_correlation import ring_correlation
 from napari_phebie.model.scan import Truth
-from napari_phebie.run.resolution import split_in_two
+from napari_phebie.run.splitting import split_in_two
 from napari_phebie.simulation.experiment import expose
 
 ROWS, COLUMNS = np.indices((96, 96))
@@ -55,9 +55,8 @@ def test_ring_correlation_finds_a_band_limit(limit):
     signal = 1 + 0.3 * band_limited(rows.shape, limit)
     first, second = (signal + 0.2 * band_limited(rows.shape, 1, seed) for seed in (1, 2))
     second = np.roll(second, (3, -2), (0, 1)) * np.exp(0.02j * rows)
-    rings = ring_correlation(
-        first, second, np.hypot(rows - 128, columns - 100) < 90, (20e-9, 20e-9)
-    )
+    where = np.hypot(rows - 128, columns - 100) < 90
+    rings = ring_correlation(first, aligned(second, first, where), where, (20e-9, 20e-9))
     assert rings.cutoff * 20e-9 == pytest.approx(limit, abs=0.015)
     assert f"{0.5e9 / rings.cutoff:.3g} nm" in str(rings)
 

@@ -23,13 +23,25 @@ from support.scans import (
 
 from napari_phebie import Settings, Shape, reconstruct
 from napari_phebie.backends.arrays import ArrayBackend
-from napari_phebie.backends.base import KEEP, PROJECT, Regime, Request, Rule, Steps
+from napari_phebie.backends.base import (
+    COUNTS,
+    CURVATURE_BLUR,
+    GRADIENT_BLUR,
+    KEEP,
+    PROJECT,
+    Regime,
+    Request,
+    Rule,
+    Steps,
+)
 from napari_phebie.backends.compiled.threaded import ThreadedBackend
 from napari_phebie.backends.devices import HOST
 from napari_phebie.backends.local import local_backend
+from napari_phebie.physics.blur import WIDENING_PX
 from napari_phebie.physics.priors import Priors
 from napari_phebie.terms import every_term, forward_model
 
+OF_BLUR = [GRADIENT_BLUR, CURVATURE_BLUR]
 LIBRARIES = pytest.mark.parametrize("device", [HOST, strict_device()], ids=["numpy", "strict"])
 problems = st.builds(
     dict,
@@ -76,13 +88,16 @@ def test_the_two_passes(device, problem, rule, regime, asked, read_variance, sli
             backend.update_exit_waves(first)
             slope = backend.object_slope(second)
             sums = backend.update_exit_waves(second, rule if regime.keeps_exit_waves else PROJECT)
-            of_frames = (*sums.table.T, sums.variation_weights)
-            return *slope, *sums.images, *of_frames, *backend.object_slope(first)
+            of_frames = (*np.delete(sums.table, OF_BLUR, axis=1).T, sums.variation_weights)
+            return sums.table, *slope, *sums.images, *of_frames, *backend.object_slope(first)
 
     backends = both(scan, regime, device, settings, read_variance)
-    for found, expected in zip(*map(sums_of, backends), strict=True):
-        # The blur's gradient is a small difference, and so less exact.
-        tolerance = (5e-3 if settings.detector_blur else 2e-4) * abs(expected).max(initial=0)
+    tables, *others = zip(*map(sums_of, backends), strict=True)
+    # The blur's derivative is a difference of two frames, each rounded to single precision.
+    rounding = np.finfo(np.float32).eps / WIDENING_PX * tables[1][:, COUNTS].max()
+    np.testing.assert_allclose(*(one[:, OF_BLUR] for one in tables), rtol=2e-4, atol=rounding)
+    for found, expected in others:
+        tolerance = 2e-4 * abs(expected).max(initial=0)
         np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
@@ -154,7 +169,7 @@ def test_a_sweep(device, problem, steps, constraint, asked):
 def test_whole_runs(monkeypatch, choices):
     scan, settings = simulated(flicker=0.05, whole_pixels=True), QUICK.replace(**choices)
     compiled = reconstruct(scan, settings)
-    monkeypatch.setattr("napari_phebie.run.reconstruction.local_backend", ArrayBackend)
+    monkeypatch.setattr("napari_phebie.run.backends.local_backend", ArrayBackend)
     plain = reconstruct(scan, settings)
     assert not np.array_equal(plain.object, compiled.object)
     assert distance(plain.object, compiled.object) < 2e-3

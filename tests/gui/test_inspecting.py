@@ -62,9 +62,7 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     assert user.cell_of("Profile") == user.cell_of("Probe amplitude")
     amplitude = inspect.profile_plots[0].listDataItems()[0].getData()[1]
     assert amplitude.max() == pytest.approx(abs(result.probe[0, 23:26]).max(), rel=0.2)
-    user.click(inspect.resolution)
-    user.wait()
-    assert " nm " in user.message
+    assert " nm " in results.resolution.text()
     user.answer_dialogs_with(tmp_path / "report.png")
     user.choose(user.footer.export, "One-page report as a picture")
     user.wait()
@@ -179,7 +177,9 @@ def test_the_instruments_terms_are_typed_in_and_shown(user, tmp_path):
     charts.tabs.setCurrentWidget(background)
     assert background.image.image.argmax() == result.background.argmax()
     charts.tabs.setCurrentWidget(drift)
-    assert [len(line.getData()[1]) for line in drift.listDataItems()] == [100, 100]
+    drift.pick("Defocus")
+    assert "Defocus (µm)" in drift.plot.getAxis("left").labelText
+    assert [len(line.getData()[1]) for line in drift.plot.listDataItems()] == [100]
     assert abs(charts.frames.images[2].image.mean()) < 0.5
     user.run(background=False, varying_probe=1)
     assert charts.tabs.count() == 1

@@ -36,7 +36,7 @@ def test_it_is_the_aperture_in_any_form(tmp_path, form):
         path = mib(tmp_path / "vacuum.mib", counts[None], bits=16, depth=12)
     start = start_from(path)
     assert abs(far_field(start) - VACUUM / VACUUM.sum()).sum() < 0.02
-    assert f"the pattern in {path.name} as the aperture, defocused by" in start.notes[0]
+    assert f"the pattern in {path.name} as the aperture, with the specimen" in start.notes[0]
 
 
 def test_its_defocus_is_found_or_given(tmp_path):

@@ -58,7 +58,7 @@ def test_every_array_of_version_1_keeps_its_name(tmp_path):
     scan = load_scan(VERSION_1 / "scan.cxi", result.settings)
     reconstruct(scan, result.settings).save(tmp_path / "new.cxi")
     with h5py.File(VERSION_1 / "result.cxi") as old, h5py.File(tmp_path / "new.cxi") as new:
-        assert new["phebie_result_version"][()] == 4
+        assert new["phebie_result_version"][()] == 5
         assert old.visit(lambda name: None if name in new else name) is None
         assert "entry_1/process_1/solver_memory/gains" in old
 
@@ -131,6 +131,24 @@ def test_a_stopped_fit_of_version_4_has_its_terms_and_goes_on():
     )
     assert never_rises(later)
     assert later.history["misfit"][-1] < result.history["misfit"][-1]
+
+
+def test_a_result_and_settings_of_version_5():
+    folder = VERSION_1.with_name("version_5")
+    result = load_result(folder / "result.cxi")
+    assert result.settings == read_settings(folder / "settings.toml")
+    assert (result.settings.estimate_error, result.settings.fit_threshold) == (True, False)
+    assert (result.grade, result.error) == ("good", pytest.approx(0.019837, abs=1e-6))
+    assert (result.error_map.shape, result.resolution.cutoff) == (result.object.shape, 0.5)
+    assert (result.findings[0].timeline, result.verdict[-1]) == ("Intensity", result.caveat)
+    later = reconstruct(load_scan(folder / "scan.npz"), result.settings, start=result)
+    assert later.error == pytest.approx(result.error, rel=0.3)
+
+
+def test_earlier_formats_claim_no_error():
+    for number in range(1, 5):
+        result = load_result(VERSION_1.with_name(f"version_{number}") / "result.cxi")
+        assert (result.error, result.error_map, result.grade) == (None, None, None)
 
 
 def test_the_verdict_of_version_1_keeps_its_words_and_its_doubt(tmp_path):

@@ -23,7 +23,7 @@ from napari_phebie.model.shapes import rasterise
 from napari_phebie.run.checkpoints import resumed
 from napari_phebie.run.reconstruction import Run
 
-SHORT = Settings(iterations=240)
+SHORT = Settings(iterations=240, estimate_error=False)
 FLAWS = {
     "orientation": {"flip_rows": True},
     "rotation": {"scan_angle_deg": 36.8},
@@ -44,7 +44,7 @@ def scan_with(**flaws):
 
 @cache
 def flawless():
-    return reconstruct(scan_with(), SHORT)
+    return reconstruct(scan_with(), SHORT.replace(estimate_error=None))
 
 
 def races(run):
@@ -61,7 +61,7 @@ def test_a_flawless_scan_has_no_race_no_terms_and_no_findings():
         False,
         "poisson",
     )
-    assert flawless().verdict[0].startswith("The picture can be trusted")
+    assert flawless().verdict[0].startswith("Good. Phase good to about 0.0")
 
 
 @pytest.mark.parametrize("cause", FLAWS)

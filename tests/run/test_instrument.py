@@ -19,11 +19,16 @@ from napari_phebie import (
     rms_errors,
     save_scan,
 )
-from napari_phebie.physics.drift import drift_curves
+from napari_phebie.physics.drift import drift_of
 from napari_phebie.run.reconstruction import Run
 
 PLAIN = Settings(
-    instrument="ideal", defocus_um=1000, iterations=80, find_bad_pixels=False, find_bad_frames=False
+    instrument="ideal",
+    defocus_um=1000,
+    iterations=80,
+    find_bad_pixels=False,
+    find_bad_frames=False,
+    estimate_error=False,
 )
 FINDING = PLAIN.replace(find_bad_pixels=True, find_bad_frames=True)
 CAMERA = {"counts_per_photon": 0.25, "offset": 100}
@@ -67,7 +72,7 @@ def test_blur(width):
 
 def test_a_drifting_focus():
     result = fitted({"focus_drift_um": 300}, {"varying_probe": 3}, 2)
-    assert abs(np.corrcoef(drift_curves(result)[:, 0], np.arange(100))[0, 1]) > 0.98
+    assert abs(np.corrcoef(drift_of(result).defocus, np.arange(100))[0, 1]) > 0.98
 
 
 def test_a_camera():

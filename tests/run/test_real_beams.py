@@ -25,7 +25,7 @@ from napari_phebie.model.modes import mode_shares, orthogonal_modes
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.simulation.experiment import expose
 
-IDEAL = Settings(instrument="ideal")
+IDEAL = Settings(instrument="ideal", estimate_error=False)
 PINHOLE = {"probe": "pinhole", "defocus_um": 200}
 
 

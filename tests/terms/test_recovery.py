@@ -9,7 +9,7 @@ from support.fits import fit_of, stepped, truth_of
 from support.scans import distance, simulated
 
 from napari_phebie import Settings
-from napari_phebie.physics.drift import drift_curves
+from napari_phebie.physics.drift import drift_of
 from napari_phebie.physics.illumination import illuminate
 from napari_phebie.terms import forward_model
 from napari_phebie.terms.pointing import Descan
@@ -117,10 +117,16 @@ def test_a_descan_takes_a_bowl_from_the_object_and_changes_no_frame():
     assert distance(measured(flat).frames, scan.frames) < 0.03
 
 
-def test_a_drift_curve_is_the_share_by_which_the_beam_changes():
-    for name, values in (OF_EACH_FRAME["pointing_drift"], OF_EACH_FRAME["focus_drift"]):
-        drifting = TRUTH.moved(**{name: 0.2 * values})
-        first = illuminate(drifting.of_frames(np.array([0])), np.zeros((1, 2))).ravel()
-        steady = TRUTH.probe.ravel()
-        change = distance(first * np.vdot(first, steady) / np.vdot(first, first), steady)
-        assert np.linalg.norm(drift_curves(drifting)[0]) == pytest.approx(change, rel=0.05)
+def test_eigenprobes_that_tilt_or_defocus_are_read_as_that():
+    drifts = (OF_EACH_FRAME["pointing_drift"], OF_EACH_FRAME["focus_drift"])
+    drifting = TRUTH.moved(**{name: 0.1 * values for name, values in drifts})
+    beams = illuminate(drifting, np.zeros_like(TRUTH.positions))[:, 0] - TRUTH.probe
+    weights, sizes, shapes = np.linalg.svd(beams.reshape(len(beams), -1), full_matrices=False)
+    mixing = TRUTH.moved(
+        probe_variations=shapes[:4].reshape(4, *beams.shape[1:]),
+        variation_weights=(weights * sizes)[:, :4],
+    )
+    found, true = drift_of(mixing), drift_of(drifting)
+    assert distance(found.tilts, true.tilts) < 0.05
+    assert distance(found.defocus, true.defocus) < 0.05
+    assert abs(found.shape).max() < 0.05 * abs(beams).max() / abs(TRUTH.probe).max()

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from napari_phebie.model.arrays import (
     Array,
-    Mask,
     Real,
     centre_of_mass,
     centred_axes,
@@ -56,13 +54,6 @@ def suggested_support(probe: Array) -> Shape:
     size = np.array(size_of(probe))
     radii = np.minimum(1.15 * spread * reach + 1, 0.6 * size)
     return Shape.ellipse(tuple((centre + size // 2).round(1)), tuple(radii.round(1)))
-
-
-def rim_brightness(probe: Array, support: Mask) -> float:
-    """The mean intensity along a support's outline, relative to the mean within it."""
-    brightness = intensity(probe)
-    rim = support & ~ndimage.binary_erosion(support)
-    return float(brightness[rim].mean() / max(brightness[support].mean(), 1e-30))
 
 
 class Distortion(NamedTuple):

@@ -1,28 +1,26 @@
 """What a run found of the beam and the detector, in the user's terms."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from napari_phebie.model.arrays import Indices, evenly
+from napari_phebie.analysis.evidence import Claim, supported
+from napari_phebie.analysis.noise import Levels
+from napari_phebie.analysis.stage import position_findings
+from napari_phebie.model.arrays import Indices
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
-from napari_phebie.model.scan import slow_axis
-from napari_phebie.physics.drift import eigenprobe_curves
 from napari_phebie.physics.priors import Priors
-from napari_phebie.terms import every_term, forward_model
-from napari_phebie.terms.base import Setup, Term
+from napari_phebie.terms import every_term
+from napari_phebie.terms.base import Setup
+from napari_phebie.terms.stage import Positions, StageMatrix
 
-_MOST_NAMED, _SAMPLE = 20, 6
-_SLIGHT_CHANGE = 0.01
-"""Below this, eigenprobes have found nothing."""
-_AMBIGUOUS_CHANGE, _LARGE_CHANGE = 0.06, 0.12
+_MOST_NAMED = 20
 
 
-def instrument_findings(result: Result, examined: Examined, fits: bool) -> Iterator[Finding]:
-    """`fits` unless the misfit is known to be well above the noise."""
+def fault_findings(result: Result, examined: Examined) -> Iterator[Finding]:
+    """Of frames, pixels and the camera."""
     counts = examined.scan.statistics.counts
     if (wild := result.frame_numbers[result.left_out]).size:
         text = f"No model explains {_frames(wild)} (counted from 0 in the file); left out."
@@ -30,21 +28,14 @@ def instrument_findings(result: Result, examined: Examined, fits: bool) -> Itera
         yield Finding("frames", text, effect=float(effect))
     yield from _pixels(result, examined)
     yield from _detector(result, float(np.median(counts)))
-    yield from _beam(result, fits)
-    setup = Setup(examined.scan, result.settings, Priors())
-    for term in (kind(setup) for kind in every_term()):
-        for finding in term.findings(result, examined):
-            yield replace(finding, effect=_effect_of(term, result, examined))
 
 
-def _effect_of(term: Term, result: Result, examined: Examined) -> float:
-    """The misfit between a few frames as they are predicted with the term and without."""
-    scan, rows = examined.scan, evenly(len(result.positions), _SAMPLE)
-    model = forward_model(scan.geometry, scan.frame_size, result.settings)
-    both = (result.estimate, term.removed(result.estimate))
-    pairs = zip(*(model.predictions(one, rows, scan.frames) for one in both), strict=True)
-    sums = np.sum([(np.square(a**0.5 - b**0.5).sum(), a.sum()) for (_, a), (_, b) in pairs], axis=0)
-    return float(sums[0] / sums[1])
+def term_findings(result: Result, examined: Examined, levels: Levels) -> Iterator[Finding]:
+    # The matrix is reported with the geometry, so it is no part of the positions' effect.
+    setup = Setup(examined.scan, result.settings, Priors(), switched_on={StageMatrix.setting})
+    claims = [Claim(kind(setup), [*kind.findings(result, examined)]) for kind in every_term()]
+    claims.append(Claim(Positions(setup), [*position_findings(result)]))
+    return supported([one for one in claims if one.findings], result, examined, levels)
 
 
 def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:
@@ -78,23 +69,6 @@ def _detector(result: Result, photons: float) -> Iterator[Finding]:
         text += f" with a read noise of {read_noise:.2g}" * bool(read_noise)
         pedestal = offset * result.detector_mask.size / gain
         yield Finding("camera", f"{text}; corrected.", effect=pedestal / (pedestal + photons))
-
-
-def _beam(result: Result, fits: bool) -> Iterator[Finding]:
-    if len(result.probe_variations):
-        change = np.sqrt(np.nanmean(eigenprobe_curves(result) ** 2, axis=0).sum())
-        text = f"The probe drifted by {change:.0%} of its amplitude RMS; fitted."
-        is_unsure = change > _LARGE_CHANGE and not fits
-        if slow_axis(result.positions) is not None:
-            is_unsure = change > _AMBIGUOUS_CHANGE
-            text += (
-                " On a raster that cannot be told from a slow bend in the specimen's phase, so "
-                "only the detail is sure. A spiral avoids this."
-            )
-        elif is_unsure:
-            text += " The fit does not follow all of it, so only the detail is sure."
-        if change > _SLIGHT_CHANGE:
-            yield Finding("varying-beam", text, True, bool(is_unsure), float(change**2 / 4))
 
 
 def _counted(count: int, thing: str) -> str:

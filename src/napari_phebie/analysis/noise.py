@@ -16,6 +16,10 @@ from napari_phebie.terms import forward_model
 
 _SAMPLE_PIXELS = 1 << 17
 _TOO_GOOD = 0.65
+_ROUGHLY = 1.05
+"""No detector is nearer to an ideal counter."""
+_OF_A_WRONG_MODEL = 0.3
+"""The correlation of neighbouring residuals where they are all error, and no noise."""
 
 
 @cache
@@ -42,6 +46,17 @@ class Levels(NamedTuple):
     signal: float
     """What a model without a specimen, which predicts the same for every frame, adds to that."""
     are_counts: bool
+    structure: float
+    """The correlation of neighbouring residuals. Noise has none, whatever its units."""
+
+    def beyond_noise(self, misfit: float) -> float:
+        """The part of it that neither photons nor any other white noise accounts for."""
+        structured = misfit * float(np.clip(self.structure / _OF_A_WRONG_MODEL, 0, 1))
+        return (
+            min(max(misfit - _ROUGHLY * self.noise, 0), structured)
+            if self.are_counts
+            else structured
+        )
 
     def unexplained(self, misfit: float) -> float:
         """As a share of the signal."""
@@ -68,7 +83,7 @@ def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings)
     sample = kept[evenly(len(kept), count)]
     amplitudes, distances, variances = _scatter(settings.likelihood)
     moments, seen = np.zeros((2, 2, *scan.frame_size)), np.zeros(scan.frame_size)
-    noise, scatter, whole = 0.0, 0.0, True
+    noise, scatter, whole, products = 0.0, 0.0, True, np.zeros(2)
     for which, predicted in model.predictions(estimate, sample, scan.frames):
         measured = without_strikes(examined.measured[which], estimate.struck_pixels[which])
         good, predicted = measured >= 0, predicted + examined.readout.read_variance
@@ -77,10 +92,14 @@ def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings)
         whole = whole and not (measured[good] % 1).any()
         both = np.where(good, [measured, predicted], 0).astype(float)
         moments += np.sqrt(both).sum(axis=1), both.sum(axis=1)
+        left = np.subtract(*np.sqrt(both))
+        alike = (left[:, 1:] * left[:, :-1]).sum() + (left[..., 1:] * left[..., :-1]).sum()
+        products += alike / 2, np.square(left).sum()
         seen += good.sum(axis=0)
     spread = (moments[1] * seen - moments[0] ** 2) / np.maximum(seen - 1, 1)
     # The frames show a strong signal best, and the model one that is far below their noise.
     signal = max(spread[0].sum() - scatter, spread[1].sum())
     counts = scan.statistics.counts[sample].sum()
     are_counts = whole or bool(settings.counts_per_photon)
-    return Levels(float(noise / counts), float(signal / counts), are_counts)
+    structure = float(products[0] / (products[1] + 1e-300))
+    return Levels(float(noise / counts), float(signal / counts), are_counts, structure)

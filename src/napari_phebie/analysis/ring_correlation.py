@@ -3,9 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from napari_phebie.analysis.errors import aligned
 from napari_phebie.model.arrays import Array, Mask, Pair
-from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.resolution import Resolution
 
 _MOST_RINGS = 100
@@ -13,18 +11,17 @@ _TAPER = 0.6
 """The share of the way from the field's edge to its middle over which the window rises."""
 
 
-def ring_correlation(first: Array, second: Array, where: Mask, pixel_m: Pair | None) -> Resolution:
-    """Over `where`, after matching shift, phase ramp and scale."""
+def ring_correlation(
+    first: Array, second: Array, where: Mask, pixel_m: Pair | None
+) -> Resolution | None:
+    """Over `where`, for pictures that are registered. None if it is too narrow for rings."""
     depth = ndimage.distance_transform_edt(np.pad(where, 1))[1:-1, 1:-1]
     if depth.max() < 4:
-        raise PhebieError(
-            "The field that both halves light well is too narrow to measure a resolution. Scan a "
-            "wider one."
-        )
+        return None
     # An edge would be common to both pictures, and correlate at every frequency.
     rise = np.minimum(ndimage.gaussian_filter(depth, 1) / (_TAPER * depth.max()), 1)
     window = np.sin(np.pi / 2 * rise) ** 2
-    pictures = (first, aligned(second, first, where))
+    pictures = first, second
     one, two = (fft.fft2((each - np.average(each, weights=window)) * window) for each in pictures)
 
     height, width = pixel_m or (1.0, 1.0)

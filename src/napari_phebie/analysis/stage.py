@@ -18,8 +18,7 @@ _REACH_PX = 4.5
 
 def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
     """Under a doubtful fit refined positions wander, so they then say nothing of the geometry."""
-    settings, chosen, kept = result.settings, result.settings.chosen, ~result.left_out
-    moves = distortion(result.initial_positions[kept], result.positions[kept])
+    settings, chosen, moves = result.settings, result.settings.chosen, _moves(result)
     if set(chosen) & set(Orientation._fields):
         yield Finding(
             "orientation",
@@ -41,29 +40,53 @@ def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
     if not ((settings.refine_positions or settings.stage_matrix) and trusted):
         moves = moves._replace(scale=1.0, rotation_deg=0.0)
     angle_deg = (settings.scan_angle_deg or 0) * ("scan_angle_deg" in chosen) - moves.rotation_deg
-    if abs(angle_deg) > max(_SIGNIFICANT * np.degrees(moves.error), _LEAST_DEG):
-        text = f"The scan is turned by {angle_deg:.1f}° against the detector; corrected."
+    bar_deg, is_warped = np.degrees(moves.error), trusted and _is_warped(moves)
+    # One slanted axis also turns the scan by half its slant, and one long axis lengthens it.
+    slant_deg, length = is_warped * np.abs([np.degrees(moves.shear), moves.stretch]) / 2
+    if abs(angle_deg) - slant_deg > max(_SIGNIFICANT * bar_deg, _LEAST_DEG):
+        amount = f"{angle_deg:.1f}° ± {max(bar_deg, 0.1):.1f}°"
+        text = f"The scan is turned by {amount} against the detector; corrected."
         total = (settings.scan_angle_deg or 0) - moves.rotation_deg
         yield Finding(
             "rotation", text, effect=angle_deg**2 / 1e3, remedy={"scan_angle_deg": round(total, 2)}
         )
     scale = moves.scale * (settings.scan_scale or 1) ** ("scan_scale" in chosen)
     if (
-        abs(scale - 1) > max(_SIGNIFICANT * moves.error, _LEAST_SCALE)
+        abs(scale - 1) - length > max(_SIGNIFICANT * moves.error, _LEAST_SCALE)
         and "near_field" not in chosen
     ):
         yield replace(_scale(result, scale, moves, trusted), effect=4 * (scale - 1) ** 2)
-    if trusted and max(map(abs, (moves.stretch, moves.shear))) > max(
-        _SIGNIFICANT * moves.warp_error, _LEAST_SCALE
-    ):
-        text = f"Steps down are {moves.stretch:+.1%} longer than stated, beside those across, "
-        text += f"and the axes are sheared by {moves.shear:+.1%}"
-        yield Finding("axes", f"{text}; corrected.", effect=moves.stretch**2 + moves.shear**2)
-    if settings.refine_positions:
-        yield from _positions(result, moves)
+    if is_warped:
+        yield _axes(moves)
 
 
-def _positions(result: Result, moves: Distortion) -> Iterator[Finding]:
+def _moves(result: Result) -> Distortion:
+    kept = ~result.left_out
+    return distortion(result.initial_positions[kept], result.positions[kept])
+
+
+def _is_warped(moves: Distortion) -> bool:
+    least = max(_SIGNIFICANT * moves.warp_error, _LEAST_SCALE)
+    return max(abs(moves.stretch), abs(moves.shear)) > least
+
+
+def _axes(moves: Distortion) -> Finding:
+    bar, parts = max(moves.warp_error, 0.001), []
+    if abs(moves.stretch) > _SIGNIFICANT * bar:
+        how = f"{abs(moves.stretch):.1%} ± {bar:.1%} {'longer' if moves.stretch > 0 else 'shorter'}"
+        parts.append(f"its steps down are {how} than those across")
+    if abs(moves.shear) > _SIGNIFICANT * bar:
+        slant, slant_bar = np.degrees([abs(moves.shear), bar])
+        parts.append(f"its axes are {slant:.1f}° ± {slant_bar:.1f}° from a right angle")
+    text = f"The stage is distorted: {', and '.join(parts)}; corrected."
+    return Finding("axes", text, effect=moves.stretch**2 + moves.shear**2)
+
+
+def position_findings(result: Result) -> Iterator[Finding]:
+    if not result.settings.refine_positions:
+        return
+    moves = _moves(result)
+
     def length(pixels: float) -> str:
         if not result.pixel_m:
             return f"{pixels:.2f} px"
@@ -72,12 +95,12 @@ def _positions(result: Result, moves: Distortion) -> Iterator[Finding]:
     if moves.slip_px > 2 * _LEAST_PX:
         frame = result.frame_numbers[~result.left_out][moves.slip_at]
         text = f"The specimen slipped by {length(moves.slip_px)} before frame {frame}; corrected."
-        yield Finding("positions", text, effect=moves.slip_px**2 / 800)
+        yield Finding("positions", text)
     if moves.irregular_px > _LEAST_PX:
         text = f"The positions were wrong by {length(moves.irregular_px)} RMS; refined."
-        is_far = moves.irregular_px > _REACH_PX
-        text += " From so far off, some may have settled in the wrong place." * is_far
-        yield Finding("positions", text, casts_doubt=is_far, effect=moves.irregular_px**2 / 200)
+        if moves.irregular_px > _REACH_PX:
+            text += " From so far off, some may have settled in the wrong place."
+        yield Finding("positions", text)
 
 
 def _holograms(result: Result, moves: Distortion) -> Finding:

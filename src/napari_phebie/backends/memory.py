@@ -16,7 +16,7 @@ _SHARE_FOR_FRAMES = 0.4  # Dropping blank frames copies the rest.
 _SMALLEST_SIDE = 16
 # Bytes. Estimates, their inertia and NumPy's temporaries come to about ten complex objects.
 _PER_OBJECT_PIXEL, _PER_OBJECT_PIXEL_AND_THREAD = 80, 12
-_MORE_FOR_AUTO = 110  # Gradients of two points, a step, and the fewest pairs.
+_MORE_FOR_AUTO = 134  # Gradients of two points, a step, the fewest pairs, and the halves' pictures.
 _PER_WINDOW_PIXEL_MODE_AND_THREAD = 112
 _PER_PIXEL_OF_INCIDENT_WAVES = 20
 _CHUNKS = 16e6

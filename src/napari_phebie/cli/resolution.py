@@ -1,6 +1,5 @@
 """`phebie resolution`"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,11 @@ from napari_phebie.cli.flags import output_option, with_options
 from napari_phebie.model.settings import Effect, Settings
 
 
-@with_options(Settings, leave_out=("find_orientation", "checkpoint_seconds"), defaults_from="file")
+@with_options(
+    Settings,
+    leave_out=("find_orientation", "checkpoint_seconds", "estimate_error"),
+    defaults_from="file",
+)
 def resolution(
     file: Annotated[
         Path,
@@ -27,7 +30,7 @@ def resolution(
     from napari_phebie.io.results import is_result, load_result
     from napari_phebie.io.tables import rows_of, table_kind, write_table
     from napari_phebie.loading.scans import load_scan, load_scan_of
-    from napari_phebie.run.resolution import measure_resolution, resolution_of
+    from napari_phebie.run.resolution import measure_resolution, measured_later, resolution_in
 
     names = {"1/nm": "frequency_per_nm", "1/µm": "frequency_per_um", "1/pixel": "frequency_per_px"}
     kind = table_kind("resolution curve", *(f"{name},frc,half_bit" for name in names.values()))
@@ -41,7 +44,8 @@ def resolution(
             scan = load_scan(file, settings, progress=progress)
         own = result and settings.agrees_with(result.settings, ~Effect.MACHINE)
         if result and own:
-            rings = resolution_of(result, scan, settings, progress)
+            result = measured_later(result, scan, settings, progress)
+            rings = resolution_in(result)
         else:
             rings = measure_resolution(scan, settings, progress=progress)
     print(rings, flush=True)
@@ -50,6 +54,6 @@ def resolution(
         curves = {names[unit]: frequency, "frc": rings.correlation, "half_bit": rings.threshold}
         write_table(rows_of(curves), output, kind, scan.sources)
     if result and own:
-        replace(result, resolution=rings).save(file)
+        result.save(file)
     elif result:
         print(f"These are not the settings of {file.name}, so the figure is not saved in it.")

@@ -27,6 +27,8 @@ _AT_REST = 0.5
 """Of the picture's noise: its move in a round."""
 _PATIENCE = 10
 """Rounds: about as many as the plain model takes in all."""
+_UNSMOOTHED = 0.6
+"""Of the gain at which a smoothed fit stops. Without that prior, errors fade more slowly."""
 _log = logging.getLogger(__name__)
 
 
@@ -44,7 +46,7 @@ class Course:
     earlier_move: float = 0.0
     """Of the picture, in the last two rounds."""
     effort: int = 0
-    """The waves in a frame, summed over the rounds that had a flaw to fit."""
+    """The waves in a frame, summed over the rounds that had a flaw or slices to fit."""
 
     @property
     def impatience(self) -> float:
@@ -125,9 +127,8 @@ class Fit:
         moves = course.earlier_move, course.move, move
         course.earlier_move, course.move = moves[1:]
         _log.debug("Round %d gained %.2g, and moved %.2g.", course.rounds, fall / here.value, move)
-        return has_converged(
-            np.divide(moves, course.impatience), fall / here.value / course.impatience
-        )
+        enough = course.impatience * (1 if sample.estimate.smoothing else _UNSMOOTHED)
+        return has_converged(np.divide(moves, enough), fall / here.value / enough)
 
     def _anew(self, estimates: Estimates, keeps_history: bool = False) -> Evaluation:
         if not keeps_history:
@@ -165,7 +166,8 @@ def _effort(part: Part, estimate: Estimate) -> int:
     is_flawed = any(
         term.cause and term.asked(part.setup.settings.unchosen) is None for term in part.fitted
     )
-    return is_flawed * len(estimate.probe) * max(len(estimate.slices), 1)
+    # Slices that the data cannot tell apart go on to fit the noise, which spoils their product.
+    return (is_flawed or estimate.is_thick) * len(estimate.probe) * max(len(estimate.slices), 1)
 
 
 def _under(prefix: str, memory: Memory) -> Memory:

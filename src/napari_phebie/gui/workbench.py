@@ -14,6 +14,7 @@ from napari_phebie.gui.tasks.drawing_tools import WAITING, DrawingTools
 from napari_phebie.gui.tasks.first_guess import FirstGuess
 from napari_phebie.gui.tasks.jobs import Job, explain
 from napari_phebie.gui.tasks.loader import Loader
+from napari_phebie.gui.tasks.measuring import Measuring
 from napari_phebie.gui.tasks.recovery import Recovery
 from napari_phebie.gui.tasks.runner import Runner
 from napari_phebie.gui.views.detector_view import DetectorView
@@ -48,6 +49,10 @@ class Workbench(QObject):
         self.canvas = Canvas(self, viewer, DrawingTools(self.new_job(heavy=True)))
         self.task = self.new_job(heavy=True)
         """The one longer job besides a run, shown in the progress bar and ended by Stop."""
+        self.measuring = Measuring(session, self.new_job(heavy=True))
+        self.runner.ended.connect(lambda _: self.measuring.start_if_asked())
+        self.runner.started.connect(self.measuring.cancel)
+        self.measuring.changed.connect(self._announce)
         self.forms: list[Form] = []
         self.scan_view = ScanView(self.canvas, session)
         self.first_guess = FirstGuess(session, self.new_job(heavy=True))
@@ -148,7 +153,7 @@ class Workbench(QObject):
 
     def stop(self) -> None:
         self.runner.stop()
-        for job in (self.task, self.loader.job):
+        for job in (self.task, self.loader.job, self.measuring.job):
             if job.busy:
                 job.cancel()
                 self.session.say("Stopped.")

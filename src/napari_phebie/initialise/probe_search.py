@@ -139,11 +139,13 @@ class ProbeSearch:
     def _defocus(
         self, spread_px: float, astigmatism: tuple[float, float] = (0.0, 0.0)
     ) -> Candidate:
-        amount = f"to a width of {spread_px * self._zoom:+.0f} pixels"
+        side = "upstream" if spread_px < 0 else "downstream"
+        place = f"{side} of the focus, where the beam is {abs(spread_px) * self._zoom:.0f} px wide"
         if self._scan.pixel_m:
-            amount = f"by {format_length(self._guesses.defocus_m(spread_px))}"
+            distance_m = float(f"{abs(self._guesses.defocus_m(spread_px)):.2g}")
+            place = f"{format_length(distance_m)} {side} of the focus"
         probe = self._guesses.defocused(spread_px, astigmatism)
-        return Candidate(f"the mean frame, defocused {amount}", probe)
+        return Candidate(f"the mean frame, with the specimen {place}", probe)
 
     def _discs(self) -> list[Candidate]:
         def disc(diameter: float) -> Candidate:

@@ -15,6 +15,7 @@ from napari_phebie.io.files import reading
 from napari_phebie.io.formats.cxi import DETECTOR, ENTRY, read_geometry
 from napari_phebie.io.gate import Kind, writing
 from napari_phebie.io.hdf5 import Hdf5Tree
+from napari_phebie.model.agreement import Agreement
 from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import BLOCKS
@@ -27,7 +28,7 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.model.turning import SIGNS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
 _STORED_AS = {"beam_amplitudes": "gains"}
@@ -73,6 +74,7 @@ def write_result(result: Result, path: Path) -> None:
         groups = {"history": result.history, "solver_memory": memory, "response": result.response}
         groups["readout"] = {name: np.array(one) for name, one in result.readout._asdict().items()}
         groups["resolution"] = vars(result.resolution) if result.resolution else {}
+        groups["error"] = vars(result.agreement) if result.agreement else {}
         for group, arrays in groups.items():
             file.create_group(f"{_PROCESS}/{group}", track_order=True).update(arrays)
         file[f"{_PROCESS}/program"] = "napari-phebie"
@@ -88,6 +90,8 @@ def write_result(result: Result, path: Path) -> None:
             "notes": result.notes,
             "verdict": result.verdict,
             "headline": result.headline,
+            "grade": result.grade,
+            "caveat": result.caveat,
             "findings": [vars(finding) for finding in result.findings],
         }
         file[f"{_PROCESS}/run"] = json.dumps(run)
@@ -140,6 +144,9 @@ def _read(tree: Hdf5Tree) -> Result:
     run = document("run")
     sources, stamps = _origin(run)
     rings: dict[str, Any] = arrays("resolution")
+    errors: dict[str, Any] = {
+        name: one if one.ndim else one.item() for name, one in arrays("error").items()
+    }
     known_as = {stored: name for name, stored in _STORED_AS.items()}
     memory = {known_as.get(name, name): one for name, one in arrays("solver_memory").items()}
     # A block that came after the file keeps its default.
@@ -157,7 +164,10 @@ def _read(tree: Hdf5Tree) -> Result:
         earlier_legs=tuple((n, stored_settings(one, number)) for n, one in run["earlier_legs"]),
         notes=tuple(run["notes"]),
         headline=run.get("headline", ""),
+        grade=run.get("grade"),
         findings=_findings(run),
+        caveat=run.get("caveat", ""),
+        agreement=Agreement(**errors) if errors else None,
         resolution=Resolution(in_metres=bool(rings.pop("in_metres")), **rings) if rings else None,
         solver_memory=memory,
         response=arrays("response"),

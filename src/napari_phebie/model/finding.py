@@ -1,7 +1,7 @@
 """What a run found to be wrong with its scan."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 WARNING = "Warning: "
 
@@ -17,6 +17,13 @@ class Finding:
     """Roughly, the misfit that it leaves if it is not mended."""
     remedy: dict[str, Any] = field(default_factory=dict)
     """Values of settings that would help."""
+    timeline: str = ""
+    """The title of its plot against time, if it has one."""
+
+    @classmethod
+    def doubt(cls, cause: str, text: str, **remedy: Any) -> Self:
+        """Something that makes a picture unreliable."""
+        return cls(cause, text, mended=False, casts_doubt=True, remedy=remedy)
 
     def __str__(self) -> str:
         return WARNING * self.casts_doubt + self.text

@@ -37,6 +37,12 @@ class Resolution:
         is_fine = self.frequency[-1] > 2.5e8
         return (self.frequency * 1e-9, "1/nm") if is_fine else (self.frequency * 1e-6, "1/µm")
 
+    @property
+    def half_period(self) -> str:
+        length, unit = (0.5e9 / self.cutoff, "nm") if self.in_metres else (0.5 / self.cutoff, "px")
+        length, unit = (length / 1e3, "µm") if unit == "nm" and length > 999 else (length, unit)
+        return f"{float(f'{length:.2g}'):g} {unit}"
+
     def __str__(self) -> str:
         period, unit = (1e9 / self.cutoff, "nm") if self.in_metres else (1 / self.cutoff, "pixels")
         half, full = (float(f"{length:.3g}") for length in (period / 2, period))

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from napari_phebie.model.agreement import Agreement, Grade
 from napari_phebie.model.arrays import Array, Indices, Mask, Pair, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.finding import Finding
@@ -41,9 +42,14 @@ class Result(Estimate):
     notes: tuple[str, ...] = ()
     """What the run chose."""
     headline: str = ""
-    """Whether to trust the picture."""
+    """The grade and the measured error, in words."""
+    grade: Grade | None = None
+    """None if nothing was measured."""
     findings: tuple[Finding, ...] = ()
     """Largest effect first."""
+    caveat: str = ""
+    """What these data cannot tell."""
+    agreement: Agreement | None = None
     earlier_legs: tuple[tuple[int, Settings], ...] = ()
     """Where settings changed along the way: the iterations done by then, and the old settings."""
     resolution: Resolution | None = None
@@ -138,8 +144,33 @@ class Result(Estimate):
 
     @property
     def verdict(self) -> tuple[str, ...]:
-        """Whether to trust the picture, then a line for each finding."""
-        return tuple(filter(None, (self.headline, *map(str, self.findings))))
+        """How good the picture is, a line for each finding, and what cannot be known."""
+        return tuple(filter(None, (self.headline, *map(str, self.findings), self.caveat)))
+
+    @property
+    def error(self) -> float | None:
+        """An estimate of what `rms_errors` would say of the object."""
+        return self.agreement.error if self.agreement else None
+
+    @property
+    def awaits_error(self) -> bool:
+        """Whether its settings ask for a measurement that it lacks. A stopped run asks for none."""
+        is_whole = self.ending in ("finished", "converged")
+        return is_whole and self.settings.measures_error and self.agreement is None
+
+    @property
+    def phase_error_rad(self) -> float | None:
+        return self.agreement.phase_error if self.agreement else None
+
+    @property
+    def transmission_error_percent(self) -> float | None:
+        """Of the mean transmitted intensity, which changes twice as fast as the amplitude."""
+        return 200 * self.agreement.amplitude_error if self.agreement else None
+
+    @property
+    def error_map(self) -> Real | None:
+        """`error` around each pixel of the object."""
+        return self.agreement.error_map if self.agreement else None
 
     @property
     def scan_path(self) -> Path | None:

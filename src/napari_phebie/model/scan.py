@@ -57,6 +57,7 @@ class Statistics(NamedTuple):
     mean_frame: Real
     """NaN where no frame has a value."""
     counts: Real
+    peaks: Real
     amplitude_sums: Real
     centres_of_mass: Real
     variation: float
@@ -185,22 +186,23 @@ class Scan:
     @cached_property
     def statistics(self) -> Statistics:
         total, roots, seen = np.zeros((3, *self.frame_size))
-        counts, amplitudes, centres = [], [], []
+        counts, peaks, amplitudes, centres = [], [], [], []
         for chunk in chunks(len(self), self.frame_size):
             frames = self.frames[chunk]
             seen += len(frames) - np.isnan(frames).sum(axis=0)
             frames = np.fmax(frames, 0)
             total += frames.sum(axis=0)
             counts.append(frames.sum(axis=(1, 2)))
+            peaks.append(frames.max(axis=(1, 2)))
             centres.append(centre_of_mass(frames))
             roots += np.sqrt(frames, out=frames).sum(axis=0)
             amplitudes.append(frames.sum(axis=(1, 2)))
         mean = np.divide(total, seen, out=np.full_like(total, np.nan), where=seen > 0)
-        totals, sums, places = (
-            np.concatenate(a, dtype=float) for a in (counts, amplitudes, centres)
+        totals, tops, sums, places = (
+            np.concatenate(a, dtype=float) for a in (counts, peaks, amplitudes, centres)
         )
         steady = (roots**2 / np.maximum(seen, 1)).sum() / max(total.sum(), 1e-300)
-        return Statistics(mean, totals, sums, places, float(1 - steady))
+        return Statistics(mean, totals, tops, sums, places, float(1 - steady))
 
     @cached_property
     def neighbours(self) -> tuple[Real, Indices]:

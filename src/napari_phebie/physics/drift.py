@@ -1,51 +1,43 @@
 """How a varying probe changed along the scan."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import fft
 
-from napari_phebie.model.arrays import Real, centred_axes, intensity, power, size_of
+from napari_phebie.model.arrays import Real, centred_axes, power, size_of
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.physics.waves import frequencies
+from napari_phebie.physics.waves import filtered, frequencies
 
 
-def has_drift(estimate: Estimate) -> bool:
-    return bool(
-        estimate.probe_variations.size or estimate.beam_tilts.size or estimate.beam_defocus.size
-    )
+class Drift(NamedTuple):
+    """One row a frame. Eigenprobes count for as much as they stand in for a tilt or a defocus."""
+
+    tilts: Real
+    defocus: Real
+    """In the units of `Estimate.beam_tilts`, and of the first column of `beam_defocus`."""
+    shape: Real
+    """The largest of the other changes, as a share of the first mode's amplitude."""
 
 
-def drift_curves(estimate: Estimate) -> Real:
-    """(frames, curves): changes of the beam, each as a share of the first mode's amplitude.
-
-    They are its tilts down and across, its focus, and its eigenprobes, as far as each is fitted.
-    """
-    probe, size = estimate.probe[0], size_of(estimate.probe)
-    curves = [eigenprobe_curves(estimate)] if estimate.probe_variations.size else []
-    if estimate.beam_defocus.size:
-        rows, columns = frequencies(size)
-        lags = _spread(np.pi * (rows**2 + columns**2), intensity(fft.fft2(probe)))
-        curves.insert(0, estimate.beam_defocus[:, :1] * lags)
-    if estimate.beam_tilts.size:
-        widths = [_spread(axis + np.zeros(size), intensity(probe)) for axis in centred_axes(size)]
-        curves.insert(0, estimate.beam_tilts * widths)
-    return np.where(estimate.left_out[:, None], np.nan, np.hstack(curves))
+def drift_of(estimate: Estimate) -> Drift:
+    count = len(estimate.positions)
+    own = _of_eigenprobes(estimate) if estimate.probe_variations.size else np.zeros((count, 4))
+    tilts = estimate.beam_tilts if estimate.beam_tilts.size else 0
+    defocus = estimate.beam_defocus[:, 0] if estimate.beam_defocus.size else 0
+    return Drift(own[:, :2] + tilts, own[:, 2] + defocus, own[:, 3])
 
 
-def _spread(values: Real, weights: Real) -> float:
-    return float(np.sqrt(np.cov(values.ravel(), aweights=weights.ravel(), ddof=0)))
-
-
-def eigenprobe_curves(estimate: Estimate) -> Real:
-    """(frames, curves): the independent ways in which the beam's shape changed, largest first.
-
-    Each is a share of the first mode's amplitude. NaN at frames that were left out.
-    """
-    probe, kept = estimate.probe[0].ravel(), ~estimate.left_out
-    basis = estimate.probe_variations.reshape(-1, probe.size)
-    basis = basis - np.outer(basis @ probe.conj(), probe) / power(probe)  # That is no new shape.
-    changes = estimate.variation_weights[kept] @ np.linalg.qr(basis.T)[1].T
-    parts = np.hstack([changes.real, changes.imag]) / np.sqrt(power(probe))
-    directions, lengths, _ = np.linalg.svd(parts - parts.mean(axis=0), full_matrices=False)
-    curves = np.full((len(kept), len(lengths)), np.nan)
-    curves[kept] = directions * lengths * np.where(directions[0] > 0, -1, 1)
-    return curves[:, : len(basis)]
+def _of_eigenprobes(estimate: Estimate) -> Real:
+    probe, size = estimate.probe[0].astype(complex), size_of(estimate.probe)
+    (rows, columns), (down, across) = centred_axes(size), frequencies(size)
+    moves = [1j * rows * probe, 1j * columns * probe]
+    moves += [filtered(probe, -1j * np.pi * (down**2 + across**2)), probe, 1j * probe]
+    known = np.array(moves, complex).reshape(len(moves), -1).view(float)
+    waves = estimate.probe_variations.astype(complex).reshape(-1, probe.size)
+    basis, weights = np.vstack([waves, 1j * waves]).view(float), estimate.variation_weights
+    weights = np.hstack([weights.real, weights.imag])
+    amounts = np.linalg.lstsq(known.T, basis.T)[0].T
+    others = weights @ np.linalg.qr((basis - amounts @ known).T)[1].T / np.sqrt(power(probe))
+    directions, lengths, _ = np.linalg.svd(others - others.mean(axis=0), full_matrices=False)
+    largest = directions[:, 0] * np.copysign(lengths[0], -directions[0, 0])
+    return np.column_stack([weights @ amounts[:, :3], largest])

@@ -1,9 +1,11 @@
 """Changes of probe and object that leave every predicted frame as it was."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 
-from napari_phebie.model.arrays import Array, intensity
+from napari_phebie.model.arrays import Array, Complex, centred_axes, intensity, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics.constraints import ObjectSet
 
@@ -52,3 +54,9 @@ def recentred(estimate: Estimate) -> Estimate:
         return estimate
     estimate = estimate.with_specimen(np.roll(estimate.specimen, shift, axis=(-2, -1)))
     return estimate.with_probe_changed(lambda p: np.roll(p, shift, axis=(1, 2)))
+
+
+def gauge_moves(obj: Complex) -> Iterator[Complex]:
+    """The small changes that no data show: a factor, a ramp of phase and a shift."""
+    rows, columns = (one.astype(np.float32) for one in centred_axes(size_of(obj)))
+    yield from (obj, 1j * obj, 1j * rows * obj, 1j * columns * obj, *np.gradient(obj))

@@ -114,6 +114,7 @@ def _write_npz(result: Result, pictures: Pictures, path: Path) -> None:
         "origin_px": result.origin_px + phase.corner,
         **({"pixel_m": np.array(result.pixel_m)} if result.pixel_m else {}),
         **({"slices": result.slices[:, *box]} if result.is_thick else {}),
+        **({} if result.error_map is None else {"error_map": result.error_map[box]}),
         **result.history,
     }
     with writing(path, _ARRAYS, result.inputs) as draft:

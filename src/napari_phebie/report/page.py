@@ -16,11 +16,12 @@ from napari_phebie.model.geometry import format_length
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings.text import describe_changes
 from napari_phebie.model.shapes import rasterise
-from napari_phebie.physics.drift import drift_curves, has_drift
+from napari_phebie.model.timeline import Timeline
 from napari_phebie.report.figures import figure_kind, write_figure
 from napari_phebie.report.frames import background_picture, frame_pictures
-from napari_phebie.report.pictures import OF_PROBE, SUPPORT_COLOURS, Picture, Pictures
+from napari_phebie.report.pictures import OF_PROBE, SUPPORT_COLOURS, Picture, Pictures, veil_of
 from napari_phebie.report.summary import describe_geometry, describe_place
+from napari_phebie.terms import timelines_of
 
 CITATION = (
     "R. Hesse, D. R. Luke, S. Sabach and M. K. Tam, Proximal heterogeneous block "
@@ -45,6 +46,8 @@ def write_report(result: Result, pictures: Pictures, path: Path, supports: bool 
     rows = [row for row in rows if row]
     heights = [_height(pictures.by_name[row[0]], 3.2 if row is rows[0] else 2.2) for row in rows]
     heights += [_height(one, 1.3) for one in list(frames.values())[:1]]
+    timelines = timelines_of(result)
+    heights += [_CHART_INCHES] * bool(timelines)
     heights += [_CHART_INCHES, _LINE_INCHES * (words.count("\n") + 1)]
     size = (_WIDTH_INCHES, sum(heights) + _TITLE_INCHES * (len(heights) + 1))
     page = Figure(figsize=size, dpi=150, layout="constrained")
@@ -54,13 +57,17 @@ def write_report(result: Result, pictures: Pictures, path: Path, supports: bool 
     for row in rows:
         for axes, name in zip(_row(next(places), len(row)), row, strict=True):
             draw_picture(axes, name, pictures.by_name[name], result.pixel_m)
+            if name not in OF_PROBE and (veil := veil_of(result, pictures.by_name[name])):
+                _draw_veil(axes, veil)
             if supports:
                 _outline_support(axes, result, name, pictures.by_name[name])
     if frames:
         for axes, name in zip(_row(next(places), len(frames)), frames, strict=True):
             _draw_image(axes, name, frames[name])
-    charts = [_history, *[_drift] * has_drift(result)]
-    charts += [_ring_correlation] * bool(result.resolution)
+    if timelines:
+        for axes, timeline in zip(_row(next(places), len(timelines)), timelines, strict=True):
+            _draw_timeline(axes, result, timeline)
+    charts = [_history, *[_ring_correlation] * bool(result.resolution)]
     for axes, chart in zip(_row(next(places), len(charts)), charts, strict=True):
         chart(axes, result)
     text = page.add_subplot(next(places))
@@ -74,6 +81,12 @@ def write_report(result: Result, pictures: Pictures, path: Path, supports: bool 
 def _height(picture: Picture, most_inches: float) -> float:
     height, width = picture.first_plane.shape[:2]
     return min(most_inches, max(0.8, 3.2 * height / width))
+
+
+def _draw_veil(axes: Any, veil: Picture) -> None:
+    assert veil.colours is not None
+    look = {"clim": veil.limits, "aspect": axes.get_aspect(), "interpolation": "none"}
+    axes.imshow(veil.values, cmap=ListedColormap(veil.colours), **look)
 
 
 def _outline_support(axes: Any, result: Result, name: str, picture: Picture) -> None:
@@ -130,10 +143,13 @@ def _detector_pictures(result: Result) -> dict[str, Picture]:
     return pictures
 
 
-def _drift(axes: Any, result: Result) -> None:
-    axes.plot(result.frame_numbers, 100 * drift_curves(result)[:, :3], linewidth=1)
-    axes.set_xlabel("Frame", fontsize=8)
-    axes.set_ylabel("Probe change (%)", fontsize=8)
+def _draw_timeline(axes: Any, result: Result, timeline: Timeline) -> None:
+    for name, curve in timeline.curves.items():
+        axes.plot(result.frame_numbers, curve, linewidth=1, label=name)
+    axes.set_xlabel("Frame, in order of time", fontsize=8)
+    axes.set_ylabel(timeline.label, fontsize=8)
+    if len(timeline.curves) > 1:
+        axes.legend(fontsize=7)
 
 
 def _history(axes: Any, result: Result) -> None:

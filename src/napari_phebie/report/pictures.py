@@ -5,10 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_phebie.model.arrays import Array, Complex, Mask, Pair, Real, Size, bounding_box, size_of
+from napari_phebie.model.arrays import (
+    Array,
+    Complex,
+    Mask,
+    Pair,
+    Real,
+    Size,
+    bounding_box,
+    cut_out,
+    size_of,
+)
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.look import Look
 from napari_phebie.model.modes import mode_shares, orthogonal_modes
+from napari_phebie.model.result import Result
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.physics.phase import levelled, unwrapped_phase
 
@@ -18,6 +29,7 @@ RESULT = "phebie_result"
 OBJECT_AMPLITUDE, OBJECT_PHASE = "Object amplitude", "Object phase"
 PROBE_AMPLITUDE, PROBE_PHASE = "Probe amplitude", "Probe phase"
 COMPLEX, ILLUMINATION = "Object, complex", "Illumination"
+ERROR_MAP = "Error map"
 OF_OBJECT = (OBJECT_AMPLITUDE, OBJECT_PHASE, COMPLEX, ILLUMINATION)
 OF_PROBE = (PROBE_AMPLITUDE, PROBE_PHASE)
 COMPARED = (OBJECT_PHASE, OBJECT_AMPLITUDE, PROBE_AMPLITUDE)
@@ -25,6 +37,8 @@ SUPPORT_COLOURS = {"probe_support": "#4de3a0", "object_support": "#ffc845"}
 _SMALLEST_PATCH = 9
 _LIT_AMPLITUDE = 0.05
 """Of a mode's brightest pixel."""
+_CLEAR_UP_TO, _DARKEST = 2, 0.7
+"""Times the usual error; and the opacity of the veil at as many times that again."""
 
 
 class Picture(NamedTuple):
@@ -114,6 +128,16 @@ def pictures_of(estimate: Estimate, look: Look, lit: Mask | None = None) -> Pict
         dose = estimate.illumination()[box]
         pictures[ILLUMINATION] = Picture(dose, _from_zero(dose), "counts", "inferno", corner)
     return Pictures(pictures, obj, modes, mode_shares(modes), warning, size_of(estimate.object))
+
+
+def veil_of(result: Result, over: Picture) -> Picture | None:
+    """The error map in colours from clear to dark, to dim what is poorly measured in `over`."""
+    if (agreement := result.agreement) is None:
+        return None
+    values = cut_out(agreement.error_map, over.corner, over.first_plane.shape[:2])
+    clear = max(_CLEAR_UP_TO * agreement.error, 0.1 * agreement.contrast)
+    colours = np.linspace((0, 0, 0, 0), (0.15, 0.15, 0.25, _DARKEST), 32)
+    return Picture(values, (clear, _CLEAR_UP_TO * clear), corner=over.corner, colours=colours)
 
 
 def slice_pictures(estimate: Estimate, look: Look) -> dict[str, Picture]:

@@ -40,7 +40,7 @@ def compare(
         for state in run.states():
             share = (done + state.iterations / run.until) / len(each)
             progress(f"{name}: iteration {state.iterations}", share)
-        results[name] = run.result()
+        results[name] = run.measured(run.result()) if settings.estimate_error else run.result()
     return results
 
 

@@ -1,16 +1,18 @@
 """A run at one moment, and the result that it amounts to."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_phebie.analysis.aberrations import OPENING, aberrations_of
-from napari_phebie.analysis.findings import verdict_on
+from napari_phebie.analysis.verdict import judged
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Settings
+from napari_phebie.run.supports import support_findings
 from napari_phebie.solvers.loop import State
 
 
@@ -44,10 +46,12 @@ class Moment(NamedTuple):
         )
 
     def judged(self, result: Result) -> Result:
-        headline, findings = verdict_on(result, self.examined)
-        example = np.array(self.scan.frames[result.example_row])
-        result = replace(result, headline=headline, findings=findings, example_frame=example)
-        return with_aberrations(result)
+        result = replace(result, example_frame=np.array(self.scan.frames[result.example_row]))
+        return with_aberrations(with_verdict(result, self.scan, self.examined))
+
+
+def with_verdict(result: Result, scan: Scan, examined: Examined) -> Result:
+    return judged(result, scan, examined, partial(support_findings, result, examined))
 
 
 def with_aberrations(result: Result) -> Result:

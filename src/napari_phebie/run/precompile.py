@@ -59,7 +59,7 @@ def _use_every_kernel() -> None:
     from napari_phebie.simulation.settings import SimulationSettings
 
     scan = simulate(SimulationSettings(frame_size=16, frames=9, step_px=2, specimen="clouds"))
-    ideal = Settings(instrument="ideal", iterations=1, defocus_px=4)
+    ideal = Settings(instrument="ideal", iterations=1, defocus_px=4, estimate_error=False)
     poisson = ideal.replace(noise="poisson", background=True, detector_blur=True)
     paper = [one.replace(solver="phebie-2") for one in (ideal, poisson)]
     thin = [[one.replace(iterations=3, warmup=0) for one in (ideal, poisson)], paper]

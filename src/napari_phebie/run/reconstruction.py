@@ -6,12 +6,9 @@ from contextlib import closing
 from dataclasses import replace
 from time import perf_counter
 
-from napari_phebie.backends.base import Backend, Regime
-from napari_phebie.backends.local import local_backend
 from napari_phebie.backends.memory import plan_memory, within_memory
 from napari_phebie.fit.auto import Auto, on_another_grid
 from napari_phebie.initialise.start import Start, starting_estimate
-from napari_phebie.machine.resources import thread_count
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.history import as_columns, as_records
 from napari_phebie.model.progress import Progress, silent
@@ -28,7 +25,9 @@ from napari_phebie.model.turning import carried_over
 from napari_phebie.physics.priors import Priors
 from napari_phebie.prepare.examination import examine
 from napari_phebie.run import continuation
+from napari_phebie.run.backends import open_backend
 from napari_phebie.run.continuation import Beginning
+from napari_phebie.run.halves import with_error
 from napari_phebie.run.moment import Moment
 from napari_phebie.run.planning import check_run, loaded_with, plan_run
 from napari_phebie.selection.first_choices import Choices, first_choices, propagation
@@ -37,7 +36,6 @@ from napari_phebie.selection.recalibration import carried, second_choices
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.loop import State, iterate
 from napari_phebie.solvers.problem import Problem
-from napari_phebie.terms import forward_model
 
 
 def reconstruct(
@@ -57,10 +55,10 @@ def reconstruct(
     try:
         for state in run.states(progress):
             progress("Reconstructing", state.iterations / run.until)
+        return run.measured(run.result(), progress)
     except PhebieError as error:
         error.result = run.result() if run.state else None
         raise
-    return run.result()
 
 
 class Run:
@@ -172,12 +170,15 @@ class Run:
         settings, history, examined = self.settings, self.history, self._examined
         self._priors = Priors.of(settings, self.scan)
         since = continuation.held_since(self._legs, self.asked)
-        with closing(self._backend(len(beginning.estimate.probe))) as backend:
+        modes = len(beginning.estimate.probe)
+        converts = self._copied_frames or examined.measured is not self.scan.frames
+        plan = plan_memory(self.scan, settings, modes, converts)
+        with closing(open_backend(examined, self.scan, settings, modes, plan)) as backend:
             settings = within_memory(self.scan, settings)
             given = (self._priors, settings, examined.scan.statistics, self.scan.positions, since)
             problem = Problem(backend, *given)
             solver = (
-                Auto(problem, examined.scan, self._plan.pairs)
+                Auto(problem, examined.scan, plan.pairs)
                 if settings.solver == "auto"
                 else SOLVERS[settings.solver](problem)
             )
@@ -220,24 +221,6 @@ class Run:
         self._moment = Moment(state, self.scan, self._examined, self.settings)
         return state
 
-    def _backend(self, modes: int) -> Backend:
-        scan, settings, measured = self.scan, self.settings, self._examined.measured
-        variance = self._examined.readout.read_variance
-        model = forward_model(scan.geometry, scan.frame_size, settings, variance)
-        converts = self._copied_frames or measured is not scan.frames
-        self._plan = plan_memory(scan, settings, modes, converts)
-        if settings.scheduler:
-            from napari_phebie.backends.cluster import ClusterBackend
-
-            return ClusterBackend(replace(scan, frames=measured), model, settings, modes)
-        keeps = self._plan.keeps_exit_waves
-        if settings.device != "cpu":  # It keeps them anyway if it has room.
-            keeps = settings.needs_stored_exit_waves
-        refines = bool(settings.refine_positions)
-        return local_backend(
-            measured, model, Regime(thread_count(settings), refines, keeps, settings.device)
-        )
-
     def _latest_priors(self) -> Priors:
         wanted = self._edits.pop() if self._edits else None
         if wanted and not self.settings.agrees_with(wanted, Effect.PRIORS):
@@ -251,6 +234,11 @@ class Run:
         moment = self._latest_moment()
         result, unheeded = self._result_at(moment), self.unheeded(moment.settings.settled())
         return moment.judged(replace(result, notes=(*result.notes, *unheeded)))
+
+    def measured(self, result: Result, progress: Progress = silent) -> Result:
+        """Its last `result` with the error, if the settings ask for that."""
+        _, scan, examined, _ = self._latest_moment()
+        return with_error(result, scan, examined, progress) if result.awaits_error else result
 
     def unheeded(self, in_force: Settings | None = None) -> list[str]:
         """A note for each setting that was given in vain. `auto` may yet find a use for others."""

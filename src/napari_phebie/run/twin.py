@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_phebie.analysis.ambiguities import caveat_on
 from napari_phebie.model.arrays import Array, Size, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.result import Result
@@ -37,7 +38,7 @@ def twin_of(result: Result) -> Result:
     memory = {key: one for key, one in result.solver_memory.items() if key in ("sweeps", "stage")}
     if UNROUNDED in result.solver_memory:
         memory[UNROUNDED] = last - result.solver_memory[UNROUNDED]
-    is_twin = _NOTE in result.notes
+    is_twin, agreement = _NOTE in result.notes, result.agreement
     twin = replace(
         result,
         object=_turned(result.object),
@@ -51,9 +52,10 @@ def twin_of(result: Result) -> Result:
         settings=_reversed(result.settings, *sizes),
         earlier_legs=tuple((done, _reversed(one, *sizes)) for done, one in result.earlier_legs),
         solver_memory=memory,
+        agreement=agreement and replace(agreement, error_map=_turned(agreement.error_map)),
         notes=(*(note for note in result.notes if note != _NOTE), *[_NOTE] * (not is_twin)),
     )
-    return with_aberrations(twin)
+    return with_aberrations(replace(twin, caveat=result.caveat and caveat_on(twin)))
 
 
 def _turned(images: Array) -> Array:

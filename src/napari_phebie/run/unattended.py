@@ -8,7 +8,7 @@ from pathlib import Path
 
 from napari_phebie.io.gate import check_output
 from napari_phebie.io.results import RESULT
-from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.result import Result
 from napari_phebie.run.checkpoints import Checkpoint
@@ -55,7 +55,26 @@ def run_to_file(
     save_or_rescue(result, output)
     if result.ending != "unfinished":
         checkpoint.discard()
-    return result, output
+    return _measured_and_saved(run, result, output, progress, interrupted), output
+
+
+def _measured_and_saved(
+    run: Run, result: Result, output: Path, progress: Progress, interrupted: Callable[[], bool]
+) -> Result:
+    """The picture is saved by now, so an interruption loses only the measurement."""
+
+    def until_interrupted(activity: str, fraction: float) -> None:
+        if interrupted():
+            raise CancelledError("Stopped.")
+        progress(activity, fraction)
+
+    try:
+        if (measured := run.measured(result, until_interrupted)) is not result:
+            save_or_rescue(result := measured, output)
+    except CancelledError:
+        if not interrupted():
+            raise
+    return result
 
 
 def save_or_rescue(result: Result, path: Path) -> None:

@@ -8,7 +8,9 @@ from pkgutil import iter_modules
 
 from napari_phebie.model.arrays import Size
 from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.result import Result
 from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.model.timeline import Timeline
 from napari_phebie.physics.detector import Detector
 from napari_phebie.physics.forward import ForwardModel
 from napari_phebie.physics.likelihoods import LIKELIHOODS
@@ -20,6 +22,11 @@ from napari_phebie.terms.response import Response
 def every_term() -> list[type[Term]]:
     modules = (import_module(f"{__name__}.{one.name}") for one in iter_modules(__path__))
     return [term for module in modules for term in getattr(module, "TERMS", ())]
+
+
+def timelines_of(result: Result) -> list[Timeline]:
+    """Whatever changed from frame to frame."""
+    return [one for term in every_term() if (one := term.timeline(result))]
 
 
 def forward_model(

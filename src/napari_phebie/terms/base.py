@@ -14,6 +14,7 @@ from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.model.slopes import Slopes
+from napari_phebie.model.timeline import Timeline
 from napari_phebie.physics.priors import Penalty, Priors
 from napari_phebie.terms.sample import Sample
 
@@ -153,3 +154,16 @@ class Term:
     @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
         yield from ()
+
+    def is_absurd(self, result: Result) -> bool:
+        """Whether it has a value that only covers up a wrong picture."""
+        return False
+
+    def describe(self) -> str:
+        """In a few words, for a sentence."""
+        return f"the {self.cause.replace('-', ' ')}"
+
+    @classmethod
+    def timeline(cls, result: Result) -> Timeline | None:
+        """What it found in each frame, to be plotted."""
+        return None

@@ -16,6 +16,10 @@ class BlurWidth(Response):
     setting, cause, effect = "detector_blur", "blur", Blur()
     usual, bounds = 0.45, (0.25, WIDEST_PX)
 
+    def is_absurd(self, result: Result) -> bool:
+        """Detectors do blur by more than can be fitted."""
+        return False
+
     @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
         if (width := float(result.blur_px)) > _SLIGHT_PX:

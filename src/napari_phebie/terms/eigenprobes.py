@@ -1,10 +1,17 @@
 """A beam whose shape changes in any way: each frame mixes its probe from a few."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from napari_phebie.model.arrays import Array, Complex, Real, centred_axes, power, size_of
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.finding import Finding
+from napari_phebie.model.readout import Examined
+from napari_phebie.model.result import Result
 from napari_phebie.model.slopes import Slopes
+from napari_phebie.model.timeline import Timeline
+from napari_phebie.physics.drift import drift_of
 from napari_phebie.physics.waves import filtered, frequencies
 from napari_phebie.terms.base import Term
 from napari_phebie.terms.per_frame import PerFrame
@@ -12,10 +19,13 @@ from napari_phebie.terms.sample import Sample
 
 _UNASKED = 3
 """Variations: as many as the ways in which a beam can point and be focused."""
+_SLIGHT_PERCENT = 5
+_ABSURD = 0.35
+"""Of the beam's amplitude, RMS. From one extreme to the other it is then another beam."""
 
 
 class Eigenprobes(PerFrame):
-    """Each frame's weights. `analysis.instrument` reports them, since that depends on the fit."""
+    """Each frame's weights."""
 
     setting, cause, unknown, nudge = "varying_probe", "varying-beam", "variation_weights", 0.01
     adds_waves, is_tested_by_gradient = True, False
@@ -56,6 +66,24 @@ class Eigenprobes(PerFrame):
     def shifted(self, estimate: Estimate, change: Real) -> Estimate:
         more = np.ascontiguousarray(change, np.float32).view(np.complex64)
         return estimate.moved(variation_weights=estimate.variation_weights + more)
+
+    def is_absurd(self, result: Result) -> bool:
+        return bool(drift_of(result).shape[~result.left_out].std() > _ABSURD)
+
+    @classmethod
+    def timeline(cls, result: Result) -> Timeline | None:
+        if not (shape := drift_of(result).shape).any():
+            return None
+        return Timeline.of("Beam shape", "%", 100 * shape, result.left_out)
+
+    @classmethod
+    def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
+        """`Focus` and `Pointing` report as much of the change as they can explain."""
+        if (timeline := cls.timeline(result)) and timeline.span > _SLIGHT_PERCENT:
+            text = f"The beam changed its shape or its place, by {timeline.amount} of its amplitude"
+            yield Finding(
+                cls.cause, f"{text}; fitted. Look for a drift of the optics or the slits."
+            )
 
 
 class EigenprobeShapes(Term):

@@ -10,6 +10,7 @@ from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
+from napari_phebie.model.scan import Scan
 from napari_phebie.model.slopes import Slopes
 from napari_phebie.physics.effects import Effect, Exposure
 from napari_phebie.physics.namespace import AnyArray
@@ -17,7 +18,7 @@ from napari_phebie.terms.response import Response
 from napari_phebie.terms.sample import SIGNIFICANT, Sample
 from napari_phebie.terms.shrinkage import differ, evidence, weights_for
 
-_SLIGHT = 0.005
+_SLIGHT, _ABSURD, _FEW = 0.005, 0.3, 4
 _COARSE_PX = 3
 
 
@@ -84,16 +85,27 @@ class FlatField(Response):
         free = np.log(factors) - factors * slopes.gradients[self.unknown] / curvatures
         return free, weights_for(free, curvatures, sample.noise, np.zeros(free.shape, np.intp))
 
+    def is_absurd(self, result: Result) -> bool:
+        return bool(np.median(abs(np.log(self.value(result)))) > _ABSURD)
+
     @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
-        if (factors := cls.effect.value_in(result)) is not None:
-            light = np.nan_to_num(examined.scan.statistics.mean_frame)
-            spread = np.sqrt(np.average(np.log(factors) ** 2, weights=light))
-            if spread > _SLIGHT:
-                yield Finding(
-                    cls.cause,
-                    f"The lit pixels differ by {spread:.1%} RMS in their sensitivity; fitted.",
-                )
+        factors = cls.effect.value_in(result)
+        if factors is None or not (shares := _variances(factors, examined.scan)).sum() > _SLIGHT**2:
+            return
+        text = (
+            f"The lit pixels differ by {shares.sum() ** 0.5:.1%} RMS in their sensitivity; fitted."
+        )
+        if np.sort(shares, axis=None)[-_FEW:].sum() > shares.sum() / 2:
+            yield Finding("pixels", "A few pixels read far more or less than they should; fitted.")
+        else:
+            yield Finding(cls.cause, text)
+
+
+def _variances(factors: Real, scan: Scan) -> Real:
+    """What each pixel adds to that of the logarithms, by the light that it gets."""
+    light = np.nan_to_num(scan.statistics.mean_frame)
+    return np.log(factors) ** 2 * light / light.sum()
 
 
 def _detail(image: Array) -> Array:

@@ -10,6 +10,7 @@ from napari_phebie.model.finding import Finding
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.model.timeline import Timeline
 from napari_phebie.terms.per_frame import PerFrame
 
 _SLIGHT = 0.01
@@ -29,6 +30,12 @@ class Flux(PerFrame):
 
     def shifted(self, estimate: Estimate, change: Real) -> Estimate:
         return estimate.moved(beam_amplitudes=estimate.beam_amplitudes * np.exp(change[:, 0]))
+
+    @classmethod
+    def timeline(cls, result: Result) -> Timeline | None:
+        fluxes = result.beam_amplitudes**2
+        percent = 100 * fluxes / fluxes[~result.left_out].mean()
+        return Timeline.of("Intensity", "%", percent, result.left_out) if np.ptp(fluxes) else None
 
     @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:

@@ -7,10 +7,11 @@ import numpy as np
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.finding import Finding
-from napari_phebie.model.geometry import format_length
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.slopes import Slopes
+from napari_phebie.model.timeline import Timeline, in_handy_units
+from napari_phebie.physics.drift import drift_of
 from napari_phebie.physics.specimen import DEPTH_OF_FIELD
 from napari_phebie.terms.per_frame import PerFrame
 
@@ -44,16 +45,19 @@ class Focus(PerFrame):
         return areas[0] / areas
 
     @classmethod
+    def timeline(cls, result: Result) -> Timeline | None:
+        if not (gaps := drift_of(result).defocus).any():
+            return None
+        unit, values = "depths of field", gaps / DEPTH_OF_FIELD
+        if result.pixel_m and (wavelength_m := result.geometry.wavelength_m):
+            unit, values = in_handy_units(gaps * result.pixel_m[0] ** 2 / wavelength_m, "m")
+        return Timeline.of("Defocus", unit, values, result.left_out)
+
+    @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
-        gap = (
-            float(result.beam_defocus[~result.left_out, 0].std()) if result.beam_defocus.size else 0
-        )
-        if gap > _SLIGHT * DEPTH_OF_FIELD:
-            amount = f"{gap / DEPTH_OF_FIELD:.2g} depths of field"
-            if result.pixel_m and (wavelength_m := result.geometry.wavelength_m):
-                metres = float(f"{gap * result.pixel_m[0] ** 2 / wavelength_m:.2g}")
-                amount = f"{format_length(metres)} ({amount})"
-            yield Finding(cls.cause, f"The focus drifted by {amount} RMS; fitted.")
+        gaps = drift_of(result).defocus[~result.left_out]
+        if gaps.std() > _SLIGHT * DEPTH_OF_FIELD and (timeline := cls.timeline(result)):
+            yield Finding(cls.cause, f"The focus moved {timeline.amount}; fitted.")
 
 
 TERMS = [Focus]

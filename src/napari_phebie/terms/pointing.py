@@ -12,18 +12,17 @@ from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import slow_axis
 from napari_phebie.model.slopes import Slopes
+from napari_phebie.model.timeline import Timeline, in_handy_units
+from napari_phebie.physics.drift import drift_of
 from napari_phebie.terms.base import Term
 from napari_phebie.terms.per_frame import PerFrame
 from napari_phebie.terms.sample import Sample
 
-_SLIGHT_PX = 0.02
+_SLIGHT_PX = 0.06
 _DEGREE = 6
 """Of the phases that tilts could stand in for. Finer ones bend within the beam, which shows."""
 _SLOW_CURVES = 16
 """Cosines in time that count as a drift."""
-_BEND = (
-    " On a raster, part of that could be a slow bend in the specimen's phase. A spiral avoids this."
-)
 
 
 def _with_tilts(estimate: Estimate) -> Estimate:
@@ -37,14 +36,25 @@ def _trend(values: Real, positions: Real) -> Real:
     return offsets @ np.linalg.lstsq(offsets, values)[0]
 
 
-def _as_angle(result: Result, tilts: Real) -> tuple[float, str]:
-    """Their RMS in detector pixels, and in words."""
-    tilts = (tilts - tilts.mean(axis=0))[~result.left_out] / (2 * np.pi)
-    pixels = float(np.sqrt(np.square(tilts * size_of(result.probe)).sum(axis=1).mean()))
+def _on_the_detector(result: Result, tilts: Real) -> Timeline:
+    pixels = tilts * size_of(result.probe) / (2 * np.pi)
+    return Timeline.of("Pointing", "detector pixels", pixels, result.left_out)
+
+
+def _as_angles(result: Result, tilts: Real) -> Timeline:
+    """Without geometry, it stays in pixels."""
     if not (result.pixel_m and (wavelength_m := result.geometry.wavelength_m)):
-        return pixels, f"{pixels:.2g} px RMS"
-    radians = np.sqrt(np.square(tilts * wavelength_m / result.pixel_m).sum(axis=1).mean())
-    return pixels, f"{1e6 * radians:.3g} µrad ({pixels:.2g} px) RMS"
+        return _on_the_detector(result, tilts)
+    unit, angles = in_handy_units(tilts * wavelength_m / result.pixel_m / (2 * np.pi), "rad")
+    return Timeline.of("Pointing", unit, angles, result.left_out)
+
+
+def _wander(result: Result) -> Real:
+    """The tilts that are not the descan's."""
+    tilts = drift_of(result).tilts
+    if not (result.settings.pointing_drift or result.probe_variations.size):
+        return 0 * tilts
+    return tilts - _trend(tilts, result.positions) * bool(result.settings.descan)
 
 
 class Pointing(PerFrame):
@@ -105,15 +115,14 @@ class Pointing(PerFrame):
         return linalg.orth(np.column_stack([columns, bend / np.linalg.norm(bend)]))
 
     @classmethod
+    def timeline(cls, result: Result) -> Timeline | None:
+        return _as_angles(result, tilts) if (tilts := _wander(result)).any() else None
+
+    @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
-        if not (result.settings.pointing_drift and (tilts := result.beam_tilts).size):
-            return
-        pixels, amount = _as_angle(
-            result, tilts - _trend(tilts, result.positions) * bool(result.settings.descan)
-        )
-        if pixels > _SLIGHT_PX:
-            text = f"The beam's direction wandered by {amount}; fitted."
-            yield Finding(cls.cause, text + _BEND * (slow_axis(result.positions) is not None))
+        if _on_the_detector(result, tilts := _wander(result)).span > _SLIGHT_PX:
+            text = f"The beam turned by {_as_angles(result, tilts).amount}; fitted."
+            yield Finding(cls.cause, text)
 
 
 class Descan(Term):
@@ -177,7 +186,7 @@ class Descan(Term):
     @classmethod
     def findings(cls, result: Result, examined: Examined) -> Iterator[Finding]:
         if result.settings.descan and result.beam_tilts.size:
-            amount = _as_angle(result, _trend(result.beam_tilts, result.positions))[1]
+            amount = _as_angles(result, _trend(result.beam_tilts, result.positions)).amount
             text = f"The pattern slid with the scan by {amount}; corrected."
             yield Finding(cls.cause, f"{text} If the specimen is truly curved, turn descan off.")
 

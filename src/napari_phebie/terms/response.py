@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.result import Result
 from napari_phebie.model.slopes import Slopes
 from napari_phebie.physics.effects import Effect
 from napari_phebie.terms.base import Term
@@ -66,6 +67,10 @@ class Response(Term):
         return self.effect.with_value(
             estimate, self._bounded(self.value(estimate) + float(step[0]))
         )
+
+    def is_absurd(self, result: Result) -> bool:
+        value = self.value(result)
+        return bool(not value.ndim and value >= 0.99 * self.bounds[1] * self.unit)
 
     def _bounded(self, value: Array) -> Array:
         return np.array(np.clip(value, *np.multiply(self.bounds, self.unit)))

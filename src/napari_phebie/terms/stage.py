@@ -8,8 +8,10 @@ from scipy.signal import fftconvolve
 
 from napari_phebie.model.arrays import Array, Real, intensity, size_of
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.result import Result
 from napari_phebie.model.settings import SolvingSettings
 from napari_phebie.model.slopes import Slopes
+from napari_phebie.model.timeline import Timeline, in_handy_units
 from napari_phebie.physics.placement import kept_inside
 from napari_phebie.physics.smoothing import Smoothing
 from napari_phebie.physics.warping import refocus_slope, refocused, warp_slope, warped
@@ -68,6 +70,14 @@ class Positions(_OfTheStage, PerFrame):
             return values
         plane = np.column_stack([np.ones(len(values)), self.setup.scan.positions])
         return values - plane @ np.linalg.lstsq(plane, values)[0]
+
+    @classmethod
+    def timeline(cls, result: Result) -> Timeline | None:
+        if not result.settings.refine_positions:
+            return None
+        moves, pixel_m = result.positions - result.initial_positions, result.pixel_m
+        unit, values = in_handy_units(moves * pixel_m, "m") if pixel_m else ("px", moves)
+        return Timeline.of("Stage error", unit, values, result.left_out)
 
 
 class StageMatrix(_OfTheStage):

@@ -35,7 +35,7 @@ def test_fftw_itself_is_called():
 def test_scipy_gives_the_same_run(hide_fftw, solver):
     scan, settings, calls = (
         simulated(whole_pixels=True),
-        QUICK.replace(solver=solver, iterations=2),
+        QUICK.replace(solver=solver, iterations=2, estimate_error=False),
         [],
     )
     expected = reconstruct(scan, settings)

@@ -25,7 +25,8 @@ class Charts(QSplitter):
         self.setSizes([1000, 900])
         self._viewer = bench.viewer
         self._session = bench.session
-        self.terms = [self.new_page(chart(bench.viewer)) for chart in (BackgroundChart, DriftChart)]
+        self.drift = self.new_page(DriftChart(bench.viewer))
+        self.terms = [self.new_page(BackgroundChart(bench.viewer)), self.drift]
         bench.runner.started.connect(self.join_window)
         bench.session.result_changed.connect(self._offer_terms)
         self.tabs.currentChanged.connect(self._draw_term)
@@ -35,8 +36,8 @@ class Charts(QSplitter):
         for chart in self.terms:
             if result is None or not chart.applies_to(result):
                 self.put_away(chart)
-            elif self.tabs.indexOf(chart) < 0:
-                self.tabs.addTab(chart, chart.title)
+            else:
+                self.offer(chart, chart.title)
         self._draw_term()
 
     def _draw_term(self) -> None:
@@ -63,10 +64,13 @@ class Charts(QSplitter):
     def put_away(self, page: QWidget) -> None:
         self.tabs.removeTab(self.tabs.indexOf(page))
 
-    def bring_up(self, page: QWidget, title: str) -> None:
-        self.join_window()
+    def offer(self, page: QWidget, title: str) -> None:
         if self.tabs.indexOf(page) < 0:
             self.tabs.addTab(page, title)
+
+    def bring_up(self, page: QWidget, title: str) -> None:
+        self.join_window()
+        self.offer(page, title)
         self.tabs.setCurrentWidget(page)
 
     def sizeHint(self) -> QSize:  # noqa: N802

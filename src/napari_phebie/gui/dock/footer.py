@@ -38,7 +38,8 @@ class Footer(QWidget):
         self.run.disable_because(busy or bench.why_no_scan)
         self.pause.setText("Resume" if phase == "paused" else "Pause")
         self.pause.disable_because("" if phase in ("running", "paused") else "Nothing is running.")
-        self.stop.disable_because("" if busy and phase != "stopping" else "Nothing is running.")
+        may_stop = (busy or bench.measuring.entry) and phase != "stopping"
+        self.stop.disable_because("" if may_stop else "Nothing is running.")
         self.more.disable_because(busy or bench.why_not_this_scans)
         self.save.disable_because(bench.why_no_result)
         self.export.disable_because(bench.why_no_result or busy)

@@ -1,13 +1,9 @@
 """Ways of looking at a result."""
 
-from dataclasses import replace
-from functools import partial
-
 from magicgui.widgets import CheckBox
 
 from napari_phebie.analysis.focus import Caustic, through_focus, why_no_focus
 from napari_phebie.gui.dock.charts import Charts
-from napari_phebie.gui.state.run_list import KeptRun
 from napari_phebie.gui.widgets.controls import Button, Fold, row
 from napari_phebie.gui.widgets.forms import Form, names_in
 from napari_phebie.gui.widgets.plots import Curve, Plot
@@ -15,7 +11,6 @@ from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.look import Look
 from napari_phebie.model.resolution import Resolution
-from napari_phebie.run.resolution import resolution_of
 from napari_phebie.run.twin import why_no_twin
 
 
@@ -32,12 +27,11 @@ class InspectFold(Fold):
         self.focus = Button(
             "Focus", "Propagate the probe: where its focus is, and how wide.", self._find_focus
         )
-        self.resolution = Button(
-            "Resolution", "Reconstruct two halves of the scan, and correlate them.", self._measure
-        )
+        hint = "Measure the error and the resolution, from two halves of the scan."
+        self.measure = Button("Measure", hint, bench.measuring.start)
         hint = "If the phase has the wrong sign: reverse both motors, which fits just as well."
         self.twin = Button("Twin", hint, self._take_twin)
-        buttons = row(self.profile, self.focus, self.resolution, self.twin)
+        buttons = row(self.profile, self.focus, self.measure, self.twin)
         super().__init__("Inspect", self.form, self.misfits.native, buttons)
         self.profile_plots = [Plot(bench.viewer, ""), Plot(bench.viewer, "")]
         self._profile_page = charts.new_page(row(*self.profile_plots))
@@ -89,21 +83,6 @@ class InspectFold(Fold):
         if entry := self._bench.session.runs.selected:
             self._bench.loader.show_twin(entry)
 
-    def _measure(self) -> None:
-        session = self._bench.session
-        scan, entry = session.scan, session.runs.selected
-        if scan and entry:
-            work = partial(resolution_of, entry.result, scan, session.settings)
-            self._bench.start_solving(work, partial(self._take_rings, entry))
-
-    def _take_rings(self, entry: KeptRun, rings: Resolution) -> None:
-        session = self._bench.session
-        entry.result = replace(entry.result, resolution=rings)
-        if entry is session.runs.selected:
-            session.show(entry.result)
-            self._charts.bring_up(self.ring_plot, "FRC")
-        session.say(str(rings))
-
     def _update(self) -> None:
         bench, result = self._bench, self._bench.session.result
         no_result = bench.why_no_result
@@ -114,7 +93,9 @@ class InspectFold(Fold):
             bench.why_busy or (why_no_focus(result) if result else no_result)
         )
         self.twin.disable_because(bench.why_busy or (why_no_twin(result) if result else no_result))
-        self.resolution.disable_because(bench.why_busy or bench.why_not_this_scans)
+        is_due = not (bench.measuring.entry or (result and result.agreement))
+        done = "" if is_due else "The verdict gives the error once it is measured."
+        self.measure.disable_because(bench.why_busy or bench.why_not_this_scans or done)
         if (rings := result.resolution if result else None) is not self._charted:
             self._charted = rings
             self._plot_rings(rings)
@@ -127,4 +108,4 @@ class InspectFold(Fold):
         self.ring_plot.label_axes(f"Spatial frequency ({unit})", "Correlation")
         half_bit = Curve("Half-bit", frequency, rings.threshold, dashed=True)
         self.ring_plot.show_curves([Curve("FRC", frequency, rings.correlation), half_bit])
-        self._charts.bring_up(self.ring_plot, "FRC")
+        self._charts.offer(self.ring_plot, "FRC")

@@ -21,7 +21,7 @@ class ResultsSection(Section):
         self._bench = bench
         self._judge = bench.new_job(interrupts=False)
         self._judged = 0.0
-        self.verdict = Verdict(bench)
+        self.verdict = Verdict(bench, charts)
         """The dock keeps it in sight."""
         self.errors, self.probe, self.resolution, self.notes = Text(), Text(), Text(), Text()
         self.inspect = InspectFold(bench, charts)

@@ -30,7 +30,7 @@ class Status(QWidget):
         stack(self, self.message, self.activity, self.progress)
         bench.session.said.connect(self.say)
         bench.changed.connect(self._clear_if_idle)
-        for source in (bench.runner, bench.loader.job, bench.task):
+        for source in (bench.runner, bench.loader.job, bench.task, bench.measuring.job):
             source.progressed.connect(self._show_progress)
 
     def say(self, text: str, level: str = "info") -> None:
@@ -47,5 +47,5 @@ class Status(QWidget):
         self.progress.setUpdatesEnabled(True)
 
     def _clear_if_idle(self) -> None:
-        if not self._bench.why_busy:
+        if not (self._bench.why_busy or self._bench.measuring.entry):
             self._show_progress("", 0)

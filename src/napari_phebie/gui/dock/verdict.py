@@ -1,4 +1,4 @@
-"""Whether to trust the picture, and a line for each finding with what can be done about it."""
+"""How good the picture is, and a line for each finding with what can be done about it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,17 +9,21 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_phebie.analysis.faults import flagged_pixels
+from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.dock.status import STRIPES, with_labels
 from napari_phebie.gui.widgets.controls import Button, Text
 from napari_phebie.gui.workbench import Workbench
-from napari_phebie.model.arrays import Mask
+from napari_phebie.model.arrays import Mask, Real
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings import Settings
 from napari_phebie.model.settings.text import to_text
+from napari_phebie.prepare.examination import examine
+from napari_phebie.run.supports import binding_supports, hardest_pulls
 
 _MOST_OF_DOCK = 0.42
-_TRUSTED = "#3cb371"
+_COLOURS = {"good": "#3cb371", "limited": STRIPES["warning"], "unreliable": STRIPES["error"]}
+_MEASURING = "Measuring the error. Two halves of the scan are being reconstructed."
 
 
 class FindingRow(QWidget):
@@ -49,11 +53,11 @@ class FindingRow(QWidget):
 class Verdict(QScrollArea):
     """As tall as its text, up to a share of the dock."""
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, charts: Charts) -> None:
         super().__init__()
-        self._bench, self._session = bench, bench.session
+        self._bench, self._session, self._charts = bench, bench.session, charts
         self._shown: Result | None = None
-        self.headline, self.fit = Text(), Text()
+        self.headline, self.fit, self.caveat = Text(), Text(), Text()
         self.rows: list[FindingRow] = []
         self.setWidget(QWidget())
         self._layout = QVBoxLayout(self.widget())
@@ -61,6 +65,8 @@ class Verdict(QScrollArea):
         self._layout.setSpacing(3)
         self._layout.addWidget(self.headline)
         self._layout.addWidget(self.fit)
+        self._layout.addWidget(self.caveat)
+        self.caveat.setStyleSheet("font-style: italic;")
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -70,7 +76,7 @@ class Verdict(QScrollArea):
         self.hide()
 
     def text(self) -> str:
-        labels = (self.headline, self.fit, *(one.label for one in self.rows))
+        labels = (self.headline, self.fit, *(one.label for one in self.rows), self.caveat)
         return "\n".join(filter(None, (label.text() for label in labels)))
 
     def sizeHint(self) -> QSize:  # noqa: N802
@@ -94,18 +100,27 @@ class Verdict(QScrollArea):
             [FindingRow(one, self._button(one)) for one in result.findings] if result else []
         )
         for new in self.rows:
-            self._layout.addWidget(new)
+            self._layout.insertWidget(self._layout.indexOf(self.caveat), new)
             new.show()
-        trust, stop, fit = result.headline.partition(". ") if result else ("", "", "")
-        colour = STRIPES["error"] if result and result.doubtful else _TRUSTED
-        self.headline.setStyleSheet(f"color: {colour}; font-weight: bold; font-size: 11pt;")
-        self.headline.show_text(trust + stop.strip())
-        self.fit.show_text(fit)
+        self.caveat.show_text(result.caveat if result else "")
         self.setVisible(result is not None)
         self._update()
 
+    def _head(self) -> None:
+        result, entry = self._shown, self._bench.measuring.entry
+        headline = result.headline if result else ""
+        grade = result and ("unreliable" if result.doubtful else result.grade)
+        if entry and entry.result is result and not grade:
+            headline = _MEASURING
+        colour = f"color: {_COLOURS[grade]}; " if grade else ""
+        self.headline.setStyleSheet(f"{colour}font-weight: bold; font-size: 11pt;")
+        first, stop, rest = headline.partition(". ")
+        self.headline.show_text(first + stop.strip())
+        self.fit.show_text(with_labels(rest))
+
     def _update(self) -> None:
         bench = self._bench
+        self._head()
         for row in self.rows:
             if row.button is not None:
                 row.button.disable_because(bench.why_busy or bench.why_not_this_scans)
@@ -116,7 +131,10 @@ class Verdict(QScrollArea):
             "frames": ("Ring these frames, and show the next of them below.", self._show_frames),
             "pixels": ("Ring the flagged pixels on the detector.", self._show_pixels),
             "positions": ("Draw an arrow for each correction.", self._show_corrections),
+            "support": ("Mark where the fit pulls hardest on the support.", self._show_pulls),
         }
+        if finding.timeline and finding.cause not in showing:
+            return Button("Show", "Plot it against time.", partial(self._plot, finding.timeline))
         if finding.cause in showing:
             return Button("Show", *showing[finding.cause])
         if finding.remedy:
@@ -127,6 +145,22 @@ class Verdict(QScrollArea):
         bench = self._bench
         if bench.attempt(lambda: bench.session.change(**finding.remedy)):
             bench.loader.say_when_loaded(f"Set {_spelled(finding)}. Press Run.")
+
+    def _plot(self, title: str) -> None:
+        self._charts.bring_up(self._charts.drift, self._charts.drift.title)
+        self._charts.drift.pick(title)
+
+    def _show_pulls(self) -> None:
+        bench, result, scan = self._bench, self._shown, self._session.scan
+        assert result is not None
+        assert scan is not None
+
+        def done(gains: dict[str, Real]) -> None:
+            bench.overlays.pulls = result.object, {k: hardest_pulls(v) for k, v in gains.items()}
+            bench.result_view.show_whole()
+            bench.session.say("The marks show where the data ask for more than the support allows.")
+
+        bench.start_task(lambda _: binding_supports(result, examine(scan, result.settings)), done)
 
     def _show_frames(self) -> None:
         bench, session = self._bench, self._session

@@ -11,21 +11,26 @@ from skimage.measure import profile_line
 from napari_phebie.gui.canvas.view import from_world, to_world
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.views.result_view import ResultView
-from napari_phebie.model.arrays import Array, size_of
+from napari_phebie.model.arrays import Array, Mask, evenly, size_of
 from napari_phebie.report import pictures as names
 
 MISFITS, CORRECTIONS, PROFILE = "Misfit by position", "Position corrections", "Profile"
 LEFT_OUT = "Frames left out"
+_PULLS = {"probe": "Cut by the probe support", "object": "Cut by the object support"}
+_MOST_MARKS = 300
 
 
 class PositionOverlays:
     def __init__(self, view: ResultView, session: Session) -> None:
         self._view, self._session = view, session
         self.show_misfits = self.show_corrections = self.show_left_out = False
+        self.pulls: tuple[Array | None, dict[str, Mask]] = None, {}
+        """An object, and the pixels that its fit would change but for each support."""
         view.painted.connect(self.draw)
 
     def draw(self) -> None:
         view, result = self._view, self._session.result
+        self._mark_pulls(self.pulls[1] if result and result.object is self.pulls[0] else {})
         if result is None:
             view.drop(MISFITS, CORRECTIONS, LEFT_OUT)
             return
@@ -44,6 +49,18 @@ class PositionOverlays:
             view.mark(LEFT_OUT, spots[result.left_out], spacing + 1, names.OBJECT_PHASE)
         else:
             view.drop(LEFT_OUT)
+
+    def _mark_pulls(self, pulls: dict[str, Mask]) -> None:
+        view = self._view
+        for wave, name in _PULLS.items():
+            if wave in pulls and view.shown:
+                spots = np.argwhere(pulls[wave]) + np.multiply(
+                    view.shown.probe_corner, wave == "probe"
+                )
+                over = names.PROBE_AMPLITUDE if wave == "probe" else names.OBJECT_PHASE
+                view.mark(name, spots[evenly(len(spots), _MOST_MARKS)].astype(float), 1.5, over)
+            else:
+                view.drop(name)
 
     def _misfits(self, spots: Array, misfits: Array, size: float) -> None:
         low, high = names.limits_of(misfits)

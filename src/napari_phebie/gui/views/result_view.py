@@ -6,6 +6,8 @@ from time import monotonic
 from typing import Any
 
 import numpy as np
+from napari.layers import Image
+from napari.utils import Colormap
 from psygnal import Signal
 
 from napari_phebie.analysis.scan_maps import beam_positions
@@ -23,9 +25,18 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import Shape
 from napari_phebie.physics.priors import Priors
 from napari_phebie.report import pictures as names
-from napari_phebie.report.pictures import OF_OBJECT, OF_PROBE, RESULT, Pictures, pictures_of
+from napari_phebie.report.pictures import (
+    ERROR_MAP,
+    OF_OBJECT,
+    OF_PROBE,
+    RESULT,
+    Pictures,
+    pictures_of,
+    veil_of,
+)
 
 _PICTURES_OF = {"probe_support": OF_PROBE, "object_support": OF_OBJECT[:2]}
+_VEILS = {ERROR_MAP: names.OBJECT_PHASE, f"{ERROR_MAP}, on amplitude": names.OBJECT_AMPLITUDE}
 _QUICK_PIXELS, _LIT_EVERY_S = 600_000, 2.0
 
 
@@ -147,6 +158,7 @@ class ResultView(View):
                 corner = pictures.probe_corner if name in OF_PROBE else (0, 0)
                 layer = self.image(name, pictures.by_name[name], corner, fleeting=session.live)
                 layer.metadata[RESULT] = session.result
+            self._show_veils(pictures)
             self._show_shapes()
             if self.on_show:
                 self.canvas.caption(self._caption(pictures))
@@ -156,6 +168,21 @@ class ResultView(View):
             self.viewer.dims.set_point(-3, 0)
         if pictures.warning:
             session.say(pictures.warning, "warning")
+
+    def _show_veils(self, pictures: Pictures) -> None:
+        session = self._session
+        result = None if session.snapshot or session.live else session.result
+        for name, under in _VEILS.items():
+            veil = result and veil_of(result, pictures.by_name[under])
+            old = self.layers.get(name)
+            if not (veil and old is not None and np.array_equal(old.data, veil.values)):
+                self.drop(name)
+            if veil and name not in self.layers:
+                look = {
+                    "colormap": Colormap(veil.colours, name=name),
+                    "contrast_limits": veil.limits,
+                }
+                self.add(name, Image(veil.values, **look, **self.placement(veil.corner)), under)
 
     def _caption(self, pictures: Pictures) -> str:
         if self._session.result is None:

@@ -109,6 +109,9 @@ class SolvingSettings(Options):
         None, "Refine positions", demand=Demand("refine positions", PHEBIE), ideal=False
     )
     """Correct errors of the stage along the way."""
+    estimate_error: bool | None = _RUN(None, "Measure the error", effect=Effect.LENGTH)
+    """After the run, reconstruct two halves of the scan, and measure the picture's error and
+    resolution by how they differ. Unset, only auto does."""
 
     probe_support: tuple[Shape, ...] = _CONSTRAINTS((), "Probe support", drawn_on="probe")
     """Shapes, in probe pixels, outside which the probe is 0."""
@@ -347,6 +350,10 @@ class SolvingSettings(Options):
     @property
     def chooses_model(self) -> bool:
         return self.solver == self.instrument == "auto"
+
+    @property
+    def measures_error(self) -> bool:
+        return self.solver == "auto" if self.estimate_error is None else self.estimate_error
 
     @property
     def likelihood(self) -> str:
