@@ -24,7 +24,9 @@ def main(first: int = 200, count: int = 40) -> None:
         for experiment in experiments:
             true = simulate(experiment.replace(position_error_px=stage_error_px))
             scan = Scan.from_arrays(true.frames, true.positions / factor, geometry=true.geometry)
-            result = reconstruct(scan, Settings(instrument="ideal", refine_positions=True))
+            result = reconstruct(
+                scan, Settings(instrument="ideal", refine_positions=True, estimate_error=False)
+            )
             if any("distance_m" in finding.remedy for finding in result.findings):
                 moved = distortion(result.initial_positions, result.positions)
                 honest.append(abs(moved.scale - factor) < 2 * moved.error)

@@ -27,17 +27,16 @@ def main(folder: Path, wanted: list[str]) -> None:
         "516": lambda: (simulated(516),),
         "5160": lambda: (simulated(5160),),
     }
-    print(f"On {hardware()}.\n\n| Scan | Seconds | Iterations | Peak memory, GB | Verdict |")
+    print(f"On {hardware()}.\n\n| Scan | Seconds | Fitting | Iterations | Peak GB | Verdict |")
     for name in wanted or scans:
         (path, *flags), output = scans[name](), folder / f"{name}.cxi"
         started = time.perf_counter()
         _, peak = command(path, output, *flags)
         seconds, result = time.perf_counter() - started, load_result(output)
+        fitting = result.last_record["seconds"]
         words = " ".join((*result.verdict, *result.notes))
-        print(
-            f"| {name} | {seconds:.0f} | {result.iterations} | {peak / 1e9:.2f} | {words} |",
-            flush=True,
-        )
+        times = f"{seconds:.0f} | {fitting:.0f} | {result.iterations}"
+        print(f"| {name} | {times} | {peak / 1e9:.2f} | {words} |", flush=True)
 
 
 if __name__ == "__main__":

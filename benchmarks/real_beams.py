@@ -16,7 +16,7 @@ from napari_phebie import (
     simulate,
 )
 
-IDEAL = Settings(instrument="ideal")
+IDEAL = Settings(instrument="ideal", estimate_error=False)
 _STAGES = {
     "Pinhole, clouds": {
         "probe": "pinhole",

@@ -20,7 +20,7 @@ SCREENS = SimulationSettings(
     phase_shift_rad=1.2,
     slices=2,
 )
-IDEAL = Settings(instrument="ideal", threads=THREADS)
+IDEAL = Settings(instrument="ideal", estimate_error=False, threads=THREADS)
 
 
 def error(result: Result, scan: Scan) -> float:

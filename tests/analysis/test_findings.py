@@ -112,6 +112,12 @@ def test_a_term_is_named_only_with_evidence_and_never_as_mended_if_absurd():
 
 
 def test_terms_that_act_alike_are_named_together():
-    # Both make the frames more like each other.
-    (finding,) = drifting(response={"dead_time": np.array(2e-6), "afterglow": np.array(0.05)})
-    assert "cannot tell that from the" in finding.text
+    # A beam that has moved looks like a stage that has.
+    probe, wander = simulated().truth.probe[0], np.random.default_rng(0).normal(0, 0.2, (100, 1))
+    (finding,) = drifting(
+        positions=simulated().positions + wander * (1, 0),
+        probe_variations=np.gradient(probe, axis=0)[None],
+        variation_weights=wander.astype("c8"),
+    )
+    assert "changed its shape or its place" in finding.text
+    assert "cannot tell that from the positions" in finding.text

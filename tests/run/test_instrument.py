@@ -73,6 +73,8 @@ def test_blur(width):
 def test_a_drifting_focus():
     result = fitted({"focus_drift_um": 300}, {"varying_probe": 3}, 2)
     assert abs(np.corrcoef(drift_of(result).defocus, np.arange(100))[0, 1]) > 0.98
+    moved = re.search(r"The focus moved (\d+) µm", said_of(result, "varying-beam"))
+    assert float(moved[1]) == pytest.approx(300, rel=0.2)
 
 
 def test_a_camera():

@@ -16,10 +16,10 @@ def caveat_on(result: Result) -> str:
     settings, geometry = result.settings, result.geometry
     is_raster = slow_axis(result.positions) is not None
     open_ = [] if settings.object_support or settings.object_kind == "real" else ["a ramp of phase"]
-    if is_raster and settings.intensities != "monitor":
-        open_.append("a trend in absorption from a fading beam")
-    if is_raster and drift_of(result).tilts.any():
-        open_.append("a bend in the phase from the beam's drift")
+    trends = ["absorption"] * (settings.intensities != "monitor")
+    trends += ["phase"] * bool(drift_of(result).tilts.any())
+    if is_raster and trends:
+        open_.append(f"a slow trend in {' or '.join(trends)} from the beam's drift")
     if geometry.electrons or settings.descan:
         open_.append("a bowl in the phase from a descan")
     text = f"These data cannot tell {', or '.join(open_)}." * bool(open_)

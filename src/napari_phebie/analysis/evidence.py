@@ -21,8 +21,8 @@ _HIDDEN = 1e-3
 """Of the misfit: a change that probe and object can hide. It sets every error bar."""
 _OF_THE_UNEXPLAINED = 0.05
 """Of the misfit beyond the noise: as much as may happen to look like any one term."""
-_WORST_BAR = 0.3
-"""A size that is known less well than this is no evidence of a flaw."""
+_BEST_BAR, _WORST_BAR = 0.02, 0.3
+"""No fitted law is more exact than the first. Beyond the second there is no evidence of a flaw."""
 _SHADOW = 0.1
 """Of the largest effect. A term that is also below the noise may only patch that one's law."""
 _ALIKE = 0.6
@@ -32,6 +32,8 @@ _ALIKE = 0.6
 class Claim(NamedTuple):
     term: Term
     findings: list[Finding]
+    without: Estimate
+    """What the fit holds besides."""
 
 
 def supported(
@@ -54,7 +56,7 @@ def supported(
     for index in np.argsort(-effects):
         if not is_shown[index]:
             continue
-        (term, findings), is_shown[index] = claims[index], False
+        (term, findings, _), is_shown[index] = claims[index], False
         others = [one for one, close in enumerate(alike[index] & is_shown) if close]
         others = [one for one in others if claims[one].term.cause != term.cause]
         is_shown[others] = False
@@ -66,14 +68,13 @@ def supported(
 def _weighed(
     finding: Finding, term: Term, result: Result, effect: float, bar: float, rivals: list[str]
 ) -> Finding:
-    timeline = term.timeline(result)
-    finding = replace(finding, effect=effect, timeline=timeline.title if timeline else "")
+    finding = replace(finding, effect=effect)
     if term.is_absurd(result):
         text = f"{finding.text} No real instrument does that, so the picture is probably wrong."
         return replace(finding, text=text, mended=False, casts_doubt=True)
-    remark = f"That is known to ±{max(bar, 0.01):.0%}."
+    remark = f"That is known to ±{max(bar, _BEST_BAR):.0%}."
     if rivals:
-        remark = f"These data cannot tell that from {' or '.join(rivals)}, which was fitted too."
+        remark = f"These data cannot tell that from {' or '.join(rivals)}; both were fitted."
     return replace(finding, text=f"{finding.text} {remark}")
 
 
@@ -92,5 +93,5 @@ def _changes(claims: Sequence[Claim], result: Result, examined: Examined) -> tup
         return np.sqrt(np.concatenate(frames) + variance)[:, ~result.detector_mask]
 
     fitted, total = roots(result.estimate), scan.statistics.counts[rows].sum()
-    changes = [roots(claim.term.removed(result.estimate)) - fitted for claim in claims]
+    changes = [roots(claim.without) - fitted for claim in claims]
     return fitted, np.array(changes) / np.float32(total**0.5)

@@ -1,6 +1,7 @@
 """What a run found of the beam and the detector, in the user's terms."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from napari_phebie.model.result import Result
 from napari_phebie.physics.priors import Priors
 from napari_phebie.terms import every_term
 from napari_phebie.terms.base import Setup
+from napari_phebie.terms.flux import Flux
 from napari_phebie.terms.stage import Positions, StageMatrix
 
 _MOST_NAMED = 20
@@ -33,9 +35,25 @@ def fault_findings(result: Result, examined: Examined) -> Iterator[Finding]:
 def term_findings(result: Result, examined: Examined, levels: Levels) -> Iterator[Finding]:
     # The matrix is reported with the geometry, so it is no part of the positions' effect.
     setup = Setup(examined.scan, result.settings, Priors(), switched_on={StageMatrix.setting})
-    claims = [Claim(kind(setup), [*kind.findings(result, examined)]) for kind in every_term()]
-    claims.append(Claim(Positions(setup), [*position_findings(result)]))
-    return supported([one for one in claims if one.findings], result, examined, levels)
+    terms, claims = [kind(setup) for kind in every_term()], []
+    for term in terms:
+        own = (
+            position_findings(result)
+            if isinstance(term, Positions)
+            else term.findings(result, examined)
+        )
+        if not (found := [*own]):
+            continue
+        timeline = term.timeline(result)
+        found = [replace(one, timeline=timeline.title if timeline else "") for one in found]
+        if isinstance(term, Flux) and result.settings.intensities == "monitor":
+            yield from found  # It was read, not fitted.
+            continue
+        without = term.removed(result.estimate)
+        for other in (one for one in terms if one.adds_waves and one.cause == term.cause):
+            without = other.removed(without)  # Eigenprobes may hold the drift that it reports.
+        claims.append(Claim(term, found, without))
+    yield from supported(claims, result, examined, levels)
 
 
 def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:

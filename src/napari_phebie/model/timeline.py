@@ -31,9 +31,10 @@ class Timeline(NamedTuple):
 
     @property
     def span(self) -> float:
-        """From one extreme to the other, without the odd stray frame."""
-        low, high = np.nanpercentile(self.values, (1, 99), axis=0)
-        return float(np.linalg.norm(high - low))
+        """From one extreme to the other, without the outermost frames, which may be strays."""
+        ordered = np.sort(self.values[~np.isnan(self.values[:, 0])], axis=0)
+        strays = int(len(ordered) > 20)
+        return float(np.linalg.norm(ordered[-1 - strays] - ordered[strays]))
 
     @property
     def amount(self) -> str:

@@ -32,12 +32,18 @@ def _of_eigenprobes(estimate: Estimate) -> Real:
     (rows, columns), (down, across) = centred_axes(size), frequencies(size)
     moves = [1j * rows * probe, 1j * columns * probe]
     moves += [filtered(probe, -1j * np.pi * (down**2 + across**2)), probe, 1j * probe]
+    # A shift would pass for a tilt, under a curved wavefront. It stays among the other changes.
+    moves += [filtered(probe, 1j * along + 0 * (down + across)) for along in (down, across)]
     known = np.array(moves, complex).reshape(len(moves), -1).view(float)
     waves = estimate.probe_variations.astype(complex).reshape(-1, probe.size)
     basis, weights = np.vstack([waves, 1j * waves]).view(float), estimate.variation_weights
     weights = np.hstack([weights.real, weights.imag])
     amounts = np.linalg.lstsq(known.T, basis.T)[0].T
-    others = weights @ np.linalg.qr((basis - amounts @ known).T)[1].T / np.sqrt(power(probe))
+    others = (
+        weights
+        @ np.linalg.qr((basis - amounts[:, :-2] @ known[:-2]).T)[1].T
+        / np.sqrt(power(probe))
+    )
     directions, lengths, _ = np.linalg.svd(others - others.mean(axis=0), full_matrices=False)
     largest = directions[:, 0] * np.copysign(lengths[0], -directions[0, 0])
     return np.column_stack([weights @ amounts[:, :3], largest])
