@@ -132,3 +132,8 @@ def test_a_measurement_without_room_leaves_a_note():
     run = Run(simulated(), QUICK)
     next(run.states())
     assert run.measured(cramped).notes[-1].startswith("The error could not be measured.")
+
+
+def test_a_fit_that_explains_nothing_is_unreliable():
+    result = reconstruct(simulated(photons=10), KNOWN.replace(iterations=15))
+    assert result.grade == "unreliable"

@@ -9,8 +9,9 @@ from napari_phebie.model.finding import Finding
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 
-_POOR, _NOTICEABLE = 0.15, 0.01
-"""Shares of the specimen's signal that are left unexplained."""
+_NO_FIT, _POOR, _NOTICEABLE = 0.6, 0.15, 0.01
+"""Shares of the specimen's signal that are left unexplained. Beyond the first the picture is not
+of these data, so it means nothing if two halves stay near it."""
 _WELL_ABOVE = 1.5
 """Times the noise."""
 _LEAST_OVERLAP = 0.5
@@ -105,4 +106,4 @@ def _shortfall(result: Result, share: float, levels: Levels, is_explained: bool)
         advice = " This run took the instrument to be perfect. Let auto search for its flaws."
         remedy = {"solver": "auto", "instrument": "auto"}
     excess = float(result.history["misfit"][-1] - levels.noise)
-    return Finding("unexplained", text + advice, mended=False, effect=excess, remedy=remedy)
+    return Finding("unexplained", text + advice, False, share > _NO_FIT, excess, remedy)

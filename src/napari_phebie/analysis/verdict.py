@@ -44,7 +44,7 @@ def judged(
     levels = levels_of(result, examined, result.settings)
     if not levels.are_counts and levels.is_too_good(result.history["misfit"][-1]):
         levels = levels._replace(noise=0.0, signal=levels.signal + levels.noise)  # No photons.
-    limit, found = limit_of(result, levels), _of_the_data(result, scan, examined)
+    found = _of_the_data(result, scan, examined, limit := limit_of(result, levels))
     if not any(one.casts_doubt for one in found):
         limits = [*limit_findings(result, examined.scan, levels, binding)]
         found += _of_the_instrument(result, examined, levels, limit, found) + limits
@@ -75,12 +75,13 @@ def _grade(result: Result, findings: list[Finding]) -> Grade | None:
     return "good" if result.agreement.relative_error < _GOOD and not is_unfinished else "limited"
 
 
-def _of_the_data(result: Result, scan: Scan, examined: Examined) -> list[Finding]:
+def _of_the_data(result: Result, scan: Scan, examined: Examined, limit: Limit) -> list[Finding]:
     """A faint specimen may hide in each frame and yet show in the picture, so halves overrule."""
     found = [*data_findings(result, scan)]
     is_blank = signal_to_noise(examined.scan.statistics) < _STILL
     if halves := result.agreement:
-        is_blank = _halves_disagree(result) and halves.relative_error > _BLANK
+        is_blank &= limit is not Limit.DOSE
+        is_blank |= _halves_disagree(result) and halves.relative_error > _BLANK
     if is_blank and not frames_differ(examined.scan):
         text = (
             "The frames do not differ beyond their noise. Either the stage did not move, or the "

@@ -27,8 +27,9 @@ _AT_REST = 0.5
 """Of the picture's noise: its move in a round."""
 _PATIENCE = 10
 """Rounds: about as many as the plain model takes in all."""
-_UNSMOOTHED = 0.6
-"""Of the gain at which a smoothed fit stops. Without that prior, errors fade more slowly."""
+_UNSMOOTHED, _HOLOGRAMS = 0.6, 0.45
+"""Of the gain at which a fit usually stops. Errors fade more slowly without the smoothing, and
+slowest of all in a hologram's coarse phase."""
 _log = logging.getLogger(__name__)
 
 
@@ -128,6 +129,8 @@ class Fit:
         course.earlier_move, course.move = moves[1:]
         _log.debug("Round %d gained %.2g, and moved %.2g.", course.rounds, fall / here.value, move)
         enough = course.impatience * (1 if sample.estimate.smoothing else _UNSMOOTHED)
+        if self.objective.parts[0].setup.scan.geometry.near_field:
+            enough = course.impatience * _HOLOGRAMS
         return has_converged(np.divide(moves, enough), fall / here.value / enough)
 
     def _anew(self, estimates: Estimates, keeps_history: bool = False) -> Evaluation:

@@ -64,6 +64,8 @@ def without_grid(estimate: Estimate, pitch: tuple[float, float]) -> Estimate:
     for _ in range(_ROUNDS):
         pattern += improvement(pattern)
 
+    if not abs(left @ pattern @ right).max() < 2 * np.pi:  # On a wrong picture it may run away.
+        return estimate
     on_left, on_right = waves(estimate.probe.shape[1:], estimate.positions[0])
     estimate = estimate.with_probe_changed(lambda p: p * np.exp(on_left @ pattern @ on_right))
     return estimate.with_object_times(np.exp(-left @ pattern @ right))

@@ -19,6 +19,7 @@ class Measuring:
         self.entry: KeptRun | None = None
         """The run that is being measured."""
         job.ended.connect(self.cancel)
+        session.runs.changed.connect(self._cancel_if_deleted)
 
     def start_if_asked(self) -> None:
         entry = self._session.runs.selected
@@ -48,6 +49,10 @@ class Measuring:
         self.job.cancel()
         self.entry = None
         self.changed.emit()
+
+    def _cancel_if_deleted(self) -> None:
+        if self.entry and self.entry not in self._session.runs.entries:
+            self.cancel()
 
     def _take(self, entry: KeptRun, measured: Result) -> None:
         session, entry.result, self.entry = self._session, measured, None
