@@ -25,7 +25,7 @@ if __name__ == "__main__":
         result = reconstruct(scan, settings)
         look = Look(crop_to_lit=True, level_phase="lit field")
         draw_picture(axes, title, pictures_of(result, look).by_name[OBJECT_PHASE], result.pixel_m)
-    lines = (textwrap.fill(line, 62, subsequent_indent="   ") for line in result.verdict)
+    lines = (textwrap.fill(line, 58, subsequent_indent="   ") for line in result.verdict)
     words.axis("off")
     words.text(0.02, 1, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.4, in_layout=False)
     figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "mended.png")

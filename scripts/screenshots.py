@@ -41,8 +41,6 @@ def main() -> None:
     shoot("result")
 
     inspect.expand()
-    inspect.measure.click()
-    settle()
     inspect.focus.click()
     dock.scroll_area.ensureWidgetVisible(inspect.focus)
     shoot("focus")
