@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from napari_phebie.model.arrays import Real, evenly
+from napari_phebie.model.arrays import Real, evenly, neighbour_products
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
@@ -43,8 +43,8 @@ def frames_differ(scan: Scan) -> bool:
     frames = np.nan_to_num(_sample(scan))
     usual = frames.mean(axis=0) * (frames.sum(axis=(1, 2)) / frames.mean(0).sum())[:, None, None]
     changes = (frames - usual) / np.sqrt(usual + usual.mean() + 1e-30)
-    alike = (changes[:, 1:] * changes[:, :-1]).sum() + (changes[..., 1:] * changes[..., :-1]).sum()
-    return bool(alike / 2 > _ALIKE * max(np.square(changes).sum(), 1e-10 * frames.sum()))
+    variance = max(np.square(changes).sum(), 1e-10 * frames.sum())
+    return bool(neighbour_products(changes) > _ALIKE * variance)
 
 
 def _sample(scan: Scan) -> Real:

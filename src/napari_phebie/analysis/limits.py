@@ -39,12 +39,16 @@ def limit_of(result: Result, levels: Levels) -> Limit:
 
 
 def limit_findings(
-    result: Result, scan: Scan, levels: Levels, binding: Callable[[], Iterable[Finding]]
+    result: Result,
+    scan: Scan,
+    levels: Levels,
+    limit: Limit,
+    binding: Callable[[], Iterable[Finding]],
 ) -> Iterator[Finding]:
     yield from _design(result, scan)
     yield from _dose(result, scan, levels)
-    if limit_of(result, levels) is Limit.UNFINISHED:
-        yield Limit.UNFINISHED.finding
+    if limit is Limit.UNFINISHED:
+        yield limit.finding
     if share := _unexplained(result, levels):
         yield from (supports := [*binding()])
         yield _shortfall(result, share, levels, is_explained=bool(supports))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from napari_phebie.model.arrays import Real, evenly
+from napari_phebie.model.arrays import Real, evenly, neighbour_products
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import Examined, without_strikes
 from napari_phebie.model.scan import Statistics
@@ -93,8 +93,7 @@ def levels_of(estimate: Estimate, examined: Examined, settings: SolvingSettings)
         both = np.where(good, [measured, predicted], 0).astype(float)
         moments += np.sqrt(both).sum(axis=1), both.sum(axis=1)
         left = np.subtract(*np.sqrt(both))
-        alike = (left[:, 1:] * left[:, :-1]).sum() + (left[..., 1:] * left[..., :-1]).sum()
-        products += alike / 2, np.square(left).sum()
+        products += neighbour_products(left), np.square(left).sum()
         seen += good.sum(axis=0)
     spread = (moments[1] * seen - moments[0] ** 2) / np.maximum(seen - 1, 1)
     # The frames show a strong signal best, and the model one that is far below their noise.

@@ -21,8 +21,9 @@ def ring_correlation(
     # An edge would be common to both pictures, and correlate at every frequency.
     rise = np.minimum(ndimage.gaussian_filter(depth, 1) / (_TAPER * depth.max()), 1)
     window = np.sin(np.pi / 2 * rise) ** 2
-    pictures = first, second
-    one, two = (fft.fft2((each - np.average(each, weights=window)) * window) for each in pictures)
+    one, two = (
+        fft.fft2((each - np.average(each, weights=window)) * window) for each in (first, second)
+    )
 
     height, width = pixel_m or (1.0, 1.0)
     finest, rings = 0.5 / max(height, width), int(np.clip(depth.max(), 8, _MOST_RINGS))

@@ -46,7 +46,7 @@ def judged(
         levels = levels._replace(noise=0.0, signal=levels.signal + levels.noise)  # No photons.
     found = _of_the_data(result, scan, examined, limit := limit_of(result, levels))
     if not any(one.casts_doubt for one in found):
-        limits = [*limit_findings(result, examined.scan, levels, binding)]
+        limits = [*limit_findings(result, examined.scan, levels, limit, binding)]
         found += _of_the_instrument(result, examined, levels, limit, found) + limits
     if _halves_disagree(result) and not any(one.casts_doubt for one in found):
         found = _blaming(limit, found)

@@ -62,6 +62,12 @@ def squared_distance(first: Complex, second: Complex) -> float:
     return float(np.einsum("...k,...k", difference, difference).sum(dtype=float))
 
 
+def neighbour_products(images: Real) -> float:
+    """Of each pixel with the next, summed, in the mean of both axes. White noise gives about 0."""
+    down, across = images[:, 1:] * images[:, :-1], images[..., 1:] * images[..., :-1]
+    return float(down.sum() + across.sum()) / 2
+
+
 def bounding_box(mask: Mask) -> tuple[slice, slice]:
     rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
     return np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_phebie.model.arrays import Real
+from napari_phebie.model.arrays import Real, neighbour_products
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.physics.detector import Detector
 
@@ -59,10 +59,7 @@ class Sample:
         lit = self._counts & (self._roots > self._roots.mean())
         residuals = np.where(lit, self._measured / self._roots - self._roots, 0)
         residuals -= lit * residuals[lit].mean()
-        alike = np.vdot(residuals[:, 1:], residuals[:, :-1]) + np.vdot(
-            residuals[..., 1:], residuals[..., :-1]
-        )
-        return float(alike / (2 * np.vdot(residuals, residuals) + 1e-30))
+        return neighbour_products(residuals) / float(np.vdot(residuals, residuals) + 1e-30)
 
     @property
     def is_poor(self) -> bool:
