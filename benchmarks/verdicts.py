@@ -18,6 +18,7 @@ _NAMES = {
     **dict.fromkeys(("snake", "lag"), ("pairing",)),
     **dict.fromkeys(("slip", "backlash", "creep", "keystone"), ("positions",)),
     **dict.fromkeys(("fluorescence", "room_light"), ("background",)),
+    "coherence": ("coherence", "blur"),  # The blur's finding names both.
     "hot_pixels": ("pixels",),
     "shaking_camera": ("varying-beam",),
     "attenuator": ("flat-field",),

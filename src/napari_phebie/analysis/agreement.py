@@ -3,15 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
+from napari_phebie.analysis.shared_errors import from_the_drift, from_the_model
 from napari_phebie.model.agreement import Agreement
 from napari_phebie.model.arrays import Complex, Mask, evenly, intensity
-from napari_phebie.model.estimate import WELL_LIT, Estimate, typical_dose
+from napari_phebie.model.estimate import WELL_LIT, typical_dose
+from napari_phebie.model.result import Result
 from napari_phebie.physics.gauge import gauge_moves
 from napari_phebie.physics.phase import levelled
 
-_OF_THE_UNEXPLAINED = 0.25
-"""A misfit m that is not noise is that of an object with a squared error of about m. A wrong model
-puts some of that into both halves alike, where their difference cannot show it."""
 _MAP_BLUR_PX = 2.5
 _RESOLVED = 0.19
 """Of a period: the Gaussian blur that halves a wave."""
@@ -29,7 +28,7 @@ def registered(half: Complex, picture: Complex, lit: Mask) -> Complex:
 
 
 def agreement_of(
-    estimate: Estimate,
+    result: Result,
     halves: list[Complex],
     cutoff_px: float,
     unexplained: float,
@@ -40,22 +39,23 @@ def agreement_of(
     The `halves` are registered, and agree up to `cutoff_px` cycles a pixel. `unexplained` is the
     part of the misfit that is not noise.
     """
-    picture, dose, (first, second) = estimate.object, estimate.illumination(), halves
+    picture, dose, (first, second) = result.object, result.illumination(), halves
     dose /= WELL_LIT * typical_dose(dose)
     lit = dose >= 1
     scale = float(intensity(picture)[lit].mean()) ** -0.5
     turn = scale * np.exp(-1j * np.angle(picture))  # The phase is then the imaginary part.
     noise, bias = turn * (first - second) / 2, turn * ((first + second) / 2 - picture)
-    of_model = _OF_THE_UNEXPLAINED * unexplained
-    squares = intensity(noise) + intensity(bias) + of_model
-    of_phase = (noise.imag**2 + bias.imag**2)[lit].mean() + of_model / 2
-    error, level = float(squares[lit].mean()) ** 0.5, scale * levelled(picture, lit)
+    level, of_drift = scale * levelled(picture, lit), from_the_drift(result)
+    of_model = from_the_model(result, unexplained)
+    squares = intensity(noise) + intensity(bias) + of_model + of_drift
+    of_phase = (noise.imag**2 + bias.imag**2)[lit].mean() + of_model / 2 + of_drift
+    error, shared = float(squares[lit].mean()) ** 0.5, of_model + of_drift
     contrast = float(level[lit].std())
 
     def resolved(image: Complex) -> Complex:
         return ndimage.gaussian_filter(image, _RESOLVED / cutoff_px)[lit]
 
-    coarse = sum(intensity(resolved(one)).mean() for one in (noise, bias)) + of_model
+    coarse = sum(intensity(resolved(one)).mean() for one in (noise, bias)) + shared
     # Where there is no light both halves keep their start, and agree however wrong it is.
     least = np.minimum(error / np.sqrt(dose + 1e-12), max(contrast, error)) * ~lit
     local = np.sqrt(ndimage.gaussian_filter(squares, _MAP_BLUR_PX))

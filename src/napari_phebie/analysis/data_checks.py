@@ -10,7 +10,7 @@ from napari_phebie.model.finding import Finding
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 
-NOT_COUNTS = "not-counts"
+NOT_COUNTS, NO_SIGNAL = "not-counts", "no-signal"
 _SAMPLE_PIXELS = 1 << 17
 _FEWEST_FRAMES = 9
 _RUNGS = 7

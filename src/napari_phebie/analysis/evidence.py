@@ -23,8 +23,9 @@ _OF_THE_UNEXPLAINED = 0.05
 """Of the misfit beyond the noise: as much as may happen to look like any one term."""
 _BEST_BAR, _WORST_BAR = 0.02, 0.3
 """No fitted law is more exact than the first. Beyond the second there is no evidence of a flaw."""
-_SHADOW = 0.1
-"""Of the largest effect. A term that is also below the noise may only patch that one's law."""
+_SHADOW = 0.25
+"""Of the largest effect. A lesser term may only patch that one's law, if what the probe could not
+take up of it is below the noise."""
 _ALIKE = 0.6
 """The correlation between two terms' changes of the frames, beyond which they act as one."""
 
@@ -47,11 +48,12 @@ def supported(
     effects = np.square(changes).sum(axis=(1, 2), dtype=float) + 1e-30
     doubt = _HIDDEN * misfit + _OF_THE_UNEXPLAINED * levels.beyond_noise(misfit)
     bars = np.sqrt(doubt / effects)
-    is_shown = (bars < _WORST_BAR) & (effects > min(misfit, _SHADOW * effects.max()))
     # What a term does to all frames alike, the probe has taken up.
     shared = (changes * fitted).sum(axis=1, keepdims=True) / (np.square(fitted).sum(axis=0) + 1e-30)
     own = changes - shared * fitted
     overlaps = np.einsum("ikl,jkl", own, own, dtype=float)
+    is_shadow = (effects < _SHADOW * effects.max()) & (overlaps.diagonal() < misfit)
+    is_shown = (bars < _WORST_BAR) & ~is_shadow
     alike = overlaps**2 > _ALIKE**2 * np.outer(*[overlaps.diagonal()] * 2)
     for index in np.argsort(-effects):
         if not is_shown[index]:

@@ -16,7 +16,7 @@ def headline(result: Result, limit: Limit, levels: Levels) -> str:
     sentences = [grades[result.grade]]
     # Both halves share what is wrong with the data, so their agreement would then flatter.
     is_void = any(one.casts_doubt and one.cause != limit.cause for one in result.findings)
-    if (agreement := result.agreement) and not is_void:
+    if (agreement := result.agreement) and not (is_void or agreement.is_void):
         sentences.append(_measurement(agreement, "uncertain by" if result.doubtful else "good to"))
         if result.resolution and not result.doubtful:
             sentences.append(f"Resolution {result.resolution.half_period}.")

@@ -60,6 +60,10 @@ def is_grave(finding: Finding, result: Result, levels: Levels) -> bool:
     return is_poor or finding.cause in ("window", "overlap")
 
 
+def explains_little(result: Result, levels: Levels) -> bool:
+    return _unexplained(result, levels) > _NO_FIT
+
+
 def _design(result: Result, scan: Scan) -> Iterator[Finding]:
     if scan.geometry.near_field:
         return

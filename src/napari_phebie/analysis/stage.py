@@ -11,6 +11,8 @@ from napari_phebie.model.geometry import format_length
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.result import Result
 
+GUESSES = ("orientation", "pairing")
+"""The causes that are chosen before there is a picture."""
 _SIGNIFICANT = 3  # Standard errors.
 _LEAST_SCALE, _LEAST_DEG, _LEAST_PX = 0.005, 0.3, 0.12
 _REACH_PX = 4.5

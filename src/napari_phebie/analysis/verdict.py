@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from napari_phebie.analysis.ambiguities import caveat_on
-from napari_phebie.analysis.data_checks import NOT_COUNTS, data_findings, frames_differ
+from napari_phebie.analysis.data_checks import NO_SIGNAL, NOT_COUNTS, data_findings, frames_differ
 from napari_phebie.analysis.headline import headline
 from napari_phebie.analysis.instrument import fault_findings, term_findings
-from napari_phebie.analysis.limits import Limit, is_grave, limit_findings, limit_of
+from napari_phebie.analysis.limits import Limit, explains_little, is_grave, limit_findings, limit_of
 from napari_phebie.analysis.noise import Levels, levels_of, signal_to_noise
-from napari_phebie.analysis.stage import stage_findings
+from napari_phebie.analysis.stage import GUESSES, stage_findings
 from napari_phebie.model.agreement import Grade
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.readout import Examined
@@ -54,7 +54,14 @@ def judged(
         found = [replace(one, casts_doubt=is_grave(one, result, levels)) for one in found]
     found.sort(key=lambda one: (not one.casts_doubt, -one.effect))
     result = replace(result, findings=tuple(found), grade=grade)
+    if result.agreement and any(_voids_the_halves(one, result, levels) for one in found):
+        result = replace(result, agreement=result.agreement.void())
     caveat = "" if result.doubtful else caveat_on(result)
+    if grade == "unreliable" and (guesses := [one for one in found if one.cause in GUESSES]):
+        caveat = " ".join(
+            ["So poor a picture cannot confirm what the run assumed:", *map(str, guesses)]
+        )
+        result = replace(result, findings=tuple(one for one in found if one not in guesses))
     return replace(result, headline=headline(result, limit, levels), caveat=caveat)
 
 
@@ -64,6 +71,12 @@ def _halves_disagree(result: Result) -> bool:
     if halves.is_grainy:
         return not halves.resolved_error < _UNRELIABLE_IF_BLURRED * halves.resolved_contrast
     return not halves.relative_error < _UNRELIABLE
+
+
+def _voids_the_halves(finding: Finding, result: Result, levels: Levels) -> bool:
+    """Both share what is wrong with the data, so their agreement would only flatter."""
+    is_no_fit = finding.cause == Limit.MODEL.cause and explains_little(result, levels)
+    return finding.casts_doubt and (is_no_fit or finding.cause in (NOT_COUNTS, NO_SIGNAL))
 
 
 def _grade(result: Result, findings: list[Finding]) -> Grade | None:
@@ -87,7 +100,7 @@ def _of_the_data(result: Result, scan: Scan, examined: Examined, limit: Limit) -
             "The frames do not differ beyond their noise. Either the stage did not move, or the "
             "specimen is out of the beam or too faint for this dose."
         )
-        found.append(Finding.doubt("no-signal", text))
+        found.append(Finding.doubt(NO_SIGNAL, text))
     return found
 
 

@@ -1,11 +1,15 @@
 """How wrong a picture is, as two independent halves of its scan tell it."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
 
 from napari_phebie.model.arrays import Real
 
 Grade = Literal["good", "limited", "unreliable"]
+_NO_PICTURE = 0.5
+"""Such a picture is wrong by all of the specimen's contrast, which is unknown, from 0 to 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,21 @@ class Agreement:
     """(H, W): the error around each pixel."""
     splits_photons: bool
     """Otherwise each half has every other frame."""
+
+    def void(self) -> Self:
+        """For a picture that is not of the specimen, whatever its halves say."""
+        error = max(self.error, _NO_PICTURE)
+        return replace(
+            self,
+            error=error,
+            phase_error=max(self.phase_error, error / 2**0.5),
+            resolved_error=max(self.resolved_error, error),
+            error_map=np.maximum(self.error_map, np.float32(error)),
+        )
+
+    @property
+    def is_void(self) -> bool:
+        return self.resolved_error >= _NO_PICTURE
 
     @property
     def amplitude_error(self) -> float:

@@ -26,6 +26,7 @@ class BlurWidth(Response):
             text = f"The detector blurs by {width:.2f} px RMS, or {_FWHM * width:.1f} px FWHM"
             remedy = {} if width < WIDEST_PX else {"binning": 2 * result.settings.binning}
             text += ", or more than can be fitted. Bin the frames." if remedy else "; fitted."
+            text += " A beam of partial coherence would do the same."
             yield Finding(cls.cause, text, mended=not remedy, remedy=remedy)
 
 
