@@ -14,7 +14,7 @@ contributions:
       title: Compare solvers on a scan
       python_name: napari_phebie.gui.tools.compare:ComparePanel
     - id: napari-phebie.batch
-      title: Reconstruct a series of scans
+      title: Reconstruct many scans, one by one
       python_name: napari_phebie.gui.tools.batch:BatchPanel
     - id: napari-phebie.read
       title: Open a ptychography scan or result
@@ -31,6 +31,12 @@ contributions:
     - id: napari-phebie.flawed
       title: Open the flawed sample
       python_name: napari_phebie.gui.plugin:flawed_sample
+    - id: napari-phebie.rotation
+      title: Make and open the rotation sample
+      python_name: napari_phebie.gui.plugin:rotation_sample
+    - id: napari-phebie.energy
+      title: Make and open the energy sample
+      python_name: napari_phebie.gui.plugin:energy_sample
   widgets:
     - command: napari-phebie.dock
       display_name: Reconstruct
@@ -81,3 +87,9 @@ contributions:
     - command: napari-phebie.flawed
       key: flawed
       display_name: A star with haze, blur, drift and bad frames
+    - command: napari-phebie.rotation
+      key: rotation
+      display_name: A rotation series, for a tomogram
+    - command: napari-phebie.energy
+      key: energy
+      display_name: An energy series, for a spectrum

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from napari_phebie.run.compare import compare as compare
     from napari_phebie.run.reconstruction import reconstruct as reconstruct
     from napari_phebie.run.resolution import measure_resolution as measure_resolution
+    from napari_phebie.series.running import load_series as load_series
+    from napari_phebie.series.running import reconstruct_series as reconstruct_series
+    from napari_phebie.series.series import Series as Series
+    from napari_phebie.series.tomography import tomogram as tomogram
     from napari_phebie.simulation.experiment import simulate as simulate
     from napari_phebie.simulation.settings import SimulationSettings as SimulationSettings
     from napari_phebie.solvers.general import Block as Block
@@ -28,19 +32,23 @@ _HOMES = {
     "PhebieError": "model.errors",
     "Result": "model.result",
     "Scan": "model.scan",
+    "Series": "series.series",
     "Settings": "model.settings",
     "Shape": "model.shapes",
     "SimulationSettings": "simulation.settings",
     "compare": "run.compare",
     "load_result": "io.results",
     "load_scan": "loading.scans",
+    "load_series": "series.running",
     "measure_resolution": "run.resolution",
     "minimise": "solvers.general",
     "predict": "analysis.prediction",
     "reconstruct": "run.reconstruction",
+    "reconstruct_series": "series.running",
     "rms_errors": "analysis.errors",
     "save_scan": "loading.scans",
     "simulate": "simulation.experiment",
+    "tomogram": "series.tomography",
 }
 __all__ = list(_HOMES)
 

@@ -1,9 +1,11 @@
-"""Fourier ring correlation of two pictures of one specimen."""
+"""Fourier ring correlation of two pictures of one specimen, or shell correlation of two volumes."""
+
+from functools import reduce
 
 import numpy as np
 from scipy import fft, ndimage
 
-from napari_phebie.model.arrays import Array, Mask, Pair
+from napari_phebie.model.arrays import Array, Mask
 from napari_phebie.model.resolution import Resolution
 
 _MOST_RINGS = 100
@@ -12,22 +14,22 @@ _TAPER = 0.6
 
 
 def ring_correlation(
-    first: Array, second: Array, where: Mask, pixel_m: Pair | None
+    first: Array, second: Array, where: Mask, pixel_m: tuple[float, ...] | None
 ) -> Resolution | None:
     """Over `where`, for pictures that are registered. None if it is too narrow for rings."""
-    depth = ndimage.distance_transform_edt(np.pad(where, 1))[1:-1, 1:-1]
+    depth = ndimage.distance_transform_edt(np.pad(where, 1))[(slice(1, -1),) * where.ndim]
     if depth.max() < 4:
         return None
     # An edge would be common to both pictures, and correlate at every frequency.
     rise = np.minimum(ndimage.gaussian_filter(depth, 1) / (_TAPER * depth.max()), 1)
     window = np.sin(np.pi / 2 * rise) ** 2
     one, two = (
-        fft.fft2((each - np.average(each, weights=window)) * window) for each in (first, second)
+        fft.fftn((each - np.average(each, weights=window)) * window) for each in (first, second)
     )
 
-    height, width = pixel_m or (1.0, 1.0)
-    finest, rings = 0.5 / max(height, width), int(np.clip(depth.max(), 8, _MOST_RINGS))
-    frequency = np.hypot(fft.fftfreq(len(one), height)[:, None], fft.fftfreq(one.shape[1], width))
+    sides = pixel_m or (1.0,) * where.ndim
+    finest, rings = 0.5 / max(sides), int(np.clip(depth.max(), 8, _MOST_RINGS))
+    frequency = reduce(np.hypot, np.ix_(*map(fft.fftfreq, one.shape, sides)))
     ring = np.rint(frequency / finest * rings).astype(int).ravel()
 
     def by_ring(values: Array) -> Array:

@@ -14,6 +14,7 @@ from napari_phebie.cli import (
     info,
     reconstruct,
     resolution,
+    series,
     simulate,
     twin,
     view,
@@ -29,7 +30,7 @@ app = typer.Typer(
 )
 _OF_SCANS = (view.view, reconstruct.reconstruct, info.info, info.prepare, simulate.simulate)
 _OF_RUNS = (compare.compare, resolution.resolution, export.export, twin.twin, batch.batch)
-_COMMANDS = {command.__name__: command for command in (*_OF_SCANS, *_OF_RUNS)}
+_COMMANDS = {one.__name__: one for one in (*_OF_SCANS, series.series, *_OF_RUNS)}
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 

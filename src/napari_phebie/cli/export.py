@@ -5,25 +5,53 @@ from typing import Annotated
 
 import typer
 
+from napari_phebie.cli.console import progress_bar
 from napari_phebie.cli.flags import output_option, with_options
+from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.look import Look
 
 
 @with_options(Look, start=lambda given: Look.usual_for(given["output"]))
 def export(
-    result_path: Annotated[Path, typer.Argument(metavar="RESULT")],
+    result_path: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A result, or the folder of a series.")
+    ],
     output: Annotated[
         Path,
         output_option(
             "FILE",
-            "Ending in .pdf or .png (report), .tif, .npz, .csv (history) or .toml (settings).",
+            "Ending in .pdf or .png (report), .tif, .npz, .csv (history) or .toml (settings). "
+            "For a series, .tif or .nx (NXtomo).",
         ),
     ],
     look: Look,
+    volume: Annotated[
+        bool, typer.Option("--volume", help="Of a rotation, the tomogram in place of its views.")
+    ] = False,
 ) -> None:
-    """Export a saved result."""
+    """Export a saved result, or a series."""
     from napari_phebie.io.results import load_result
     from napari_phebie.report import export as exporting
 
-    for path in exporting.export(load_result(result_path), output, look):
+    if result_path.is_dir() or volume:
+        saved = _of_series(result_path, output, volume)
+    else:
+        saved = exporting.export(load_result(result_path), output, look)
+    for path in saved:
         print(f"Saved {path}")
+
+
+def _of_series(folder: Path, output: Path, volume: bool) -> list[Path]:
+    from napari_phebie.report.series import export_series, export_tomogram
+    from napari_phebie.series.running import load_series
+    from napari_phebie.series.tomography import tomogram
+
+    if volume and output.suffix.lower() not in (".tif", ".tiff"):
+        raise PhebieError(f"Cannot export a volume as {output.name}. End the name with .tif.")
+    with progress_bar() as progress:
+        series = load_series(folder, progress=progress)
+        if not volume:
+            return export_series(series, output, progress)
+        made = tomogram(series, progress=progress)
+        print(*made.notes)
+        return export_tomogram(made, output, progress)

@@ -7,13 +7,16 @@ import typer
 
 from napari_phebie.cli.console import progress_bar
 from napari_phebie.cli.flags import output_option, with_options
-from napari_phebie.simulation.settings import SimulationSettings
+from napari_phebie.model.errors import PhebieError
+from napari_phebie.simulation.settings import SeriesSimulation
 
 
-@with_options(SimulationSettings)
+@with_options(SeriesSimulation)
 def simulate(
-    output: Annotated[Path, output_option("SCAN.cxi", "Where to save the scan.")],
-    settings: SimulationSettings,
+    output: Annotated[
+        Path, output_option("SCAN.cxi", "Where to save the scan, or a folder for a series.")
+    ],
+    settings: SeriesSimulation,
     amplitude: Annotated[
         Path | None, typer.Option(metavar="IMAGE", help="The specimen's amplitude; dark absorbs.")
     ] = None,
@@ -25,9 +28,17 @@ def simulate(
     from napari_phebie.io.cxi_writer import SCAN, write_scan
     from napari_phebie.io.gate import check_output
     from napari_phebie.io.single_images import read_picture
+    from napari_phebie.loading.samples import write_simulated_series
     from napari_phebie.report.summary import summarise
     from napari_phebie.simulation import experiment
 
+    if settings.series:
+        if amplitude or phase:
+            raise PhebieError("A series has a specimen of its own. Leave out the images.")
+        with progress_bar() as progress:
+            count = len(write_simulated_series(settings, output, progress))
+        print(f"Saved {count} scans in {output}")
+        return
     check_output(output, SCAN)
     paths = {"amplitude": amplitude, "phase": phase}
     images = {name: read_picture(path) for name, path in paths.items() if path}

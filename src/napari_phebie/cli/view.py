@@ -13,7 +13,8 @@ from napari_phebie.model.errors import PhebieError
 
 def view(
     file: Annotated[
-        Path | None, typer.Argument(help="A scan or a result. Without one, the sample.")
+        Path | None,
+        typer.Argument(help="A scan, a result, or a folder of either. Without one, the sample."),
     ] = None,
 ) -> None:
     """Open napari with the plugin docked."""

@@ -1,5 +1,6 @@
 """napari's reader, writer and sample contributions."""
 
+import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,9 +12,12 @@ from napari_phebie.model.look import Look
 
 if TYPE_CHECKING:
     from napari_phebie.gui.dock.dock import Dock
+    from napari_phebie.gui.tasks.loader import Loader
     from napari_phebie.report.pictures import Picture
 
 LayerData = tuple[Any, ...]
+_NOTHING_TO_ADD: list[LayerData] = [(None,)]
+"""The dock adds its own layers. This is napari's way to say so."""
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -22,23 +26,43 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | 
 
 
 def _read_series(paths: Sequence[str]) -> list[LayerData]:
-    """File > Open Files as Stack, on results."""
-    from napari_phebie.report.series import load_series
+    """File > Open Files as Stack."""
+    files = [Path(path) for path in paths]
+    if _in_dock(lambda loader: loader.open_several(files)):
+        return _NOTHING_TO_ADD
+    from napari_phebie.report.series_pictures import series_pictures
+    from napari_phebie.series.running import of_results
 
-    series = load_series([Path(path) for path in paths], Look())
-    if series.pixel_m is None:
-        return _as_layers(series.pictures)
+    series = of_results(files)
+    layers = _as_layers(series_pictures(series))
     unit, sides = unit_for(series.pixel_m)
-    return _as_layers(series.pictures, scale=(1, *sides), units=(unit,) * 3)
+    for values, look, _ in layers if series.pixel_m else ():
+        look |= {"scale": (1, *sides)[-values.ndim :], "units": (unit,) * values.ndim}
+    return layers
 
 
 def _read(path: str | Sequence[str]) -> list[LayerData]:
     file = Path(path if isinstance(path, str) else path[0])
-    # The dock adds its own layers; this is napari's way to say "opened, nothing to add".
-    return [(None,)] if _open_in_dock(file) else _plain_layers(file)
+    files = _opened_with(file)
+    if _in_dock(lambda loader: loader.open_several(files) if file == files[0] else None):
+        return _NOTHING_TO_ADD
+    return _plain_layers(file)
 
 
-def _open_in_dock(path: Path) -> "Dock | None":
+def _opened_with(file: Path) -> list[Path]:
+    """Files of its own kind that were dropped or chosen together with it.
+
+    napari hands them to a reader one by one, so the list can be had only from its own call.
+    """
+    for frame, _ in traceback.walk_stack(None):
+        if frame.f_code.co_name == "open" and "paths_" in frame.f_locals:
+            files = [Path(one) for one in frame.f_locals["paths_"]]
+            if file in files:
+                return [one for one in files if one.suffix == file.suffix]
+    return [file]
+
+
+def _in_dock(open_: "Callable[[Loader], None]") -> "Dock | None":
     """Returns once the file is open, as a reader must; the window stays alive meanwhile."""
     import napari
 
@@ -58,8 +82,9 @@ def _open_in_dock(path: Path) -> "Dock | None":
 
     loader.changed.connect(quit_when_done)
     dock.destroyed.connect(wait.quit)
-    loader.open(path)
-    wait.exec()
+    open_(loader)
+    if loader.busy:
+        wait.exec()
     with suppress(RuntimeError):  # The dock may have been closed meanwhile.
         loader.changed.disconnect(quit_when_done)
         dock.destroyed.disconnect(wait.quit)
@@ -110,9 +135,19 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
 def _sample(name: str) -> list[LayerData]:
     from napari_phebie.loading.samples import sample_path
 
-    dock = _open_in_dock(sample_path(name))
-    if dock is None:
-        return _plain_layers(sample_path(name))
+    dock = _in_dock(lambda loader: loader.open(sample_path(name)))
+    return _handed_over(dock) if dock else _plain_layers(sample_path(name))
+
+
+def _sample_series(name: str) -> list[LayerData]:
+    from napari_phebie.loading.samples import sample_series
+
+    dock = _in_dock(lambda loader: loader.open_sample_series(name))
+    return _handed_over(dock) if dock else _plain_layers(min(sample_series(name).glob("*.cxi")))
+
+
+def _handed_over(dock: "Dock") -> list[LayerData]:
+    """A sample must give napari a layer."""
     from napari_phebie.gui.views.scan_view import POSITIONS
 
     return [dock.bench.canvas.hand_over(dock.bench.scan_view, POSITIONS)]
@@ -128,3 +163,11 @@ def pinhole_sample() -> list[LayerData]:
 
 def flawed_sample() -> list[LayerData]:
     return _sample("flawed")
+
+
+def rotation_sample() -> list[LayerData]:
+    return _sample_series("rotation")
+
+
+def energy_sample() -> list[LayerData]:
+    return _sample_series("energy")

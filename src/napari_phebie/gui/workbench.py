@@ -17,10 +17,13 @@ from napari_phebie.gui.tasks.loader import Loader
 from napari_phebie.gui.tasks.measuring import Measuring
 from napari_phebie.gui.tasks.recovery import Recovery
 from napari_phebie.gui.tasks.runner import Runner
+from napari_phebie.gui.tasks.series_products import SeriesProducts
+from napari_phebie.gui.tasks.series_work import SeriesWork
 from napari_phebie.gui.views.detector_view import DetectorView
 from napari_phebie.gui.views.focus_view import FocusView
 from napari_phebie.gui.views.gallery_view import GalleryView
 from napari_phebie.gui.views.overlays import PositionOverlays, Profile
+from napari_phebie.gui.views.product_views import MapsView, SinogramView, VolumeView
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.gui.views.scan_view import ScanView
 from napari_phebie.gui.views.series_view import SeriesView
@@ -61,18 +64,30 @@ class Workbench(QObject):
         painter = self.new_job(interrupts=False)
         self.result_view = ResultView(self.canvas, session, painter, self.first_guess)
         self.detector_view = DetectorView(self.canvas, session)
-        self.series_view = SeriesView(self.canvas)
+        self.series = SeriesWork(session, self.loader, self.start_task)
+        self.products = SeriesProducts(session, self.new_job(), self.start_task)
+        self.series_view = SeriesView(self.canvas, session, self.series, self.products)
+        self.sinogram_view, self.maps_view = SinogramView(self.canvas), MapsView(self.canvas)
+        self.volume_view = VolumeView(self.canvas)
         self.slices_view = SlicesView(self.canvas, session)
         self.focus_view, self.gallery_view = FocusView(self.canvas), GalleryView(self.canvas)
         self.overlays = PositionOverlays(self.result_view, session)
         self.profile = Profile(self.result_view)
         self._shown_scan: object = None
         self._preparing = QTimer(self, singleShot=True, interval=50, timeout=self._prepare_views)
-        self.loader.series_opened.connect(self.series_view.show_series)
+        self.products.outdated.connect(self._withdraw_products)
+        self.task.progressed.connect(lambda *_: self.series.catch_up())
+        self.task.ended.connect(self.series.catch_up)
+        session.series_changed.connect(self._follow_series)
 
         for signal in (self.runner.phase_changed, self.loader.changed, self.task.ended):
             signal.connect(self.changed)
-        for event in (session.settings_changed, session.scan_changed, session.runs.changed):
+        for event in (
+            session.settings_changed,
+            session.scan_changed,
+            session.runs.changed,
+            session.page_changed,
+        ):
             event.connect(self._announce)
         session.scan_changed.connect(self._offer_views)
         self.loader.scan_opened.connect(lambda: self.canvas.show(self.scan_view))
@@ -233,6 +248,16 @@ class Workbench(QObject):
             self.profile.discard()
             self.overlays.show_corrections = self.overlays.show_left_out = False
             self.canvas.withdraw(self.gallery_view)
+
+    def _follow_series(self) -> None:
+        """Work on a series that has been closed would bring it back."""
+        if self.session.series is None:
+            self.task.cancel()
+        self.changed.emit()
+
+    def _withdraw_products(self) -> None:
+        for view in (self.sinogram_view, self.maps_view, self.volume_view):
+            self.canvas.withdraw(view)
 
     def _withdraw_focus(self) -> None:
         """It is of one result's probe."""

@@ -1,5 +1,6 @@
 """Scans as CXI that other programs read too."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 
 import h5py
@@ -26,6 +27,7 @@ from napari_phebie.model.scan import Scan
 
 CXI_VERSION = 160
 _MARK = f"{ENTRY}/process_1/phebie_scan"
+_ANGLE = f"{ENTRY}/sample_1/rotation_angle"
 SCAN = Kind.marked_by("prepared or simulated scan", _MARK)
 
 
@@ -38,6 +40,11 @@ def write_scan(scan: Scan, path: Path, progress: Progress = silent) -> None:
         file[f"{ENTRY}/data_1/data"] = h5py.SoftLink(f"{DETECTOR}/data")
         for group in (f"{ENTRY}/data_1", DETECTOR):
             file[f"{group}/translation"] = h5py.SoftLink(TRANSLATION)
+        if scan.angle_deg is not None:
+            file[_ANGLE] = scan.angle_deg
+            file[_ANGLE].attrs["units"] = "degree"
+        if scan.started_s is not None:
+            file[f"{ENTRY}/start_time"] = datetime.fromtimestamp(scan.started_s, UTC).isoformat()
         if scan.probe is not None:
             file[f"{SOURCE}/illumination"] = scan.probe
         if scan.monitor is not None:

@@ -15,6 +15,7 @@ from napari_phebie.io.guessing import looks_like_frames
 from napari_phebie.io.images import image_kind, read_images
 from napari_phebie.io.microscopes import empad, merlin, signals
 from napari_phebie.io.motors import positions_in
+from napari_phebie.io.outer_axis import in_its_series
 from napari_phebie.io.pairing import paired
 from napari_phebie.io.patterns import is_pattern, matches, of_another_scan, top_of
 from napari_phebie.io.positions import read_positions
@@ -163,7 +164,8 @@ def _recording(
     facts["layout"] = Layout(has_arrays=True)
     recording = Recording(tree.path, found.format, frames, positions, **facts)
     is_own = given is None and not settings.raster
-    return found.finish(recording, tree) if found.finish and is_own else recording
+    recording = found.finish(recording, tree) if found.finish and is_own else recording
+    return in_its_series(recording, tree, name, settings)
 
 
 def _frames(

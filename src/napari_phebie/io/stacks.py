@@ -27,7 +27,7 @@ class Order(NamedTuple):
 
 
 class Stack:
-    """One array of frames. Unit axes are ignored, and the two axes of a raster are joined."""
+    """One array of frames. Unit axes are ignored, and the axes that count frames are joined."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class Stack:
     ) -> None:
         self._path, self._open, self._stored = path, opener, shape
         axes = [axis for axis, length in enumerate(shape) if length != 1]
-        if not 2 <= len(axes) <= 4 or dtype.kind not in "iufb" or 0 in shape:
+        if not 2 <= len(axes) <= 5 or dtype.kind not in "iufb" or 0 in shape:
             raise NeedsSettingsError(
                 f"The frames in {path.name} have shape {shape} and type {dtype}, which is no "
                 "stack of detector images. If the scan has ended, choose another array with "
@@ -75,7 +75,10 @@ class Stack:
             while start < stop:  # One piece for each line of a raster.
                 line, first = divmod(start, self._raster[-1])
                 length = min(stop - start, self._raster[-1] - first)
-                index[self._scan_axes[0]] = line
+                for axis, length_of_axis in zip(
+                    self._scan_axes[-2::-1], self._raster[-2::-1], strict=True
+                ):
+                    line, index[axis] = divmod(line, length_of_axis)
                 index[self._scan_axes[-1]] = slice(first, first + length)
                 pieces.append(_off_the_map(np.transpose(stored[tuple(index)], order)))
                 start += length
@@ -103,7 +106,7 @@ def _off_the_map(frames: Array) -> Array:
 
 
 def _counted_along_last_axes(sides: list[int], count: int | None) -> bool:
-    if len(sides) == 2 or math.prod(sides[:-2]) == count:
+    if len(sides) in (2, 5) or math.prod(sides[:-2]) == count:
         return False
     # Square frames, whose side the count may equal by chance.
     if sides[-1] == sides[-2] != sides[0]:
@@ -135,6 +138,18 @@ class Joined:
         own = ((self._stacks[i], self._starts[i]) for i in range(first - 1, last))
         parts = [stack.read(slice(max(start - at, 0), stop - at), box) for stack, at in own]
         return np.concatenate(parts)
+
+
+class Excerpt:
+    """Some consecutive frames."""
+
+    def __init__(self, whole: RawFrames, part: slice) -> None:
+        self._whole, self._start = whole, part.start
+        self.shape = (part.stop - part.start, *whole.shape[1:])
+
+    def read(self, which: slice, box: Box = WHOLE) -> Array:
+        start, stop, _ = which.indices(self.shape[0])
+        return self._whole.read(slice(self._start + start, self._start + stop), box)
 
 
 class Reoriented:

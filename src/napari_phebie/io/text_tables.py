@@ -74,7 +74,9 @@ class _SpecScan(NamedTuple):
         return self.title.partition(" ")[0]
 
 
-def read_text_table(path: Path, spec_scan: int | str | None = None) -> TextTable:
+def read_text_table(
+    path: Path, spec_scan: int | str | None = None, of: str = "positions"
+) -> TextTable:
     # Only a header can hold anything but ASCII, and Western code pages agree on the micro sign.
     lines = _records(read_text(path, fallback="cp1252"))
     if any(line.startswith("#S ") for _, line in lines):
@@ -83,7 +85,7 @@ def read_text_table(path: Path, spec_scan: int | str | None = None) -> TextTable
     table = max((_split(path, lines, separator) for separator in _SEPARATORS), key=_merit)
     if not table.rows:
         raise PhebieError(
-            f"{path.name} holds no table with two columns of numbers. Choose the file of positions."
+            f"{path.name} holds no table with two columns of numbers. Choose the file of {of}."
         )
     return _checked(table)
 

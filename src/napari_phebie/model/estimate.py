@@ -85,6 +85,13 @@ class Estimate:
         others = {key: one for key, one in self.response.items() if key != name}
         return self.moved(response=others if values is None else others | {name: values})
 
+    def with_detector_of(self, other: "Estimate | None") -> Self:
+        if other is None or size_of(other.probe) != size_of(self.probe):
+            return self
+        return self.moved(
+            background=other.background, blur_px=other.blur_px, response=other.response
+        )
+
     @property
     def is_thick(self) -> bool:
         return bool(len(self.slices))

@@ -107,6 +107,10 @@ class Recording:
     monitor: Real | None = None
     probe: Complex | None = None
     truth: Truth | None = None
+    angle_deg: float | None = None
+    started_s: float | None = None
+    scans: int = 1
+    """In its file, along an outer axis."""
     sources: tuple[Path, ...] = ()
     """Other files that it draws on."""
     notes: tuple[str, ...] = ()

@@ -130,6 +130,10 @@ class Scan:
     """What to add to `positions` to get the stage's own coordinates, in pixels."""
     table_rows: Indices | None = None
     """Each frame's row among the positions as they were recorded, if that is not its own."""
+    angle_deg: float | None = None
+    """By which the specimen was turned about the vertical."""
+    started_s: float | None = None
+    """When the scan began, in seconds since 1970."""
 
     @classmethod
     def from_arrays(cls, frames: Array, positions: Real, **known: Any) -> Self:

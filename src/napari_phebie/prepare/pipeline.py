@@ -86,6 +86,8 @@ def prepare(
         detector=detector,
         sources=(recording.path, *recording.sources),
         stamps=stamps,
+        angle_deg=recording.angle_deg,
+        started_s=recording.started_s,
         origin_px=on_stage[0] - positions[0],
         floors=sparse.vstack(floors, format="csr") if any(one.nnz for one in floors) else None,
         notes=recording.notes + detector.notes + left_out,

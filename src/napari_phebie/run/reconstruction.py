@@ -10,6 +10,7 @@ from napari_phebie.backends.memory import plan_memory, within_memory
 from napari_phebie.fit.auto import Auto, on_another_grid
 from napari_phebie.initialise.start import Start, starting_estimate
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.history import as_columns, as_records
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
@@ -77,9 +78,13 @@ class Run:
         previous: Result | None = None,
         until: int | None = None,
         start: Start | None = None,
+        detector_from: Estimate | None = None,
     ) -> None:
-        """`previous` is a result to continue; `start` stands in for `starting_estimate`."""
-        self.scan, self._previous = scan, previous
+        """`previous` is a result to continue; `start` stands in for `starting_estimate`.
+
+        The detector's unknowns begin at their values in `detector_from`.
+        """
+        self.scan, self._previous, self._detector_from = scan, previous, detector_from
         settings = settings.taking(Effect.SCAN, scan.settings).with_absolute_paths()
         inherited = continuation.inherited(previous, settings) if previous else {}
         self.settings = settings.choosing(inherited)
@@ -144,7 +149,8 @@ class Run:
             start = self._raced(self.start, progress)
             self.notes += start.notes
             self._from_aperture = start.is_from_aperture
-            return continuation.afresh(start.estimate, self._examined, self.settings), 0
+            estimate = start.estimate.with_detector_of(self._detector_from)
+            return continuation.afresh(estimate, self._examined, self.settings), 0
         beginning = continuation.continuing(previous, examined, settings)
         stage = self.history[-1].stage if self.history else 0
         if continuation.changes_solver(previous, settings):

@@ -1,6 +1,8 @@
 """A whole synthetic experiment."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +53,22 @@ def simulate(
     the field, and its range mapped to the settings' absorption or phase shift.
     """
     settings = settings or SimulationSettings()
+    specimen = partial(_slices, settings, amplitude, phase)
+    return simulate_with(settings, specimen, progress=progress)
+
+
+def simulate_with(
+    settings: SimulationSettings,
+    specimen: Callable[[Size, Generator], Complex],
+    repeat: int = 0,
+    progress: Progress = silent,
+) -> Scan:
+    """`specimen` makes the slices. Each `repeat` has the same instrument, and noise of its own."""
     streams = np.random.default_rng(settings.seed).spawn(8)
     for_specimen, for_probe, for_path, for_noise, for_beam, for_stage, for_haze, for_camera = (
         streams
     )
+    for_noise = np.random.default_rng([settings.seed, 2, repeat]) if repeat else for_noise
     size = (settings.frame_size, settings.frame_size)
     wavelength_m = wavelength_from_energy(settings.energy_kev * 1e3)
     pixel = settings.detector_pixel_um * 1e-6
@@ -63,7 +77,7 @@ def simulate(
     pixel_m = wavelength_m * settings.distance_m / (settings.frame_size * pixel)
 
     positions, object_size = place_windows(make_path(settings, for_path), size)
-    slices = _slices(settings, object_size, amplitude, phase, for_specimen)
+    slices = specimen(object_size, for_specimen).astype(np.complex64)
     probe = make_probe(settings, pixel_m, wavelength_m, for_probe)
     probe *= np.float32(np.sqrt(settings.photons or _NOISELESS_POWER))
     truth = Truth(slices.prod(axis=0), probe, positions)
@@ -90,9 +104,9 @@ def simulate(
 
 def _slices(
     settings: SimulationSettings,
-    size: Size,
     amplitude: Array | None,
     phase: Array | None,
+    size: Size,
     rng: Generator,
 ) -> Complex:
     count = settings.slices
@@ -106,7 +120,7 @@ def _slices(
         shifting = np.zeros(size) if phase is None else -_stretched(phase, size)
     passed = (1 - settings.absorption * absorbing) ** (1 / count)
     slices = passed * np.exp(-1j * settings.phase_shift_rad * shifting / count)
-    return np.broadcast_to(slices, (count, *size)).astype(np.complex64)
+    return np.broadcast_to(slices, (count, *size))
 
 
 def expose(

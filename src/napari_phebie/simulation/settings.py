@@ -8,6 +8,7 @@ from napari_phebie.model.settings.fields import Options, Section
 
 _SPECIMEN, _PROBE, _SCAN, _GEOMETRY = map(Section, ("Specimen", "Probe", "Scan", "Geometry"))
 _BEAM, _STAGE, _DETECTOR = map(Section, ("Beam flaws", "Stage flaws", "Detector flaws"))
+_SERIES = Section("Series")
 
 
 class SimulationSettings(Options):
@@ -126,3 +127,22 @@ class SimulationSettings(Options):
         if self.wild_frames > self.frames // 2 or self.gap_px > self.frame_size // 4:
             raise ValueError("At most half the frames can be wild, and a quarter of the rows a gap")
         return self
+
+
+class SeriesSimulation(SimulationSettings):
+    series: Literal["rotation", "energy", "tiles", "time"] | None = _SERIES(None, "Series")
+    """Make a series of this kind, as a folder of scans."""
+    scans: int | None = _SERIES(None, "Scans", ge=2, le=10_000)
+    """The number of scans in the series. Unset, 60 views, 4 tiles, or else 12."""
+    wander_px: float = _SERIES(3.0, "Wander (px)", ge=0, le=20)
+    """RMS error of the stage from one scan to the next, along each axis, in pixels."""
+    flux_change: float = _SERIES(0.25, "Flux change", ge=0, le=0.9)
+    """The share by which the scans' fluxes differ."""
+    pointing_change_px: float = _SERIES(0.3, "Pointing change (px)", ge=0, le=10)
+    """RMS move of the beam on the detector from one scan to the next, in pixels."""
+    off_axis_px: float = _SERIES(0.0, "Off the axis (px)", ge=0, le=1000)
+    """How far a turning specimen stands from the axis, in pixels."""
+
+    @property
+    def count(self) -> int:
+        return self.scans or {"rotation": 60, "tiles": 4}.get(self.series or "", 12)

@@ -10,9 +10,9 @@ import pytest
 from support.scans import QUICK
 
 from napari_phebie import Settings, load_result
-from napari_phebie.report.series import results_in
 from napari_phebie.run.batch import job
 from napari_phebie.run.batch.job import BatchJob
+from napari_phebie.series.running import results_in
 
 FLAGS = ("--solver", "phebie-2", "--defocus-um", "1000", "--iterations", "3")
 

@@ -1,6 +1,6 @@
 """The viewer's layers, owned by views, of which one is on show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
@@ -25,6 +25,8 @@ _GAP_PX = 4
 class Canvas:
     views_changed = Signal()
     relabelled = Signal()
+    leaving = Signal(object)
+    """The view on show, just before it goes."""
 
     def __init__(self, parent: QObject, viewer: Viewer, tools: DrawingTools) -> None:
         self.viewer, self.tools = viewer, tools
@@ -35,6 +37,7 @@ class Canvas:
         self._hidden: WeakSet[Layer] = WeakSet()
         """By the canvas, not by the user."""
         self._depth = 0
+        self._afterwards: list[Callable[[], None]] = []
         self._batch: ExitStack | None = None
         self._handed_over: tuple[View, str] | None = None
         # The list may not be changed while napari is still telling of the user's own change.
@@ -59,6 +62,8 @@ class Canvas:
             self.views_changed.emit()
 
     def withdraw(self, view: "View") -> None:
+        if view is self.current:
+            self.leaving.emit(view)
         view.drop(*view.layers)
         if view in self.views:
             self.views.remove(view)
@@ -69,6 +74,8 @@ class Canvas:
 
     def show(self, view: "View") -> None:
         self.offer(view)
+        if self.current is not view:
+            self.leaving.emit(self.current)
         previous, self.current = self.current, view
         with self.together():
             if previous is not view:
@@ -141,6 +148,8 @@ class Canvas:
                     self._finish()
             finally:
                 self._depth -= 1
+        while self._afterwards and not self._depth:
+            self._afterwards.pop(0)()
 
     def _begin(self) -> None:
         if self._batch is None:
@@ -208,6 +217,15 @@ class Canvas:
         elif shown and layer in self._hidden:
             self._hidden.discard(layer)
             layer.visible = True
+
+    def when_settled(self, action: Callable[[], None]) -> None:
+        """Once the layers that are now coming and going are in place."""
+        with self.together():
+            self._afterwards.append(action)
+
+    @property
+    def is_changing(self) -> bool:
+        return bool(self._depth)
 
     @property
     def _by_user(self) -> bool:

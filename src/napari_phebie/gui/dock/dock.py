@@ -14,6 +14,8 @@ from napari_phebie.gui.dock.lasting import Lasting, forget
 from napari_phebie.gui.dock.results import ResultsSection
 from napari_phebie.gui.dock.run import RunSection
 from napari_phebie.gui.dock.scan import ScanSection
+from napari_phebie.gui.dock.series import SeriesSection
+from napari_phebie.gui.dock.series_charts import SeriesCharts
 from napari_phebie.gui.dock.supports import SupportsSection
 from napari_phebie.gui.dock.view_bar import ViewBar
 from napari_phebie.gui.widgets.controls import scrolling
@@ -28,12 +30,13 @@ class Dock(Lasting):
         self.charts = Charts(bench)
         self.views = ViewBar(bench.canvas)
         self.scan = ScanSection(bench)
+        self.series, self.series_charts = SeriesSection(bench), SeriesCharts(bench, self.charts)
         self.supports = SupportsSection(bench)
         self.run = RunSection(bench)
         self.results = ResultsSection(bench, self.charts)
         self.footer = Footer(bench)
 
-        self.scroll_area = scrolling(self.scan, self.supports, self.run, self.results)
+        self.scroll_area = scrolling(self.series, self.scan, self.supports, self.run, self.results)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 2, 6, 4)
         layout.setSpacing(4)

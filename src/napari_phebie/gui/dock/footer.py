@@ -4,7 +4,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_phebie.gui.dock.exporting import ExportButton
 from napari_phebie.gui.dock.status import Status
-from napari_phebie.gui.widgets.controls import Button, ask_to_save, row, stack
+from napari_phebie.gui.widgets.controls import Button, ask_for_folder, ask_to_save, row, stack
 from napari_phebie.gui.workbench import Workbench
 
 
@@ -13,7 +13,7 @@ class Footer(QWidget):
         super().__init__()
         self._bench = bench
         self.status = Status(bench)
-        self.run = Button("Run", "Reconstruct the scan from a fresh start.", bench.run)
+        self.run = Button("Run", "Reconstruct the scan from a fresh start.", self._run)
         self.pause = Button("Pause", "Hold the run where it is.", bench.runner.toggle_pause)
         self.stop = Button("Stop", "End the run, and keep the result so far.", bench.stop)
         hint = "Carry on from the result on show, with the settings as they are now."
@@ -35,14 +35,28 @@ class Footer(QWidget):
     def _update(self) -> None:
         bench, phase = self._bench, self._bench.runner.phase
         busy = bench.why_busy
-        self.run.disable_because(busy or bench.why_no_scan)
+        self.run.disable_because(busy or ("" if bench.session.series else bench.why_no_scan))
         self.pause.setText("Resume" if phase == "paused" else "Pause")
         self.pause.disable_because("" if phase in ("running", "paused") else "Nothing is running.")
         may_stop = (busy or bench.measuring.entry) and phase != "stopping"
         self.stop.disable_because("" if may_stop else "Nothing is running.")
-        self.more.disable_because(busy or bench.why_not_this_scans)
+        in_series = "Close the series to go on with this scan alone." * bool(bench.session.series)
+        self.more.disable_because(busy or in_series or bench.why_not_this_scans)
         self.save.disable_because(bench.why_no_result)
         self.export.disable_because(bench.why_no_result or busy)
+
+    def _run(self) -> None:
+        bench = self._bench
+        if bench.session.series is None:
+            bench.run()
+        elif not bench.attempt(bench.commit_forms):
+            return
+        elif not bench.series.needs_folder:
+            bench.series.run(None)
+        elif folder := ask_for_folder(
+            self, "Choose a folder for the results", bench.session.folder
+        ):
+            bench.series.run(folder)
 
     def _save(self) -> None:
         session = self._bench.session

@@ -17,6 +17,7 @@ from napari_phebie.gui.widgets.controls import (
     Text,
     ask_for_folder,
     ask_to_open,
+    ask_to_open_several,
     ask_to_save,
     row,
 )
@@ -38,13 +39,13 @@ class ScanSection(Section):
         super().__init__("1  Scan")
         self._bench, loader = bench, bench.loader
         self._described: tuple[Scan | None, object] = (None, None)
-        hint = "Open a scan, or a saved result. Dropping a file on the window works too."
+        hint = "Open a scan, a saved result, or several as a series. Dropping files works too."
         self.open = Button("Open…", hint, self._open)
         self.sample = Button(
             "Sample", "Open a small simulated scan.", lambda: loader.open(sample_path())
         )
         others: dict[str, Callable[[], object]] = {
-            "Open a folder of images or results…": self._open_folder,
+            "Open a folder of scans, images or results…": self._open_folder,
             "Load settings…": self._load_settings,
             "Save settings…": self._save_settings,
         }
@@ -74,11 +75,12 @@ class ScanSection(Section):
         self._update()
 
     def _open(self) -> None:
-        if path := ask_to_open(self, "Open a scan or a result", self._bench.session.folder):
-            self._bench.loader.open(path)
+        title = "Open a scan, a result, or several as a series"
+        if paths := ask_to_open_several(self, title, self._bench.session.folder):
+            self._bench.loader.open_several(paths)
 
     def _open_folder(self) -> None:
-        title = "Open a folder of images or of results"
+        title = "Open a folder of scans, images or results"
         if path := ask_for_folder(self, title, self._bench.session.folder):
             self._bench.loader.open(path)
 

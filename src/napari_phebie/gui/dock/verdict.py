@@ -22,7 +22,7 @@ from napari_phebie.prepare.examination import examine
 from napari_phebie.run.supports import binding_supports, hardest_pulls
 
 _MOST_OF_DOCK = 0.42
-_COLOURS = {"good": "#3cb371", "limited": STRIPES["warning"], "unreliable": STRIPES["error"]}
+COLOURS = {"good": "#3cb371", "limited": STRIPES["warning"], "unreliable": STRIPES["error"]}
 _MEASURING = "Measuring the error. Two halves of the scan are being reconstructed."
 
 
@@ -112,7 +112,7 @@ class Verdict(QScrollArea):
         grade = result and ("unreliable" if result.doubtful else result.grade)
         if entry and entry.result is result and not grade:
             headline = _MEASURING
-        colour = f"color: {_COLOURS[grade]}; " if grade else ""
+        colour = f"color: {COLOURS[grade]}; " if grade else ""
         self.headline.setStyleSheet(f"{colour}font-weight: bold; font-size: 11pt;")
         first, stop, rest = headline.partition(". ")
         self.headline.show_text(first + stop.strip())

@@ -14,6 +14,7 @@ from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.series.series import Page, Series
 
 Level = Literal["info", "warning", "error"]
 
@@ -27,6 +28,8 @@ class Session:
     """With each change of the result, and also between those in a run."""
     look_changed = Signal()
     frame_changed = Signal()
+    series_changed = Signal()
+    page_changed = Signal()
     said = Signal(str, str)
 
     def __init__(self) -> None:
@@ -40,6 +43,9 @@ class Session:
         self.live = False
         self.frame = 0
         self.runs = RunList()
+        self.series: Series | None = None
+        self.page: Page | None = None
+        """Of the series. The scan and the result on show are its own."""
 
     @property
     def folder(self) -> Path:
@@ -83,6 +89,18 @@ class Session:
         self.scan_changed.emit()
         self.picture_changed.emit()
         self.result_changed.emit()
+
+    def set_series(self, series: Series | None) -> None:
+        if series or self.series:
+            self.series, self.page = series, series.page_like(self.page) if series else None
+            self.series_changed.emit()
+
+    def turn_to(self, page: Page) -> None:
+        """The last page's result goes at once, and its own follows when that has been read."""
+        self.page = page
+        if self.result:
+            self.show(None)
+        self.page_changed.emit()
 
     def show(self, result: Result | None, live: bool = False, only_picture: bool = False) -> None:
         self.result, self.snapshot, self.live = result, None, live

@@ -62,7 +62,8 @@ class FirstGuess:
         scan, settings = self._session.scan, self._session.settings_for_scan
         self._found = self._picture = None
         self._job.cancel()
-        if scan is None or self._session.live:
+        page = self._session.page
+        if scan is None or self._session.live or (page and page.result):
             return
 
         def work(progress: Progress) -> Start | None:

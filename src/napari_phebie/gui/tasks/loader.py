@@ -1,5 +1,6 @@
 """Opens scans and results off the GUI thread. A failure leaves the open work alone."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,12 @@ from napari_phebie.gui.state.run_list import KeptRun
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.jobs import Job, explain
 from napari_phebie.gui.tasks.runner import Runner
+from napari_phebie.gui.tasks.series_opening import (
+    OpenedSeries,
+    sample_series_of,
+    series_at,
+    series_of,
+)
 from napari_phebie.io.results import is_result, load_result
 from napari_phebie.loading.carry_over import settings_for_next, stale_drawings
 from napari_phebie.loading.presets import preset_notes, with_preset
@@ -21,11 +28,13 @@ from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SUPPORTS, Effect, LoadingSettings, Settings
 from napari_phebie.model.turning import adjusted
 from napari_phebie.prepare.positions import check_scale
-from napari_phebie.report.series import Series, load_series, results_in
 from napari_phebie.run.twin import twin_of
 from napari_phebie.run.unsaved import Copy, Unsaved
+from napari_phebie.series.series import Page
 
 _SETTLE_MS = 250
+_PAGING_MS = 120
+"""A page that the slider only passes is not read."""
 
 
 class Loader(QObject):
@@ -68,10 +77,9 @@ class Loader(QObject):
         return self.job.busy or self._settle.isActive() or self._arrived is not None
 
     def open(self, path: Path) -> None:
-        """A scan or a result."""
+        """A scan, a result, or a series."""
         path, scan, settings = path.absolute(), self._session.scan, self._session.settings
         untouched = not (scan or self.path or self.orphan)  # Then all that is set is for this file.
-        look = self._session.look
         self._settle.stop()
         self._opening = True
 
@@ -80,9 +88,9 @@ class Loader(QObject):
                 result = load_result(path)
                 its_scan = _scan_of(result, path.parent, None, progress)
                 return partial(self._take_result, result, its_scan, path)
-            if path.is_dir() and (results := results_in(path)):
-                return partial(self._take_series, load_series(results, look, progress))
             carried = settings if untouched else settings_for_next(path, settings, scan)
+            if opened := series_at(path, carried, progress):
+                return partial(self.series_opened.emit, opened)
             return self._load(path, carried, progress, is_new=True)
 
         self._start(work)
@@ -96,9 +104,52 @@ class Loader(QObject):
 
         self._start(work)
 
-    def open_series(self, paths: list[Path]) -> None:
-        look = self._session.look
-        self._start(lambda progress: partial(self._take_series, load_series(paths, look, progress)))
+    def open_several(self, paths: list[Path]) -> None:
+        """Scans or results, as a series."""
+        if len(paths) == 1:
+            self.open(paths[0])
+            return
+        scan, settings = self._session.scan, self._session.settings
+
+        def work(progress: Progress) -> OpenedSeries:
+            is_carried = scan and not is_result(paths[0])
+            carried = settings_for_next(paths[0], settings, scan) if is_carried else settings
+            return series_of(paths, carried, progress)
+
+        self._open_series(work)
+
+    def open_sample_series(self, name: str) -> None:
+        self._open_series(partial(sample_series_of, name))
+
+    def take_settings(self, settings: Settings) -> None:
+        """Those of a series, whose pages load by themselves."""
+        self._tried = settings = settings.taking(Effect.MACHINE, self._session.settings)
+        self._session.adopt(settings)
+
+    def show_page(self, page: Page, brings_up: bool = False) -> None:
+        """With `brings_up`, the canvas turns to its scan or its result."""
+        series, settings = self._session.series, self._session.settings
+        assert series is not None
+        self.take_settings(settings := settings.replace(scan_index=page.index))
+        self._settle.stop()
+        self._session.turn_to(page)
+
+        def work(progress: Progress) -> partial[None]:
+            if page.result:
+                result = load_result(series.path_of(page))
+                scan = _scan_of(result, series.folder, None, progress)
+                return partial(self._take_page, result, scan, brings_up)
+            try:
+                scan = load_scan(page.scan, settings, progress=progress)
+            except NeedsSettingsError as error:
+                return partial(self._ask, page.scan, settings, error)
+            except CancelledError:
+                raise
+            except PhebieError as error:
+                scan = str(error)
+            return partial(self._take_page, None, scan, brings_up)
+
+        self._start(work, _PAGING_MS)
 
     def say_when_loaded(self, message: str) -> None:
         """In place of the usual message, if a change has just made the scan load again."""
@@ -146,8 +197,17 @@ class Loader(QObject):
         if lags and not self.busy:
             self._reload()
 
-    def _start(self, work: Callable[[Progress], partial[None]]) -> None:
-        self.job.start(work, self._arrive)
+    def _open_series(self, work: Callable[[Progress], OpenedSeries]) -> None:
+        self._settle.stop()
+        self._start(lambda progress: partial(self.series_opened.emit, work(progress)))
+
+    def _start(self, work: Callable[[Progress], partial[None]], after_ms: int = 0) -> None:
+        def delayed(progress: Progress) -> partial[None]:
+            time.sleep(after_ms / 1e3)
+            progress("Opening", 0)
+            return work(progress)
+
+        self.job.start(delayed, self._arrive)
         self.changed.emit()
 
     def _load(
@@ -166,9 +226,6 @@ class Loader(QObject):
     def _arrive(self, action: partial[None]) -> None:
         """A run under way is stopped, and kept, before its scan is replaced."""
         self._opening = False
-        if action.func == self._take_series:  # It replaces no scan.
-            action()
-            return
         self._arrived = action
         self._runner.stop()
         self._deliver()
@@ -185,6 +242,8 @@ class Loader(QObject):
 
     def _take_scan(self, scan: Scan, is_new: bool) -> None:
         session, old = self._session, self._session.scan
+        if is_new:
+            session.set_series(None)
         is_new = is_new or old is None or old.path != scan.path
         stale = () if self._supports_came_with(scan) else stale_drawings(old, scan)
         if "object_support" in stale:
@@ -223,11 +282,15 @@ class Loader(QObject):
         self._session.say(str(error), "warning")
         self.asked.emit()
 
-    def _take_series(self, series: Series) -> None:
-        self._session.say(
-            f"{len(series.names)} results. The slider under the pictures goes through them."
-        )
-        self.series_opened.emit(series)
+    def _take_page(self, result: Result | None, scan: Scan | str, brings_up: bool) -> None:
+        found = scan if isinstance(scan, Scan) else None
+        self.path, self.needs, self.orphan = found.path if found else None, (), None
+        self._session.set_scan(found)
+        self._session.show(result)
+        if isinstance(scan, str):
+            self._session.say(scan, "warning")
+        if brings_up and (result or found):
+            (self.result_opened if result else self.scan_opened).emit()
 
     def _take_result(self, result: Result, scan: Scan | str, path: Path) -> None:
         entry = self._session.runs.keep(result, name=path.stem)
@@ -245,6 +308,7 @@ class Loader(QObject):
         found = scan if isinstance(scan, Scan) else None
         self.path, self.needs = found.path if found else None, ()
         self.orphan = None if found else entry
+        session.set_series(None)
         self._tried = settings = result.asked.taking(Effect.SCAN, (found or result).settings)
         if found is not session.scan:
             session.drop_patch()

@@ -4,10 +4,15 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox
 from napari import Viewer
-from qtpy.QtWidgets import QFileDialog
 
 from napari_phebie.gui.tools.base import Panel, Table
-from napari_phebie.gui.widgets.controls import Button, Text, ask_for_folder, row
+from napari_phebie.gui.widgets.controls import (
+    Button,
+    Text,
+    ask_for_folder,
+    ask_to_open_several,
+    row,
+)
 from napari_phebie.io.tables import Row
 from napari_phebie.model.progress import Progress
 from napari_phebie.run.batch.job import BatchJob
@@ -39,10 +44,12 @@ class BatchPanel(Panel):
         )
         self._chosen, self.table = Text(), Table()
         self.start = Button("Start", "Reconstruct every scan.", self._start)
-        self.show_stack = Button("Show stack", "Open the results as one stack.", self._show_stack)
+        self.show_stack = Button(
+            "Show as series", "Align the results, and page through them.", self._show_stack
+        )
         about = Text(
-            "Applies the main dock's settings, masks and supports to a series of scans. Give a "
-            "probe to start each from it."
+            "Applies the main dock's settings, masks and supports to unrelated scans, one by one. "
+            "Scans that belong together are better opened as a series."
         )
         choices = [row(self.scans, self.scan_folder), self.output, self._chosen]
         choices += [self.own_form(["probe_from", "scheduler"]), self.watching.native]
@@ -66,9 +73,8 @@ class BatchPanel(Panel):
         self._chosen.show_text("\n".join(lines))
 
     def _choose_scans(self) -> None:
-        folder = str(self.bench.session.folder)
-        names, _ = QFileDialog.getOpenFileNames(self, "Choose the scans", folder)
-        self._inputs = [Path(name) for name in names] or self._inputs
+        chosen = ask_to_open_several(self, "Choose the scans", self.bench.session.folder)
+        self._inputs = chosen or self._inputs
         self.update_controls()
 
     def _choose_scan_folder(self) -> None:
@@ -119,4 +125,5 @@ class BatchPanel(Panel):
 
     def _show_stack(self) -> None:
         if self._batch:
-            self.bench.loader.open_series(self._batch.results)
+            self.bench.loader.open_several(self._batch.results)
+            self.show_main_dock()

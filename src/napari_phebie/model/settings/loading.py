@@ -169,6 +169,12 @@ class LoadingSettings(Options):
         None, "Detector pixel's array", needs=(_IN_ARRAYS, _NO_PIXEL, _NO_CALIBRATION)
     )
     """Path of the detector's pixel size inside the file."""
+    angle_dataset: str | None = _DATASETS(None, "Rotation's array", needs=_IN_ARRAYS)
+    """Path of the specimen's angle of rotation inside the file, for a series."""
+    scan_index: int | None = _DATASETS(
+        None, "Scan in the file", ge=0, scope="scan", needs=_IN_ARRAYS
+    )
+    """Which scan of a file that holds a series along an outer axis, counted from 0."""
     preset_used: str | None = _DATASETS(None, "Preset used")
     """The preset that has filled in these settings. Loading sets it; give none to use no preset."""
 

@@ -1,1 +1,1 @@
-"""One set of settings applied to a series of scans."""
+"""One set of settings applied to many scans."""

@@ -13,7 +13,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.settings import Settings
 from napari_phebie.run.batch.outputs import Outputs
-from napari_phebie.run.batch.queues import ClusterQueue, LocalQueue, Queue
+from napari_phebie.run.batch.queues import Queue, queue_for
 from napari_phebie.run.batch.summary import FAILED, summary_in, update_summary
 from napari_phebie.run.batch.task import Task, guarded
 from napari_phebie.run.checkpoints import Checkpoint
@@ -51,9 +51,7 @@ class BatchJob:
 
     def serve(self, arrivals: Iterable[Sequence[Path]], progress: Progress) -> Iterator[Row]:
         """The same, for scans that keep arriving while others are under way."""
-        address = self.settings.scheduler
-        queue: Queue = ClusterQueue(address) if address else LocalQueue()
-        with closing(queue):
+        with closing(queue_for(self.settings.scheduler)) as queue:
             for scans in arrivals:
                 yield from self._record(self._admit(scans, queue))
                 if self.pending:
@@ -62,7 +60,7 @@ class BatchJob:
                 yield from self._advance(queue, progress)
 
     def _advance(self, queue: Queue, progress: Progress) -> Iterator[Row]:
-        for row in queue.advance(progress):
+        for _, row in queue.advance(progress):
             yield from self._record([row])
 
     def _admit(self, scans: Sequence[Path], queue: Queue) -> list[Row]:

@@ -23,10 +23,14 @@ _NOT_RUN = (
 class Queue(Protocol):
     def add(self, task: Task) -> None: ...
 
-    def advance(self, progress: Progress) -> Iterator[Row]:
-        """Work, or wait, for a while. Yields a row for each scan that ends."""
+    def advance(self, progress: Progress) -> Iterator[tuple[Task, Row]]:
+        """Work, or wait, for a while. Yields each task that ends, with its row."""
 
     def close(self) -> None: ...
+
+
+def queue_for(scheduler: str | None) -> Queue:
+    return ClusterQueue(scheduler) if scheduler else LocalQueue()
 
 
 class LocalQueue:
@@ -37,13 +41,13 @@ class LocalQueue:
     def add(self, task: Task) -> None:
         self._waiting.append(task)
 
-    def advance(self, progress: Progress) -> Iterator[Row]:
+    def advance(self, progress: Progress) -> Iterator[tuple[Task, Row]]:
         total, task = self._done + len(self._waiting), self._waiting.popleft()
 
         def report(activity: str, fraction: float) -> None:
             progress(f"{legible(task.scan.name)}: {activity}", (self._done + fraction) / total)
 
-        yield carry_out(task, report)
+        yield task, carry_out(task, report)
         self._done += 1
 
     def close(self) -> None:
@@ -69,7 +73,7 @@ class ClusterQueue:
         settings = task.settings.replace(scheduler=None, threads=task.settings.threads or 1)
         self._waiting.append(task._replace(settings=settings))
 
-    def advance(self, progress: Progress) -> Iterator[Row]:
+    def advance(self, progress: Progress) -> Iterator[tuple[Task, Row]]:
         from distributed import KilledWorker
 
         self._submit()
@@ -89,7 +93,7 @@ class ClusterQueue:
             except Exception as error:  # noqa: BLE001
                 row = failure_row(task.scan, _NOT_RUN.format(type(error).__name__, str(error)))
             self._done += 1
-            yield row
+            yield task, row
 
     def close(self) -> None:
         self._client.close()

@@ -25,13 +25,14 @@ def result_row(path: Path, output: Path, result: Result, status: str) -> Row:
         "result": output.name,
         "message": " ".join(str(one) for one in result.findings if one.casts_doubt),
         "path": str(path),
+        "grade": result.grade or "unreliable" * result.doubtful,
     }
 
 
 def failure_row(path: Path, message: str) -> Row:
     blank = dict.fromkeys(("iterations", "misfit", "r_factor", "seconds", "result"), "")
     names = {"scan": legible(path.name), "status": FAILED}
-    return {**names, **blank, "message": legible(message), "path": str(path)}
+    return {**names, **blank, "message": legible(message), "path": str(path), "grade": ""}
 
 
 def summary_in(folder: Path) -> Path:

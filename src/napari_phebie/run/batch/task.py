@@ -15,12 +15,13 @@ from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Stamp
 from napari_phebie.model.settings import Settings
+from napari_phebie.run.batch.guide import Guide, is_better
 from napari_phebie.run.batch.outputs import coded_name, is_result_of, is_up_to_date
 from napari_phebie.run.batch.summary import failure_row, result_row
 from napari_phebie.run.checkpoints import Checkpoint, resumed
 from napari_phebie.run.planning import plan_run
 from napari_phebie.run.reconstruction import Run
-from napari_phebie.run.unattended import run_to_file
+from napari_phebie.run.unattended import run_to_file, save_or_rescue
 
 _OTHER_SETTINGS = "Done earlier with other settings. Overwrite it, or use another folder."
 _Outcome = TypeVar("_Outcome")
@@ -33,6 +34,8 @@ class Task(NamedTuple):
     overwrites: bool
     found: Stamp = None
     """The state of `output` when it was given to this scan."""
+    guide: Path | None = None
+    """A result whose probe and instrument it starts with."""
 
     def earlier_result(self) -> Result | None:
         try:
@@ -44,6 +47,8 @@ class Task(NamedTuple):
     def row_if_done(self, earlier: Result | None) -> Row | None:
         if earlier is None or earlier.ending == "unfinished":
             return None
+        if self.guide:  # Its series has checked the settings, which the guide has since changed.
+            return result_row(self.scan, self.output, earlier, "skipped")
         answers = earlier.answers(with_preset(self.scan, self.settings))
         if (
             answers
@@ -82,11 +87,20 @@ def _in_turn(task: Task, progress: Progress) -> Row:
 
 
 def _reconstructed(task: Task, earlier: Result | None, progress: Progress) -> Row:
-    settings = with_preset(task.scan, task.settings)
+    settings, checkpoint = with_preset(task.scan, task.settings), Checkpoint.beside(task.output)
+    guided = None
+    if task.guide:
+        guide = Guide(task.guide, load_result(task.guide))
+        guided = guide.followed(task.scan, settings, progress)
+        if guided and guide.suits(guided):
+            save_or_rescue(guided, task.output)
+            return result_row(task.scan, task.output, guided, "done")
+        settings = guide.for_a_search(settings)
     scan = load_scan_to_run(task.scan, settings, progress)
-    checkpoint = Checkpoint.beside(task.output)
     if (run := checkpoint.resume(scan, settings)) is None:
         checkpoint.set_aside()
         run = resumed(earlier, scan, settings) if earlier else None
     result, _ = run_to_file(run or Run(*plan_run(scan, settings, progress)), task.output, progress)
+    if guided and not is_better(result, guided):
+        save_or_rescue(result := guided, task.output)
     return result_row(task.scan, task.output, result, "done")

@@ -1,0 +1,1 @@
+"""Several scans as one: their order, their alignment, and what is made of them."""
