@@ -37,6 +37,9 @@ contributions:
     - id: napari-phebie.energy
       title: Make and open the energy sample
       python_name: napari_phebie.gui.plugin:energy_sample
+    - id: napari-phebie.live
+      title: Start the live sample
+      python_name: napari_phebie.gui.plugin:live_sample
   widgets:
     - command: napari-phebie.dock
       display_name: Reconstruct
@@ -93,3 +96,6 @@ contributions:
     - command: napari-phebie.energy
       key: energy
       display_name: An energy series, for a spectrum
+    - command: napari-phebie.live
+      key: live
+      display_name: A scan that is still being written

@@ -116,7 +116,9 @@ def tiles(seed: int, folder: Path) -> None:
     corner = np.rint(series.corner_px - (made.wander + series.shifts).mean(axis=0))
     rows, columns = np.indices(picture.shape) + corner[:, None, None]
     error = rms_error(
-        picture, np.exp(made.log_transmission(0, rows, columns)), np.pad(picture[3:-3, 3:-3] != 1, 3)
+        picture,
+        np.exp(made.log_transmission(0, rows, columns)),
+        np.pad(picture[3:-3, 3:-3] != 1, 3),
     )
     whole = simulate(_USUAL.replace(seed=seed, frames=round(_USUAL.frames * 1.75**2)))
     flawless = rms_errors(reconstruct(whole), whole).object

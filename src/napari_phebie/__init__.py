@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from napari_phebie.analysis.errors import rms_errors as rms_errors
     from napari_phebie.analysis.prediction import predict as predict
+    from napari_phebie.gui.plugin import follow_in_window as follow_in_window
     from napari_phebie.io.results import load_result as load_result
     from napari_phebie.loading.scans import load_scan as load_scan
     from napari_phebie.loading.scans import save_scan as save_scan
+    from napari_phebie.loading.stream import Stream as Stream
     from napari_phebie.model.errors import PhebieError as PhebieError
     from napari_phebie.model.result import Result as Result
     from napari_phebie.model.scan import Scan as Scan
     from napari_phebie.model.settings import Settings as Settings
     from napari_phebie.model.shapes import Shape as Shape
     from napari_phebie.run.compare import compare as compare
-    from napari_phebie.run.reconstruction import reconstruct as reconstruct
     from napari_phebie.run.resolution import measure_resolution as measure_resolution
+    from napari_phebie.run.starting import reconstruct as reconstruct
     from napari_phebie.series.running import load_series as load_series
     from napari_phebie.series.running import reconstruct_series as reconstruct_series
     from napari_phebie.series.series import Series as Series
@@ -36,14 +38,16 @@ _HOMES = {
     "Settings": "model.settings",
     "Shape": "model.shapes",
     "SimulationSettings": "simulation.settings",
+    "Stream": "loading.stream",
     "compare": "run.compare",
+    "follow_in_window": "gui.plugin",
     "load_result": "io.results",
     "load_scan": "loading.scans",
     "load_series": "series.running",
     "measure_resolution": "run.resolution",
     "minimise": "solvers.general",
     "predict": "analysis.prediction",
-    "reconstruct": "run.reconstruction",
+    "reconstruct": "run.starting",
     "reconstruct_series": "series.running",
     "rms_errors": "analysis.errors",
     "save_scan": "loading.scans",

@@ -31,7 +31,8 @@ class User:
         return self.footer.status.message.text()
 
     def wait(self, condition=None):
-        self.qtbot.waitUntil(condition or (lambda: self.bench.idle), timeout=90_000)
+        holds = condition or (lambda: self.bench.idle)
+        self.qtbot.waitUntil(lambda: bool(holds()), timeout=90_000)
 
     def click(self, button):
         assert button.isEnabled(), button.toolTip()
@@ -119,6 +120,7 @@ def user(make_napari_viewer, qtbot, monkeypatch):
     user = User(viewer, qtbot, monkeypatch)
     viewer.window.resize(1366, 768)
     yield user
+    user.bench.runner.stop()
     user.bench.stop()
     user.wait()
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("phebie")]

@@ -10,8 +10,8 @@ from scipy.special import gammaln
 from napari_phebie.model.arrays import Real, evenly, neighbour_products
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.readout import Examined, without_strikes
-from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.model.statistics import Statistics
 from napari_phebie.terms import forward_model
 
 _SAMPLE_PIXELS = 1 << 17

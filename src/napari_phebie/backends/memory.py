@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_phebie.machine.resources import free_bytes, thread_count
+from napari_phebie.model.arrays import Size
 from napari_phebie.model.errors import NeedsSettingsError
 from napari_phebie.model.outline import Outline
 from napari_phebie.model.scan import Scan
@@ -61,6 +62,10 @@ class Planner:
         frames, spare = 4 * outline.frame_pixels, self._budget - self._working_bytes(outline)
         # With nothing to spare there will be no run, but the scan can still be looked at.
         return frames <= _SHARE_FOR_FRAMES * self._budget and not 0 <= spare < frames
+
+    def room_for_frames(self, size: Size) -> int:
+        """How many may be held while their number is not known."""
+        return int(_SHARE_FOR_FRAMES * self._budget / (4 * prod(size)))
 
     def plan(self, outline: Outline, name: str, on_disk: bool | None = None) -> MemoryPlan:
         """Raises if no way of working fits, saying what would."""

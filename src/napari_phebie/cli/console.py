@@ -1,5 +1,6 @@
 """Progress and interruption at a terminal."""
 
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -40,6 +41,14 @@ def deferred_interrupt(has_work_to_save: Callable[[], bool]) -> Iterator[threadi
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def print_if_new(warning: str, said: list[str]) -> None:
+    """Its figures change all the time, and do not make it a new one."""
+    if (gist := re.sub(r"\d", "", warning)) != said[-1]:
+        said.append(gist)
+        if warning:
+            print(warning, flush=True)
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:

@@ -2,11 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from napari_phebie.cli.console import deferred_interrupt, progress_bar
+from napari_phebie.cli.console import deferred_interrupt, print_if_new, progress_bar
 from napari_phebie.cli.flags import output_option, with_flags, with_options
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Settings
@@ -61,6 +61,8 @@ def reconstruct(
     previous = load_result(earlier) if earlier else None
     if not settings.needs_stored_exit_waves:
         precompile()
+    if settings.follow and not previous:
+        _follow(scan_path, output, settings)
     with progress_bar() as progress:
         scan = load_scan_to_run(scan_path, settings, progress)
     said: set[str] = set()
@@ -86,6 +88,37 @@ def reconstruct(
             raise
         result, saved_as = error.result, _saved_elsewhere(error)
     say(*result.notes, *result.verdict)
+    _end(result, saved_as)
+
+
+def _follow(scan_path: Path, output: Path, settings: Settings) -> NoReturn:
+    """The first Ctrl-C ends the scan, and the next one the run."""
+    from napari_phebie.loading.arrivals import GrowingFile
+    from napari_phebie.run.live.run import LiveRun
+    from napari_phebie.run.unattended import run_to_file
+
+    settings, warnings = settings.with_absolute_paths(), [""]
+    run = LiveRun(GrowingFile(scan_path.expanduser().absolute(), settings), settings)
+    print(f"Following {scan_path.name}. Ctrl-C takes the scan for finished.", flush=True)
+    with progress_bar() as show, deferred_interrupt(lambda: run.state is not None) as asked:
+
+        def is_interrupted() -> bool:
+            if asked.is_set() and run.is_following:
+                asked.clear()
+                run.end_following()
+            return asked.is_set()
+
+        def progress(activity: str, fraction: float) -> None:
+            is_interrupted()
+            print_if_new(with_flags(run.warning) * run.is_following, warnings)
+            show(activity, fraction)
+
+        result, saved_as = run_to_file(run, output, progress, is_interrupted)
+    print(*map(with_flags, (f"{len(run.scan)} frames.", *result.notes, *result.verdict)), sep="\n")
+    _end(result, saved_as)
+
+
+def _end(result: "Result", saved_as: Path) -> NoReturn:
     print(f"{result.outcome} Saved {saved_as}")
     if result.ending == "unfinished":
         print("Interrupted. Give the same command again to resume.", file=sys.stderr)

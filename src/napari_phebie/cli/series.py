@@ -2,15 +2,21 @@
 
 import shlex
 import sys
+from collections.abc import Iterable
+from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from napari_phebie.cli.console import deferred_interrupt, progress_bar
+from napari_phebie.cli.console import deferred_interrupt, print_if_new, progress_bar
 from napari_phebie.cli.flags import output_option, with_flags, with_options
 from napari_phebie.model.errors import CancelledError
+from napari_phebie.model.progress import Progress
 from napari_phebie.model.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_phebie.series.series import Series
 
 _VALUES = (
     "Angles, energies or times, in place of the files' own: a range such as 0:180 or 0:180:3, a "
@@ -50,16 +56,13 @@ def series(
             show(activity, fraction)
 
         try:
-            made = planned(scans, settings, kind, values, progress)  # type: ignore[arg-type]
-            made = placed_in(made, output, overwrite)
-            print(f"{len(made.pages)} scans, of kind {made.kind}. {made.axis_note}", flush=True)
-            for now in reconstructed(made, progress, overwrite):
-                for page in (
-                    new for new, old in zip(now.pages, made.pages, strict=True) if new != old
-                ):
-                    print(f"{page.name}: {page.outcome}.", flush=True)
-                made = now
-            made = assembled(made, progress)
+            if settings.follow:
+                made = _followed(scans, output, settings, kind, values, progress)
+            else:
+                made = planned(scans, settings, kind, values, progress)  # type: ignore[arg-type]
+                made = placed_in(made, output, overwrite)
+                print(f"{len(made.pages)} scans, of kind {made.kind}. {made.axis_note}", flush=True)
+                made = assembled(_told(made, reconstructed(made, progress, overwrite)), progress)
         except CancelledError:
             print("Interrupted. Give the same command again to resume.", file=sys.stderr)
             raise typer.Exit(130) from None
@@ -69,3 +72,41 @@ def series(
     print(f"{len(made.done)} of {len(made.pages)} scans are aligned. `{command}` shows them.")
     if len(made.done) < len(made.pages):
         raise typer.Exit(1)
+
+
+def _followed(
+    scans: list[Path],
+    output: Path,
+    settings: Settings,
+    kind: Any,
+    values: str | None,
+    progress: Progress,
+) -> "Series":
+    """A night has long gaps, so only a time that the user gives ends the wait for the next scan."""
+    from napari_phebie.series.assembly import assembled
+    from napari_phebie.series.following import FollowedFolder
+    from napari_phebie.series.job import placed_in
+    from napari_phebie.series.running import sole_folder, unbegun
+
+    folder, made = sole_folder(scans), placed_in(unbegun(settings), output)
+    followed, said = FollowedFolder(folder, made, kind, values), [""]
+    patience_s = settings.follow_idle_s if "follow_idle_s" in settings.changed() else inf
+    print(f"Following {folder}, until Ctrl-C.", flush=True)
+
+    def report(activity: str, fraction: float) -> None:
+        print_if_new(followed.run.warning if followed.run else "", said)
+        progress(activity, fraction)
+
+    made = _told(made, followed.growth(report, patience_s))
+    return made if made.pictures else assembled(made)
+
+
+def _told(series: "Series", later: Iterable["Series"]) -> "Series":
+    """The last of them. Each scan is named as it ends."""
+    ended = {(one.scan, one.index) for one in series.pages if one.status != "waiting"}
+    for series in later:
+        for page in series.pages:
+            if page.status != "waiting" and (page.scan, page.index) not in ended:
+                ended.add((page.scan, page.index))
+                print(f"{page.name}: {page.outcome}.", flush=True)
+    return series

@@ -11,8 +11,11 @@ from napari_phebie.model.geometry import unit_for
 from napari_phebie.model.look import Look
 
 if TYPE_CHECKING:
+    from napari import Viewer
+
     from napari_phebie.gui.dock.dock import Dock
     from napari_phebie.gui.tasks.loader import Loader
+    from napari_phebie.loading.stream import Stream
     from napari_phebie.report.pictures import Picture
 
 LayerData = tuple[Any, ...]
@@ -163,6 +166,27 @@ def pinhole_sample() -> list[LayerData]:
 
 def flawed_sample() -> list[LayerData]:
     return _sample("flawed")
+
+
+def live_sample() -> list[LayerData]:
+    from napari_phebie.loading.samples import begin_live_sample, sample_path
+
+    path = begin_live_sample()
+    dock = _in_dock(lambda loader: loader.open(path))
+    return _handed_over(dock) if dock else _plain_layers(sample_path())
+
+
+def follow_in_window(stream: "Stream", viewer: "Viewer | None" = None) -> None:
+    """Show a stream's picture as it grows, in `viewer` or else in the current one or a new one."""
+    import napari
+
+    from napari_phebie.gui.dock.dock import dock_of
+
+    bench = dock_of(viewer or napari.current_viewer() or napari.Viewer()).bench
+    if bench.why_busy:
+        raise PhebieError(bench.why_busy)
+    bench.loader.make_way_for(stream.settings)
+    bench.follow(stream)
 
 
 def rotation_sample() -> list[LayerData]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from napari import Viewer
@@ -30,11 +31,14 @@ from napari_phebie.gui.views.series_view import SeriesView
 from napari_phebie.gui.views.slices_view import SlicesView
 from napari_phebie.gui.widgets.forms import Form
 from napari_phebie.io.cxi_writer import write_scan
+from napari_phebie.loading.stream import Stream
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.scan import Scan
 from napari_phebie.physics.priors import Priors
 from napari_phebie.run.precompile import precompile, wait_until_compiled
+
+_MAP_EVERY_S = 1.0
 
 
 class Workbench(QObject):
@@ -64,7 +68,7 @@ class Workbench(QObject):
         painter = self.new_job(interrupts=False)
         self.result_view = ResultView(self.canvas, session, painter, self.first_guess)
         self.detector_view = DetectorView(self.canvas, session)
-        self.series = SeriesWork(session, self.loader, self.start_task)
+        self.series = SeriesWork(session, self.loader, self.new_job(heavy=True))
         self.products = SeriesProducts(session, self.new_job(), self.start_task)
         self.series_view = SeriesView(self.canvas, session, self.series, self.products)
         self.sinogram_view, self.maps_view = SinogramView(self.canvas), MapsView(self.canvas)
@@ -74,10 +78,10 @@ class Workbench(QObject):
         self.overlays = PositionOverlays(self.result_view, session)
         self.profile = Profile(self.result_view)
         self._shown_scan: object = None
+        self._next_map = 0.0
         self._preparing = QTimer(self, singleShot=True, interval=50, timeout=self._prepare_views)
         self.products.outdated.connect(self._withdraw_products)
-        self.task.progressed.connect(lambda *_: self.series.catch_up())
-        self.task.ended.connect(self.series.catch_up)
+        self.series.changed.connect(self._announce)
         session.series_changed.connect(self._follow_series)
 
         for signal in (self.runner.phase_changed, self.loader.changed, self.task.ended):
@@ -90,6 +94,7 @@ class Workbench(QObject):
         ):
             event.connect(self._announce)
         session.scan_changed.connect(self._offer_views)
+        session.scan_grew.connect(self._show_growth)
         self.loader.scan_opened.connect(lambda: self.canvas.show(self.scan_view))
         self.loader.result_opened.connect(lambda: self.canvas.show(self.result_view))
         session.result_changed.connect(self._forget_last_scan)
@@ -161,14 +166,30 @@ class Workbench(QObject):
         return self.attempt(check)
 
     def run(self, continuing: bool = False) -> None:
-        if self.ready_to_solve():
+        if not self.ready_to_solve():
+            return
+        scan = self.session.scan
+        if self.session.settings.follow and scan and scan.path and not continuing:
+            self.follow(scan)
+        else:
             start = self.first_guess.take(self.session.settings_for_scan)
             self.result_view.show_whole()
             self.runner.start(continuing, start)
 
+    def follow(self, scan: Scan | Stream) -> None:
+        runs = self.session.runs.entries
+        last = runs[-1].result if runs and not runs[-1].result.doubtful else None
+        self.first_guess.take(self.session.settings)
+        self.result_view.show_whole()
+        self.runner.follow(scan, last.probe if last else None)
+
     def stop(self) -> None:
+        """The first press ends a scan that is being followed, and leaves the run to converge."""
+        if self.runner.can_end_scan:
+            self.runner.end_scan()
+            return
         self.runner.stop()
-        for job in (self.task, self.loader.job, self.measuring.job):
+        for job in (self.series.job, self.task, self.loader.job, self.measuring.job):
             if job.busy:
                 job.cancel()
                 self.session.say("Stopped.")
@@ -249,14 +270,26 @@ class Workbench(QObject):
             self.overlays.show_corrections = self.overlays.show_left_out = False
             self.canvas.withdraw(self.gallery_view)
 
+    def _show_growth(self) -> None:
+        """The scan's maps take longer to make than a picture, so they are made less often."""
+        if monotonic() > self._next_map:
+            began = monotonic()
+            self.canvas.offer(self.scan_view, first=True)
+            self.scan_view.refresh()
+            self.changed.emit()
+            self._next_map = began + max(5 * (monotonic() - began), _MAP_EVERY_S)
+
     def _follow_series(self) -> None:
         """Work on a series that has been closed would bring it back."""
         if self.session.series is None:
-            self.task.cancel()
+            self.series.job.cancel()
         self.changed.emit()
 
     def _withdraw_products(self) -> None:
-        for view in (self.sinogram_view, self.maps_view, self.volume_view):
+        """A slice that is on show is made again instead."""
+        series = self.session.series
+        stays = self.sinogram_view.on_show and series and series.pictures
+        for view in (self.maps_view, self.volume_view, *[self.sinogram_view] * (not stays)):
             self.canvas.withdraw(view)
 
     def _withdraw_focus(self) -> None:

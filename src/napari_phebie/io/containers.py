@@ -38,10 +38,11 @@ def tree_type(path: Path) -> type[Tree] | None:
 
 
 @contextmanager
-def open_tree(path: Path) -> Iterator[Tree]:
+def open_tree(path: Path, may_grow: bool = False) -> Iterator[Tree]:
     """Failures inside the block are reported as faults of this file."""
     kind = tree_type(path)
     if kind is None:
         raise PhebieError(f"{path.name} is not an HDF5, NumPy or MATLAB file. Choose one of those.")
     with reading(path), closing(kind(path)) as tree:
+        tree.may_grow = may_grow
         yield tree

@@ -33,27 +33,29 @@ SCAN = Kind.marked_by("prepared or simulated scan", _MARK)
 
 def write_scan(scan: Scan, path: Path, progress: Progress = silent) -> None:
     with writing(path, SCAN, scan.sources) as draft, h5py.File(draft, "w") as file:
-        write_header(file, scan.geometry, scan.frame_size)
-        write_translation(file, scan.stage_positions, scan.geometry, scan.frame_size)
+        write_all_but_frames(file, scan)
         _write_frames(file, draft, scan, progress)
-        file[_MARK] = 1
-        file[f"{ENTRY}/data_1/data"] = h5py.SoftLink(f"{DETECTOR}/data")
-        for group in (f"{ENTRY}/data_1", DETECTOR):
-            file[f"{group}/translation"] = h5py.SoftLink(TRANSLATION)
-        if scan.angle_deg is not None:
-            file[_ANGLE] = scan.angle_deg
-            file[_ANGLE].attrs["units"] = "degree"
-        if scan.started_s is not None:
-            file[f"{ENTRY}/start_time"] = datetime.fromtimestamp(scan.started_s, UTC).isoformat()
-        if scan.probe is not None:
-            file[f"{SOURCE}/illumination"] = scan.probe
-        if scan.monitor is not None:
-            file[f"{ENTRY}/data_1/monitor"] = scan.monitor
-        for name, values in vars(scan.truth).items() if scan.truth else ():
-            if values.size:
-                file.create_dataset(
-                    f"{TRUTH}/{name}", data=values, compression="gzip", shuffle=True
-                )
+
+
+def write_all_but_frames(file: h5py.File, scan: Scan) -> None:
+    write_header(file, scan.geometry, scan.frame_size)
+    write_translation(file, scan.stage_positions, scan.geometry, scan.frame_size)
+    file[_MARK] = 1
+    file[f"{ENTRY}/data_1/data"] = h5py.SoftLink(f"{DETECTOR}/data")
+    for group in (f"{ENTRY}/data_1", DETECTOR):
+        file[f"{group}/translation"] = h5py.SoftLink(TRANSLATION)
+    if scan.angle_deg is not None:
+        file[_ANGLE] = scan.angle_deg
+        file[_ANGLE].attrs["units"] = "degree"
+    if scan.started_s is not None:
+        file[f"{ENTRY}/start_time"] = datetime.fromtimestamp(scan.started_s, UTC).isoformat()
+    if scan.probe is not None:
+        file[f"{SOURCE}/illumination"] = scan.probe
+    if scan.monitor is not None:
+        file[f"{ENTRY}/data_1/monitor"] = scan.monitor
+    for name, values in vars(scan.truth).items() if scan.truth else ():
+        if values.size:
+            file.create_dataset(f"{TRUTH}/{name}", data=values, compression="gzip", shuffle=True)
 
 
 def write_header(file: h5py.File, geometry: Geometry, size: Size) -> None:

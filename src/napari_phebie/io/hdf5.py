@@ -52,6 +52,7 @@ class Hdf5Tree(Tree):
         super().__init__(path)
         self._file, access = open_hdf5(path)
         self._root = _Found(self._file, path, access)
+        self.is_being_written = access is None or bool(access.get("swmr"))
         self._find = lru_cache(_KEPT_OPEN)(self._walk_to)
 
     def close(self) -> None:
@@ -68,6 +69,10 @@ class Hdf5Tree(Tree):
     def check_links(self) -> None:
         for name in filter(self.dangles, self._names()):
             self._require(name)
+
+    def is_of_fixed_size(self, name: str) -> bool:
+        dataset = self._require(name).node
+        return dataset.shape == dataset.maxshape
 
     def children(self, name: str) -> list[str]:
         """Full names of a group's members."""
@@ -169,6 +174,8 @@ class Hdf5Tree(Tree):
         needs = []
         for target, name in sorted(link for link in links if link[0] != "."):
             if not isinstance(source := _linked(virtual.path, target, name), _Found):
+                if self.may_grow:
+                    continue
                 raise self._missing(target)
             if source.access is None or virtual.access is None:
                 raise self._is_held(source.path if virtual.access else virtual.path)

@@ -41,7 +41,7 @@ def _from_table(tree: Tree, table: Named) -> Positions:
 
 def _from_two(tree: Tree, x: Named, y: Named, frames: str) -> Positions:
     across, down = (np.asarray(tree.array(one.name), float).ravel() for one in (x, y))
-    positions = Positions.from_motors(across, tree.length_unit(*x), down, tree.length_unit(*y))
+    positions = tree.positions_from(across, tree.length_unit(*x), down, tree.length_unit(*y))
     origin = f"X is {x.name} and Y is {y.name}."
     positions = replace(positions, origin=origin, counters=_counters(tree, x.name, len(across)))
     # On a square raster, only NeXus's list of axes, the slow one first, tells which motor is which.

@@ -27,11 +27,11 @@ Column = tuple[int, str | None]
 
 def read_positions(path: Path, settings: LoadingSettings) -> Positions:
     if tree_type(path):
-        with open_tree(path) as tree:
+        with open_tree(path, settings.may_grow) as tree:
             return replace(_from_tree(tree, settings), read_from="arrays")
     if is_mda(path):
         return replace(read_mda(path), read_from="MDA")
-    table = read_text_table(path, settings.spec_scan)
+    table = read_text_table(path, settings.spec_scan, may_grow=settings.may_grow)
     chosen = motor_columns(table, settings)
     names = [table.names[index] if table.names else f"column {index + 1}" for index, _ in chosen]
     x_unit, y_unit = (

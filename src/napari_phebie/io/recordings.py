@@ -22,6 +22,7 @@ from napari_phebie.io.positions import read_positions
 from napari_phebie.io.series import natural_order, read_series
 from napari_phebie.io.stacks import Absent, Order
 from napari_phebie.io.trees import Tree
+from napari_phebie.io.writers_marks import limited, marks_in
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.recording import Positions, RawFrames, Recording
@@ -37,6 +38,7 @@ def read_recording(path: Path, settings: LoadingSettings) -> Recording:
     recording = _frames_and_positions(path, settings)
     read_from = recording.positions.read_from if recording.positions else None
     recording, holograms = paired(recording, settings), recording.geometry.near_field
+    recording = limited(recording, settings.frame_limit)
     geometry = with_typed(recording.geometry, settings)
     origin = recording.positions.origin if recording.positions else ""
     recording = replace(
@@ -95,7 +97,7 @@ def _with_given(read: Callable[[Path], Recording]) -> _Read:
 
 
 def _read_tree(path: Path, settings: LoadingSettings, given: Positions | None) -> Recording:
-    with open_tree(path) as tree:
+    with open_tree(path, settings.may_grow) as tree:
         name = frames_named(tree, settings.frames_dataset) if settings.frames_dataset else None
         found = next(filter(None, (read(tree) for read in READERS)), None)
         # A format knows only the first scan of a file.
@@ -152,6 +154,7 @@ def _recording(
         given = positions_in(tree, settings.x_dataset, settings.y_dataset, name)
     positions = given
     try:
+        facts |= {"marks": marks_in(tree, name)} if tree.may_grow else {}
         positions = given or (None if settings.raster else found.positions())
         frames = _frames(tree, found, settings, positions, facts)
         facts |= found.facts_beside_frames()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from napari_phebie.io.files import reading
-from napari_phebie.model.arrays import Array, Size
+from napari_phebie.model.arrays import Array, Size, size_of
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.recording import MAX_FRAME_PIXELS, MAX_FRAMES, WHOLE, Box, RawFrames
@@ -150,6 +150,18 @@ class Excerpt:
     def read(self, which: slice, box: Box = WHOLE) -> Array:
         start, stop, _ = which.indices(self.shape[0])
         return self._whole.read(slice(self._start + start, self._start + stop), box)
+
+
+class Held:
+    """Frames that are in memory, under the numbers that they have in their scan."""
+
+    def __init__(self, frames: Array, start: int) -> None:
+        self._frames, self._start = frames, start
+        self.shape = (start + len(frames), *size_of(frames))
+
+    def read(self, which: slice, box: Box = WHOLE) -> Array:
+        start, stop, _ = which.indices(self.shape[0])
+        return self._frames[start - self._start : stop - self._start, *box]
 
 
 class Reoriented:

@@ -75,10 +75,12 @@ class _SpecScan(NamedTuple):
 
 
 def read_text_table(
-    path: Path, spec_scan: int | str | None = None, of: str = "positions"
+    path: Path, spec_scan: int | str | None = None, of: str = "positions", may_grow: bool = False
 ) -> TextTable:
     # Only a header can hold anything but ASCII, and Western code pages agree on the micro sign.
-    lines = _records(read_text(path, fallback="cp1252"))
+    text = read_text(path, fallback="cp1252")
+    # In a table that grows, a last line without its end may lack digits.
+    lines = _records(text[: text.rfind("\n") + 1] if may_grow else text)
     if any(line.startswith("#S ") for _, line in lines):
         return _spec_table(path, lines, spec_scan)
     lines = [(number, line) for number, line in lines if line.strip(" \t,;|\"'\xa0")]

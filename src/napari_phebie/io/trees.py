@@ -14,7 +14,7 @@ from napari_phebie.io import units
 from napari_phebie.io.stacks import Joined, Order, Stack
 from napari_phebie.model.arrays import Array, Complex
 from napari_phebie.model.errors import NeedsSettingsError, PhebieError
-from napari_phebie.model.recording import Positions, PositionUnit
+from napari_phebie.model.recording import Positions, PositionUnit, is_axis
 from napari_phebie.model.settings.solving import MOST_MODES
 
 MAX_ARRAY_BYTES = 1 << 34
@@ -42,6 +42,10 @@ class Tree(ABC):
     kind: str
     column_major = False
     """MATLAB. Arrays are seen as stored, with their axes reversed, and frames are turned back."""
+
+    may_grow = False
+    """Then what a writer has yet to add is no fault."""
+    is_being_written = False
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -73,6 +77,9 @@ class Tree(ABC):
 
     def dangles(self, name: str) -> bool:
         """Whether it is a link to a file that is not there."""
+        return False
+
+    def is_of_fixed_size(self, name: str) -> bool:
         return False
 
     def check_links(self) -> None:  # noqa: B027
@@ -140,7 +147,14 @@ class Tree(ABC):
         """Positions from one array for each axis."""
         x, y = (np.asarray(self.array(name), float) for name in (x_name, y_name))
         x_unit, y_unit = (self.length_unit(name, assumed) for name in (x_name, y_name))
-        return Positions.from_motors(x.ravel(), x_unit, y.ravel(), y_unit)
+        return self.positions_from(x.ravel(), x_unit, y.ravel(), y_unit)
+
+    def positions_from(
+        self, x: Array, x_unit: PositionUnit, y: Array, y_unit: PositionUnit
+    ) -> Positions:
+        """In a file that grows, one motor may be ahead of the other."""
+        common = min(len(x), len(y)) if self.may_grow and not (is_axis(x) and is_axis(y)) else None
+        return Positions.from_motors(x[:common], x_unit, y[:common], y_unit)
 
     def table(self, name: str, widths: tuple[int, ...] = (2, 3)) -> Array:
         """A table of positions with one row a frame, whichever way round it was stored."""

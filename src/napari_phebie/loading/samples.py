@@ -1,17 +1,26 @@
 """The scans that come with the package, and the series that it makes when asked."""
 
+import atexit
+import shutil
+import subprocess
+import sys
 import tempfile
+import time
 from importlib.resources import files
 from pathlib import Path
 
 from napari_phebie.io.cxi_writer import write_scan
 from napari_phebie.io.gate import make_folder
+from napari_phebie.io.live_writer import write_live
 from napari_phebie.machine.folders import is_writable, user_folder
+from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.simulation.series import SimulatedSeries
 from napari_phebie.simulation.settings import SeriesSimulation
 
 _SMALL = SeriesSimulation(frame_size=64, frames=144, step_px=7, defocus_um=750, path="jittered")
+_LIVE = "--frames 900 --frame-size 64 --step-px 7 --defocus-um 750 --path jittered --rate 20"
+_WITH_FRAMES_BYTES = 700_000
 SAMPLE_SERIES = {
     "rotation": _SMALL.replace(series="rotation", scans=45, phase_shift_rad=6, wander_px=2),
     "energy": _SMALL.replace(
@@ -34,12 +43,40 @@ def sample_series(name: str, progress: Progress = silent) -> Path:
     return folder
 
 
+def begin_live_sample() -> Path:
+    """Returns once another process has begun to write it, as a beamline's would."""
+    folder = tempfile.mkdtemp(prefix="phebie-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    path = Path(folder, "live.cxi")
+    command = [
+        sys.executable,
+        "-m",
+        "napari_phebie",
+        "simulate",
+        "--live",
+        "-o",
+        str(path),
+        *_LIVE.split(),
+    ]
+    writer = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    atexit.register(writer.kill)
+    while not (path.exists() and path.stat().st_size > _WITH_FRAMES_BYTES):
+        if writer.poll():
+            raise PhebieError("The sample could not be written. Check the room in TMPDIR.")
+        time.sleep(0.05)
+    return path
+
+
 def write_simulated_series(
-    settings: SeriesSimulation, folder: Path, progress: Progress = silent
+    settings: SeriesSimulation, folder: Path, progress: Progress = silent, rate: float | None = None
 ) -> list[Path]:
+    """With a `rate`, frame by frame, so many a second."""
     make_folder(folder)
     paths = [folder / f"scan_{index:04d}.cxi" for index in range(settings.count)]
     for done, (path, scan) in enumerate(zip(paths, SimulatedSeries(settings), strict=True)):
         progress("Simulating the series", done / len(paths))
-        write_scan(scan, path)
+        if rate:
+            write_live(scan, path, rate)
+        else:
+            write_scan(scan, path)
     return paths

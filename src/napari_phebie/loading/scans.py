@@ -11,6 +11,7 @@ from napari_phebie.io.recordings import read_recording
 from napari_phebie.io.results import is_result
 from napari_phebie.io.stamps import stamp_of
 from napari_phebie.loading.changing import Stamps, read_consistently
+from napari_phebie.loading.growing import first_frames
 from napari_phebie.loading.presets import NO_PRESET, not_from_preset, preset_notes, with_preset
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.outline import Outline
@@ -33,9 +34,12 @@ def load_scan(
     """Read and prepare a scan in any supported format.
 
     `settings` supply what the file lacks, and say how to crop, bin, orient and mask it.
-    A whole `Settings` also says how much memory the frames may take.
+    A whole `Settings` also says how much memory the frames may take. With `follow`, it waits for
+    a file that is being written, and gives the frames so far.
     Raises `PhebieError`, whose text names the cause and the remedy.
     """
+    if isinstance(settings, Settings) and settings.follow and settings.frame_limit is None:
+        return first_frames(Path(path).expanduser().absolute(), settings, progress)
     planner = Planner(settings if isinstance(settings, Settings) else Settings())
     loading = (settings or LoadingSettings()).loading
     return _load(Path(path), loading, planner.holds_frames, progress)
@@ -107,7 +111,7 @@ def load_scan_of(
         if isinstance(value, Path) and not value.exists():  # It may have moved with the scan.
             loading[field] = path.parent / PureWindowsPath(value).name
     # A preset that was saved since must not change how it is read.
-    asked = result.settings.replace(**loading)
+    asked = result.settings.replace(**loading, follow=False)
     unfilled = asked.replace(preset_used=asked.preset_used or NO_PRESET)
     scan = load_scan(path, unfilled, progress=progress)
     scan = replace(scan, settings=scan.settings.replace(preset_used=asked.preset_used))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -79,6 +79,22 @@ def mesh(rows: Real, columns: Real) -> Real:
     return np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
+class Marks(NamedTuple):
+    """What a file says of its own progress. They are read only under a `frame_limit`."""
+
+    complete: int | None = None
+    planned: int | None = None
+    has_ended: bool = False
+    is_fixed: bool = False
+    """The array of frames cannot grow."""
+    is_open: bool = False
+    """A writer has it in SWMR mode, or died while it had."""
+    stored: int = 0
+    """The frames that there is room for."""
+    listed: Real = np.zeros((0, 2))
+    """All positions, also those that are ahead of the frames."""
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     path: Path
@@ -109,6 +125,7 @@ class Recording:
     truth: Truth | None = None
     angle_deg: float | None = None
     started_s: float | None = None
+    marks: Marks = Marks()  # noqa: RUF009
     scans: int = 1
     """In its file, along an outer axis."""
     sources: tuple[Path, ...] = ()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from napari_phebie.model.arrays import (
     Pair,
     Real,
     Size,
-    centre_of_mass,
     chunks,
     size_of,
 )
@@ -23,6 +22,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.geometry import Geometry
 from napari_phebie.model.lazy_frames import LazyFrames
 from napari_phebie.model.settings import LoadingSettings
+from napari_phebie.model.statistics import Statistics, Tally
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -49,24 +49,6 @@ class Truth:
     positions: Real
     slices: Complex = field(default_factory=lambda: np.zeros((0, 0, 0), np.complex64))
     """Of a thick specimen, whose `object` is their product."""
-
-
-class Statistics(NamedTuple):
-    """What one read through the frames tells. Unmeasured pixels count for nothing."""
-
-    mean_frame: Real
-    """NaN where no frame has a value."""
-    counts: Real
-    peaks: Real
-    amplitude_sums: Real
-    centres_of_mass: Real
-    variation: float
-    """The misfit of a model without a specimen, which predicts the same for every frame."""
-
-    @property
-    def spreads(self) -> Real:
-        """The number of pixels over which each frame's light is spread, in effect."""
-        return self.amplitude_sums**2 / np.maximum(self.counts, 1e-30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,24 +171,15 @@ class Scan:
 
     @cached_property
     def statistics(self) -> Statistics:
-        total, roots, seen = np.zeros((3, *self.frame_size))
-        counts, peaks, amplitudes, centres = [], [], [], []
+        tally = Tally(self.frame_size)
         for chunk in chunks(len(self), self.frame_size):
-            frames = self.frames[chunk]
-            seen += len(frames) - np.isnan(frames).sum(axis=0)
-            frames = np.fmax(frames, 0)
-            total += frames.sum(axis=0)
-            counts.append(frames.sum(axis=(1, 2)))
-            peaks.append(frames.max(axis=(1, 2)))
-            centres.append(centre_of_mass(frames))
-            roots += np.sqrt(frames, out=frames).sum(axis=0)
-            amplitudes.append(frames.sum(axis=(1, 2)))
-        mean = np.divide(total, seen, out=np.full_like(total, np.nan), where=seen > 0)
-        totals, tops, sums, places = (
-            np.concatenate(a, dtype=float) for a in (counts, peaks, amplitudes, centres)
-        )
-        steady = (roots**2 / np.maximum(seen, 1)).sum() / max(total.sum(), 1e-300)
-        return Statistics(mean, totals, tops, sums, places, float(1 - steady))
+            tally.add(self.frames[chunk])
+        return tally.so_far()
+
+    def with_statistics(self, statistics: Statistics) -> Self:
+        """Itself, spared a read through the frames."""
+        vars(self)["statistics"] = statistics
+        return self
 
     @cached_property
     def neighbours(self) -> tuple[Real, Indices]:

@@ -37,6 +37,10 @@ class Shape(Validated):
         corners = tuple((centre[0] + r * radii[0], centre[1] + c * radii[1]) for r, c in signs)
         return cls(kind="ellipse", vertices=corners)
 
+    def moved(self, by: Real | Pair) -> Self:
+        vertices = np.add(self.vertices, by).round(4).tolist()
+        return self.model_copy(update={"vertices": tuple(map(tuple, vertices))})
+
     def covers(self, size: Size) -> Mask:
         """The pixels of an image of `size` whose centres lie in the shape."""
         vertices = np.array(self.vertices)

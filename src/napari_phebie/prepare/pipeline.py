@@ -1,7 +1,8 @@
 """A recording, prepared into a scan. The source is only ever read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +25,7 @@ from napari_phebie.model.outline import Outline
 from napari_phebie.model.pairing import paired
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.recording import Recording
-from napari_phebie.model.scan import Scan, Stamp, place_windows
+from napari_phebie.model.scan import Frames, Scan, Stamp, place_windows
 from napari_phebie.model.settings import LoadingSettings
 from napari_phebie.model.turning import aligned
 from napari_phebie.prepare.angles import calibrated
@@ -33,6 +34,76 @@ from napari_phebie.prepare.frames import prepared_size, read_prepared
 from napari_phebie.prepare.positions import in_pixels, usable_frames
 
 _BLANK = 0.01
+
+
+class Preparation(NamedTuple):
+    """How a recording's frames and positions become a scan's."""
+
+    detector: Survey
+    settings: LoadingSettings
+    geometry: Geometry
+    size: Size
+    zoom: Pair
+
+    @classmethod
+    def of(cls, recording: Recording, detector: Survey, settings: LoadingSettings) -> Self:
+        size = prepared_size(detector, settings)
+        geometry = calibrated(recording, settings, detector.preview).geometry.binned(
+            settings.binning
+        )
+        geometry = geometry.transposed() if settings.transpose else geometry
+        zoom = _zoom(size_of(recording.frames), size, settings, geometry)
+        return cls(detector, settings, geometry, size[::-1] if settings.transpose else size, zoom)
+
+    def places(self, recording: Recording) -> Real:
+        """On the stage, in pixels."""
+        return in_pixels(recording, self.settings, self.geometry.pixel_m(self.size), self.zoom)
+
+    def scan(
+        self,
+        recording: Recording,
+        frames: Frames,
+        kept: Indices,
+        floors: Sequence[sparse.csr_array] = (),
+        stamps: tuple[Stamp, ...] = (),
+    ) -> Scan:
+        """Of the prepared `frames`, which have the numbers `kept`."""
+        on_stage = self.places(recording)[kept]
+        positions, object_size = place_windows(on_stage, self.size)
+        stored, detector = recording.frames.shape[0], self.detector
+        left_out = [f"Left out {stored - len(kept)} of {stored} frames."] * (len(kept) < stored)
+        truth, monitor = recording.truth, recording.monitor
+        comparable = truth is not None and size_of(truth.probe) == self.size and self.zoom == (1, 1)
+        notes = calibrated(recording, self.settings, detector.preview).notes
+        return Scan(
+            frames,
+            positions,
+            object_size,
+            kept,
+            self.geometry,
+            probe=_prepared_probe(recording, detector, self.settings),
+            monitor=None if monitor is None or len(monitor) <= kept[-1] else monitor[kept],
+            truth=replace(truth, positions=truth.positions[kept]) if truth and comparable else None,
+            path=recording.path,
+            settings=self.settings,
+            detector=detector,
+            sources=(recording.path, *recording.sources),
+            stamps=stamps,
+            angle_deg=recording.angle_deg,
+            started_s=recording.started_s,
+            origin_px=on_stage[0] - positions[0],
+            floors=sparse.vstack(floors, format="csr") if any(one.nnz for one in floors) else None,
+            notes=(*notes, *detector.notes, *left_out),
+        )
+
+    def finished(self, scan: Scan) -> Scan:
+        return self.turned(_without_blanks(scan))
+
+    def turned(self, scan: Scan) -> Scan:
+        settings = self.settings
+        return aligned(
+            paired(scan, settings), settings.scan_angle_deg or 0, settings.scan_scale or 1
+        )
 
 
 def prepare(
@@ -44,17 +115,9 @@ def prepare(
     progress: Progress = silent,
 ) -> Scan:
     """`holds_frames` says whether they are kept in memory, or in a scratch file."""
-    kept = usable_frames(recording, settings)
-    size = prepared_size(detector, settings)
-    recording = calibrated(recording, settings, detector.preview)
-    geometry = recording.geometry.binned(settings.binning)
-    geometry = geometry.transposed() if settings.transpose else geometry
-    zoom = _zoom(size_of(recording.frames), size, settings, geometry)
-    size = (size[1], size[0]) if settings.transpose else size
-    on_stage = in_pixels(recording, settings, geometry.pixel_m(size), zoom)[kept]
-    positions, object_size = place_windows(on_stage, size)
-
-    in_memory = holds_frames(Outline(positions, size, detector.size, geometry))
+    kept, way = usable_frames(recording, settings), Preparation.of(recording, detector, settings)
+    positions = place_windows(way.places(recording)[kept], size := way.size)[0]
+    in_memory = holds_frames(Outline(positions, size, detector.size, way.geometry))
     frames = np.empty((len(kept), *size), np.float32) if in_memory else DiskFrames(len(kept), size)
     floors = []
     for chunk in chunks(int(kept[-1]) + 1, detector.size):
@@ -62,38 +125,16 @@ def prepare(
         first, last = np.searchsorted(kept, (chunk.start, chunk.stop))
         if first < last:
             block, least = read_prepared(recording, detector, settings, chunk)
-            wanted = kept[first:last] - chunk.start
-            frames[first:last] = block[wanted]
-            flat = (len(wanted), size[0] * size[1])
-            rows = flat if least is None else least[wanted].reshape(flat)
-            floors.append(sparse.csr_array(rows, dtype=np.float32))
+            frames[first:last] = block[wanted := kept[first:last] - chunk.start]
+            floors.append(floors_of(least, wanted, size))
+    return way.finished(way.scan(recording, frames, kept, floors, stamps))
 
-    stored = recording.frames.shape[0]
-    left_out = (f"Left out {stored - len(kept)} of {stored} frames.",) if len(kept) < stored else ()
-    truth, monitor = recording.truth, recording.monitor
-    comparable = truth is not None and size_of(truth.probe) == size and zoom == (1, 1)
-    scan = Scan(
-        frames,
-        positions,
-        object_size,
-        kept,
-        geometry,
-        probe=_prepared_probe(recording, detector, settings),
-        monitor=None if monitor is None or len(monitor) <= kept[-1] else monitor[kept],
-        truth=replace(truth, positions=truth.positions[kept]) if truth and comparable else None,
-        path=recording.path,
-        settings=settings,
-        detector=detector,
-        sources=(recording.path, *recording.sources),
-        stamps=stamps,
-        angle_deg=recording.angle_deg,
-        started_s=recording.started_s,
-        origin_px=on_stage[0] - positions[0],
-        floors=sparse.vstack(floors, format="csr") if any(one.nnz for one in floors) else None,
-        notes=recording.notes + detector.notes + left_out,
+
+def floors_of(least: Real | None, wanted: Indices, size: Size) -> sparse.csr_array:
+    flat = (len(wanted), size[0] * size[1])
+    return sparse.csr_array(
+        flat if least is None else least[wanted].reshape(flat), dtype=np.float32
     )
-    scan = paired(_without_blanks(scan), settings)
-    return aligned(scan, settings.scan_angle_deg or 0, settings.scan_scale or 1)
 
 
 def _prepared_probe(

@@ -57,7 +57,9 @@ class Checkpoint:
         return True
 
     def save_if_due(self, run: Run) -> None:
-        if 0 < run.settings.checkpoint_seconds <= monotonic() - self._last_saved:
+        """Not while a scan is followed: its own file holds all that the picture is made of."""
+        is_due = 0 < run.settings.checkpoint_seconds <= monotonic() - self._last_saved
+        if is_due and not run.is_following:
             self.save_or_warn(run.result())
 
     def load(self) -> Result | None:

@@ -54,7 +54,7 @@ def loaded_with(
     """A scan without a file can only be turned."""
     if scan.path is None or _only_turns(scan, settings):
         return adjusted(scan, settings, copy)
-    return load_scan(scan.path, settings, progress=progress)
+    return load_scan(scan.path, settings.replace(follow=False), progress=progress)
 
 
 def _only_turns(scan: Scan, settings: Settings) -> bool:

@@ -54,7 +54,7 @@ def wait_until_compiled(progress: Progress) -> None:
 
 def _use_every_kernel() -> None:
     from napari_phebie.model.settings import Settings
-    from napari_phebie.run.reconstruction import reconstruct
+    from napari_phebie.run.starting import reconstruct
     from napari_phebie.simulation.experiment import simulate
     from napari_phebie.simulation.settings import SimulationSettings
 

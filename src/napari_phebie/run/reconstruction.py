@@ -30,36 +30,13 @@ from napari_phebie.run.backends import open_backend
 from napari_phebie.run.continuation import Beginning
 from napari_phebie.run.halves import with_error
 from napari_phebie.run.moment import Moment
-from napari_phebie.run.planning import check_run, loaded_with, plan_run
+from napari_phebie.run.planning import check_run, loaded_with
 from napari_phebie.selection.first_choices import Choices, first_choices, propagation
 from napari_phebie.selection.race import race
 from napari_phebie.selection.recalibration import carried, second_choices
 from napari_phebie.solvers import SOLVERS
 from napari_phebie.solvers.loop import State, iterate
 from napari_phebie.solvers.problem import Problem
-
-
-def reconstruct(
-    scan: Scan,
-    settings: Settings | None = None,
-    *,
-    start: Result | None = None,
-    progress: Progress = silent,
-) -> Result:
-    """Find the probe and the object that explain `scan`.
-
-    With `start`, an earlier result on the same scan, the run continues it: by any solver,
-    for up to `settings.iterations` more, adding to its history. If it fails on the way, the
-    error's `result` holds the run so far.
-    """
-    run = Run(*plan_run(scan, settings or Settings(), progress, start), previous=start)
-    try:
-        for state in run.states(progress):
-            progress("Reconstructing", state.iterations / run.until)
-        return run.measured(run.result(), progress)
-    except PhebieError as error:
-        error.result = run.result() if run.state else None
-        raise
 
 
 class Run:
@@ -98,6 +75,15 @@ class Run:
         self._legs = list(previous.earlier_legs) if previous else []
         self._edits: deque[Settings] = deque(maxlen=1)
         self._copied_frames = False
+        self.is_following, self.warning = False, ""
+        """Only a `LiveRun` follows a scan, and has warnings on the way."""
+
+    @property
+    def activity(self) -> str:
+        return self.warning or f"Following: {len(self.scan)} frames" if self.is_following else ""
+
+    def end_following(self) -> None:
+        """Take the scan for finished."""
 
     @property
     def state(self) -> State | None:

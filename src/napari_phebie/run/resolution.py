@@ -10,7 +10,7 @@ from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.prepare.examination import examine
 from napari_phebie.run.halves import with_error
-from napari_phebie.run.reconstruction import reconstruct
+from napari_phebie.run.starting import reconstruct
 
 
 def measure_resolution(

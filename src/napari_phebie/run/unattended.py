@@ -34,7 +34,7 @@ def run_to_file(
         with closing(run.states(progress)) as states:
             for state in states:
                 misfit = f", misfit {run.history[-1].misfit:.4g}" if run.history else ""
-                activity = f"Iteration {state.iterations}{misfit}"
+                activity = run.activity or f"Iteration {state.iterations}{misfit}"
                 progress(activity, state.iterations / run.until)
                 checkpoint.save_if_due(run)
                 if checkpoint.warning and checkpoint.warning not in run.notes:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import ndimage
 
-from napari_phebie.model.arrays import Complex, Mask, Pair, Real
+from napari_phebie.model.arrays import Complex, Mask, Real
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.shapes import Shape, rasterise
 from napari_phebie.physics.phase import levelled
@@ -30,17 +30,12 @@ def no_air(name: str, where: str = "") -> str:
 def drawn_air(shapes: Sequence[Shape], grid: Grid, lit: Mask, shift: Real | None = None) -> Mask:
     """On a page that has yet to be moved by `shift`."""
     corner = grid.corner + (0 if shift is None else shift)
-    air = rasterise([moved(one, -corner) for one in shapes], grid.size) & lit
+    air = rasterise([one.moved(-corner) for one in shapes], grid.size) & lit
     if air.sum() < _FEWEST_PIXELS:
         raise PhebieError(
             "The air that is drawn lies outside the lit field. Move it, or delete it."
         )
     return air
-
-
-def moved(shape: Shape, by: Real | Pair, sense: int = 1) -> Shape:
-    vertices = np.add(shape.vertices, np.multiply(sense, by)).round(4)
-    return shape.model_copy(update={"vertices": tuple(map(tuple, vertices.tolist()))})
 
 
 def found_air(pictures: Iterable[Complex], lit: Mask) -> Mask | None:

@@ -47,13 +47,17 @@ def placed_in(series: Series, folder: Path, overwrite: bool = False) -> Series:
     )
 
 
-def reconstructed(series: Series, progress: Progress, overwrite: bool = False) -> Iterator[Series]:
+def reconstructed(
+    series: Series, progress: Progress, overwrite: bool = False, outputs: Outputs | None = None
+) -> Iterator[Series]:
     """The series after each scan that was waiting. Results that are up to date are kept."""
     folder = series.folder
     assert folder is not None
     waiting = [one for one in series.pages if one.status == "waiting"]
     measured = {series.pages[one] for one in evenly(len(series.pages), _MEASURED)}
-    outputs, total = Outputs(folder), len(waiting)
+    if len(waiting) == 1:  # In a series that grows, each scan is the last for a while.
+        measured = set(waiting * (len(series.pages).bit_count() == 1))
+    outputs, total = outputs or Outputs(folder), len(waiting)
     outputs.assign(list(dict.fromkeys(one.scan for one in waiting)))
     if not (folder / series.guide).is_file():
         series = replace(series, guide="")
@@ -84,7 +88,8 @@ def _output_of(page: Page, outputs: Outputs) -> Path:
 
 
 def _task(series: Series, page: Page, output: Path, overwrite: bool, measures: bool) -> Task:
-    settings = series.settings.replace(scan_index=page.index)
+    settings = series.settings.replace(scan_index=page.index, follow=False)
+    settings = settings.replace(frame_limit=page.frame_limit or settings.frame_limit)
     guide = output.with_name(series.guide) if series.guide not in ("", output.name) else None
     if guide and settings.estimate_error is None and not measures:
         settings = settings.replace(estimate_error=False)

@@ -20,6 +20,7 @@ from napari_phebie.run.batch.scan_files import scans_in
 from napari_phebie.run.checkpoints import Checkpoint
 from napari_phebie.series.assembly import assembled
 from napari_phebie.series.axis import ordered
+from napari_phebie.series.following import FollowedFolder
 from napari_phebie.series.job import placed_in, reconstructed
 from napari_phebie.series.record import holds_series, read_series
 from napari_phebie.series.series import Kind, Series
@@ -41,11 +42,20 @@ def reconstruct_series(
     """Reconstruct several scans, and align them. `paths` are scans, or folders of them.
 
     `kind` and `values` overrule what the files say. The results go to `folder`, where a second
-    call takes them up again, or else to a temporary one.
+    call takes them up again, or else to a temporary one. With `settings.follow`, it takes scans
+    as they land in one folder, until none has come for `follow_idle_s`.
     """
     listed = [paths] if isinstance(paths, str | PathLike) else paths
-    series = planned([Path(one) for one in listed], settings or Settings(), kind, values, progress)
+    scans, settings = [Path(one).expanduser() for one in listed], settings or Settings()
+    series = (
+        unbegun(settings) if settings.follow else planned(scans, settings, kind, values, progress)
+    )
     series = in_scratch(series) if folder is None else placed_in(series, Path(folder).expanduser())
+    if settings.follow:
+        followed = FollowedFolder(sole_folder(scans), series, kind, values)
+        for series in followed.growth(progress, settings.follow_idle_s):  # noqa: B007
+            pass
+        return series if series.pictures else assembled(series)
     for series in reconstructed(series, progress):  # noqa: B007, B020
         pass
     return assembled(series, progress)
@@ -79,6 +89,17 @@ def planned(
     if kind != "rotation":
         check_overlap(headers)
     return Series(kind, pages, settings, note)
+
+
+def unbegun(settings: Settings) -> Series:
+    """For a folder that is to be followed."""
+    return Series("time", (), settings.with_absolute_paths())
+
+
+def sole_folder(paths: Sequence[Path]) -> Path:
+    if len(paths) != 1:
+        raise PhebieError("To follow a series, give only the folder in which its scans land.")
+    return paths[0]
 
 
 def holds_several(path: Path, settings: Settings) -> bool:

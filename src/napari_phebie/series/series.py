@@ -35,6 +35,8 @@ class Page:
     index: int | None = None
     """Along the file's outer axis, if it has one."""
     value: float = 0.0
+    frame_limit: int | None = None
+    """Of a scan that was broken off."""
     is_read: bool = True
     """False if its file could not tell where in the series it belongs."""
     result: str = ""

@@ -18,8 +18,8 @@ from napari_phebie.backends.base import (
 )
 from napari_phebie.model.arrays import Array, Real, squared_distance
 from napari_phebie.model.estimate import Estimate
-from napari_phebie.model.scan import Statistics
 from napari_phebie.model.settings import SolvingSettings
+from napari_phebie.model.statistics import Statistics
 from napari_phebie.physics.priors import Priors
 
 

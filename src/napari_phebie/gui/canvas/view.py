@@ -79,8 +79,8 @@ class View:
         with self.canvas.together():
             self.canvas.camera.aim_at(lambda: world_box(self.field))
 
-    def use_pixel(self, pixel_m: Pair | None, corner_px: Any = (0, 0)) -> None:
-        """The view's first pixel lies at `corner_px` in the world."""
+    def use_pixel(self, pixel_m: Pair | None, corner_px: Any = (0, 0), grows: bool = False) -> None:
+        """The view's first pixel lies at `corner_px` in the world. One that `grows` stays put."""
         unit, sides = unit_for(pixel_m)
         scale, origin = np.array(sides), np.array(corner_px, float)
         if unit != self.unit:
@@ -90,7 +90,9 @@ class View:
             self.drop(*(name for name in self.layers if name not in self._placed))
         has_moved = abs(origin - self.origin).max() > 1
         self.unit, self.scale, self.origin = unit, scale, origin
-        if has_moved and self.on_show:  # The user's zoom is on another part of the stage.
+        if (
+            has_moved and self.on_show and not grows
+        ):  # The user's zoom is on another part of the stage.
             self.fit()
 
     def pixel_at(self, world: Any) -> Real:

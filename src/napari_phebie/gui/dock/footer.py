@@ -35,10 +35,15 @@ class Footer(QWidget):
     def _update(self) -> None:
         bench, phase = self._bench, self._bench.runner.phase
         busy = bench.why_busy
-        self.run.disable_because(busy or ("" if bench.session.series else bench.why_no_scan))
+        series_runs = "The series is running." * bench.series.job.busy
+        self.run.setText("Follow" if bench.session.settings.follow else "Run")
+        self.stop.setText("End scan" if bench.runner.can_end_scan else "Stop")
+        self.run.disable_because(
+            busy or series_runs or ("" if bench.session.series else bench.why_no_scan)
+        )
         self.pause.setText("Resume" if phase == "paused" else "Pause")
         self.pause.disable_because("" if phase in ("running", "paused") else "Nothing is running.")
-        may_stop = (busy or bench.measuring.entry) and phase != "stopping"
+        may_stop = (busy or series_runs or bench.measuring.entry) and phase != "stopping"
         self.stop.disable_because("" if may_stop else "Nothing is running.")
         in_series = "Close the series to go on with this scan alone." * bool(bench.session.series)
         self.more.disable_because(busy or in_series or bench.why_not_this_scans)

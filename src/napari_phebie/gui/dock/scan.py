@@ -46,6 +46,7 @@ class ScanSection(Section):
         )
         others: dict[str, Callable[[], object]] = {
             "Open a folder of scans, images or results…": self._open_folder,
+            "Follow a folder…": self._follow_folder,
             "Load settings…": self._load_settings,
             "Save settings…": self._save_settings,
         }
@@ -83,6 +84,14 @@ class ScanSection(Section):
         title = "Open a folder of scans, images or results"
         if path := ask_for_folder(self, title, self._bench.session.folder):
             self._bench.loader.open(path)
+
+    def _follow_folder(self) -> None:
+        bench = self._bench
+        if reason := bench.why_busy:
+            bench.warn(reason)
+        elif scans := ask_for_folder(self, "Where do the scans land?", bench.session.folder):  # noqa: SIM102
+            if results := ask_for_folder(self, "Choose a folder for the results", scans.parent):
+                bench.attempt(lambda: bench.series.follow(scans, results))
 
     def _unsaved_runs(self) -> list[tuple[str, Callable[[], None]]]:
         bench = self._bench

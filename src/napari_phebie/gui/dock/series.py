@@ -82,6 +82,7 @@ class SeriesSection(Section):
         self.add(row(self.export, self.close_series))
         bench.changed.connect(self._update)
         self._products.changed.connect(self._update)
+        self._products.outdated.connect(self._preview_again)
         self._update()
 
     def _update(self) -> None:
@@ -91,6 +92,7 @@ class SeriesSection(Section):
             self.values.clear()
             return
         busy = bench.why_busy if bench.task.busy else ""
+        running = busy or "The series is running." * bench.series.job.busy
         unready = busy or ("" if series.pictures else "Press Run first.")
         trouble = page.misfit_in_series or page.message * (page.status == "failed") if page else ""
         lines = (
@@ -104,11 +106,11 @@ class SeriesSection(Section):
             self._listed = series
             self.kind.setCurrentText(series.kind)
         for widget in (self.kind, self.values):
-            widget.setEnabled(not busy)
+            widget.setEnabled(not running)
         for button in (self.air, self.region, self.maps, self.preview, self.volume, self.export):
             button.disable_because(unready)
         for button in (self.browse, self.close_series):
-            button.disable_because(busy)
+            button.disable_because(running)
         self.region.setVisible(series.kind in ("energy", "time"))
         self.maps.setVisible(series.kind == "energy")
         self._tomography.setVisible(series.kind == "rotation")
@@ -166,7 +168,8 @@ class SeriesSection(Section):
         )
 
     def _preview_again(self) -> None:
-        if self._bench.sinogram_view.on_show and self.preview.isEnabled():
+        series = self._session.series
+        if self._bench.sinogram_view.on_show and series and series.pictures:
             self._preview()
 
     def _make_volume(self) -> None:

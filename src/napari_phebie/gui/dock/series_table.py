@@ -76,8 +76,8 @@ class SeriesTable(QTableWidget):
 
     def _tick(self, item: QTableWidgetItem) -> None:
         bench, page, series = self._bench, self._pages[item.row()], self._session.series
-        if bench.task.busy or page.status == "failed":
-            bench.warn(page.message if page.status == "failed" else bench.why_busy)
+        if page.status == "failed":
+            bench.warn(page.message)
             self._pages = ()
             self._list()
         elif series:

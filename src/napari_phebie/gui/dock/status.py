@@ -30,7 +30,13 @@ class Status(QWidget):
         stack(self, self.message, self.activity, self.progress)
         bench.session.said.connect(self.say)
         bench.changed.connect(self._clear_if_idle)
-        for source in (bench.runner, bench.loader.job, bench.task, bench.measuring.job):
+        for source in (
+            bench.runner,
+            bench.loader.job,
+            bench.task,
+            bench.measuring.job,
+            bench.series.job,
+        ):
             source.progressed.connect(self._show_progress)
 
     def say(self, text: str, level: str = "info") -> None:
@@ -47,5 +53,5 @@ class Status(QWidget):
         self.progress.setUpdatesEnabled(True)
 
     def _clear_if_idle(self) -> None:
-        if not (self._bench.why_busy or self._bench.measuring.entry):
+        if not (self._bench.why_busy or self._bench.measuring.entry or self._bench.series.job.busy):
             self._show_progress("", 0)

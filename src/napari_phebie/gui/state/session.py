@@ -23,6 +23,8 @@ class Session:
     settings_changed = Signal(Settings, Settings)
     """Old and new."""
     scan_changed = Signal()
+    scan_grew = Signal()
+    """It has more frames, and is otherwise the same."""
     result_changed = Signal()
     picture_changed = Signal()
     """With each change of the result, and also between those in a run."""
@@ -40,7 +42,7 @@ class Session:
         """The one on show; it changes all through a run."""
         self.snapshot: Estimate | None = None
         """An earlier state of that result, shown in its place."""
-        self.live = False
+        self.live = self.is_following = False
         self.frame = 0
         self.runs = RunList()
         self.series: Series | None = None
@@ -89,6 +91,10 @@ class Session:
         self.scan_changed.emit()
         self.picture_changed.emit()
         self.result_changed.emit()
+
+    def grow_scan(self, scan: Scan) -> None:
+        self.scan = scan
+        self.scan_grew.emit()
 
     def set_series(self, series: Series | None) -> None:
         if series or self.series:

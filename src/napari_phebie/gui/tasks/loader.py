@@ -19,6 +19,7 @@ from napari_phebie.gui.tasks.series_opening import (
 )
 from napari_phebie.io.results import is_result, load_result
 from napari_phebie.loading.carry_over import settings_for_next, stale_drawings
+from napari_phebie.loading.growing import is_growing
 from napari_phebie.loading.presets import preset_notes, with_preset
 from napari_phebie.loading.scans import load_scan, load_scan_of
 from napari_phebie.model.errors import CancelledError, NeedsSettingsError, PhebieError
@@ -91,7 +92,9 @@ class Loader(QObject):
             carried = settings if untouched else settings_for_next(path, settings, scan)
             if opened := series_at(path, carried, progress):
                 return partial(self.series_opened.emit, opened)
-            return self._load(path, carried, progress, is_new=True)
+            follows = (untouched and settings.follow) or is_growing(path, carried)
+            action = self._load(path, carried.replace(follow=follows), progress, is_new=True)
+            return partial(self._take_opened, action, follows)
 
         self._start(work)
 
@@ -121,8 +124,16 @@ class Loader(QObject):
     def open_sample_series(self, name: str) -> None:
         self._open_series(partial(sample_series_of, name))
 
+    def make_way_for(self, settings: Settings) -> None:
+        """Close what is open, for scans that have yet to come."""
+        self.path, self.needs, self.orphan = None, (), None
+        self._session.set_series(None)
+        self._session.set_scan(None)
+        self.take_settings(settings)
+
     def take_settings(self, settings: Settings) -> None:
         """Those of a series, whose pages load by themselves."""
+        settings = settings.replace(follow=False)
         self._tried = settings = settings.taking(Effect.MACHINE, self._session.settings)
         self._session.adopt(settings)
 
@@ -196,6 +207,16 @@ class Loader(QObject):
         lags = scan and scan.path == self.path and scan.settings != self._session.settings.loading
         if lags and not self.busy:
             self._reload()
+
+    def show_running(self, scan: Scan, so_far: Result, brings_up: bool) -> None:
+        """The scan of a followed folder that is being written. It is no page yet."""
+        session = self._session
+        self.job.cancel()
+        self.path, session.page, session.is_following = None, None, True
+        session.grow_scan(scan)
+        session.show(so_far, live=True)
+        if brings_up:
+            self.result_opened.emit()
 
     def _open_series(self, work: Callable[[Progress], OpenedSeries]) -> None:
         self._settle.stop()
@@ -282,6 +303,11 @@ class Loader(QObject):
         self._session.say(str(error), "warning")
         self.asked.emit()
 
+    def _take_opened(self, action: partial[None], follows: bool) -> None:
+        self._session.change(follow=follows)
+        self._message = "It is still being written. Press Follow to see it grow." * follows
+        action()
+
     def _take_page(self, result: Result | None, scan: Scan | str, brings_up: bool) -> None:
         found = scan if isinstance(scan, Scan) else None
         self.path, self.needs, self.orphan = found.path if found else None, (), None
@@ -309,7 +335,8 @@ class Loader(QObject):
         self.path, self.needs = found.path if found else None, ()
         self.orphan = None if found else entry
         session.set_series(None)
-        self._tried = settings = result.asked.taking(Effect.SCAN, (found or result).settings)
+        settings = result.asked.taking(Effect.SCAN, (found or result).settings)
+        self._tried = settings = settings.replace(follow=False)
         if found is not session.scan:
             session.drop_patch()
             session.set_scan(found)

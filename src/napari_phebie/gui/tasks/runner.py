@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
 from typing import Literal
@@ -17,7 +17,10 @@ from napari_phebie.gui.tasks.courtesy import lower_priority, share_cores, stop_s
 from napari_phebie.gui.tasks.heap import frozen_heap
 from napari_phebie.gui.tasks.jobs import Reporter, explain
 from napari_phebie.initialise.start import Start
+from napari_phebie.loading.stream import Stream
+from napari_phebie.model.arrays import Complex
 from napari_phebie.model.errors import CancelledError, PhebieError
+from napari_phebie.model.progress import Progress
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import Effect, Settings
@@ -26,11 +29,13 @@ from napari_phebie.physics.priors import Priors
 from napari_phebie.run.planning import plan_run
 from napari_phebie.run.precompile import is_compiling, wait_until_compiled
 from napari_phebie.run.reconstruction import Run
+from napari_phebie.run.starting import live_run
 from napari_phebie.run.unsaved import Copy
 
 Phase = Literal["idle", "running", "paused", "stopping"]
 
 _RUNNING = "Running. Supports can be drawn or moved while it runs."
+_FOLLOWING = "Following the scan. Supports can be drawn meanwhile."
 _TICK_MS = 30
 _CHARTS_EVERY_S = 1.0
 _PAINTING_SHARE = 0.33
@@ -40,12 +45,8 @@ _PAINTING_SHARE = 0.33
 class _Task:
     """The worker's side. Plain flags replace the worker's own pause and quit, which can be lost."""
 
-    def __init__(
-        self, scan: Scan, settings: Settings, previous: Result | None, start: Start | None
-    ) -> None:
-        self._plan = partial(plan_run, scan, settings, previous=previous)
-        self._make_run = partial(Run, previous=previous, start=start)
-        self._needs_kernels = settings.needs_stored_exit_waves
+    def __init__(self, make_run: Callable[[Progress], Run], needs_kernels: bool) -> None:
+        self._make_run, self._needs_kernels = make_run, needs_kernels
         self.run: Run | None = None
         self.edits: deque[Settings] = deque(maxlen=1)
         self.copy, self.warned = Copy.new(), ""
@@ -73,10 +74,11 @@ class _Task:
         try:
             if self._needs_kernels:
                 wait_until_compiled(self._report)
-            self.run = run = self._make_run(*self._plan(self._report))
+            self.run = run = self._make_run(self._report)
             with frozen_heap(), closing(run.states(self._report)) as states:
                 for state in states:
-                    self.snapshots.offer(state.iterations, state.estimate)
+                    if not run.is_following:
+                        self.snapshots.offer(state.iterations, state.estimate)
                     if self.copy:
                         self.copy.save_if_due(run)
                     self._hold_while_paused()
@@ -144,7 +146,7 @@ class Runner(QObject):
         self._task: _Task | None = None
         self._shown: object = None
         self._selected_before: KeptRun | None = None
-        self._finds_orientation = False
+        self._finds_orientation = self.can_end_scan = False
         self._published, self._charted = (0.0, 0.0), 0.0
         self._report = Reporter(self.progressed.emit)
         self._timer = QTimer(self)
@@ -164,9 +166,33 @@ class Runner(QObject):
         if session.scan is None or self._task is not None:
             return
         previous = session.result if continuing else None
-        self._task = _Task(session.scan, session.settings_for_scan, previous, first_guess)
-        self._shown, self._first = None, previous.iterations if previous else 0
-        self._finds_orientation = bool(session.settings.find_orientation) and not continuing
+        scan, settings = session.scan, session.settings_for_scan
+
+        def make_run(progress: Progress) -> Run:
+            plan = plan_run(scan, settings, progress, previous)
+            return Run(*plan, previous=previous, start=first_guess)
+
+        self._begin(make_run, previous)
+
+    def follow(self, scan: Scan | Stream, probe: Complex | None) -> None:
+        """`probe` is the last scan's."""
+        if self._task is None:
+            run = live_run(scan, self._session.settings, probe)
+            self._session.is_following = self.can_end_scan = True
+            self._end_scan = run.end_following
+            self._begin(lambda _: run, None)
+
+    def end_scan(self) -> None:
+        self.can_end_scan = False
+        self._end_scan()
+        self._session.say("The scan is taken for finished. Converging.")
+        self.phase_changed.emit()
+
+    def _begin(self, make_run: Callable[[Progress], Run], previous: Result | None) -> None:
+        session = self._session
+        self._task = _Task(make_run, session.settings.needs_stored_exit_waves)
+        self._shown, self._first, self._warning = None, previous.iterations if previous else 0, ""
+        self._finds_orientation = bool(session.settings.find_orientation) and not previous
         share_cores(self)
         self._steps = self._task.watch()
         watching = _Named(_yield_from, self._steps)
@@ -175,7 +201,7 @@ class Runner(QObject):
         self._selected_before = session.runs.selected
         session.runs.select(None)
         session.show(previous, live=True)
-        session.say(_RUNNING)
+        session.say(_FOLLOWING if session.is_following else _RUNNING)
         self._worker.start()
         self._timer.start()
         self.started.emit()
@@ -215,12 +241,20 @@ class Runner(QObject):
         if task is None or task.stopping:
             return
         run = task.run
+        if run and run.is_following and run.warning != self._warning:
+            self._warning = run.warning
+            self._session.say(run.warning or _FOLLOWING, "warning" if run.warning else "info")
         if run is None or (state := run.state) is None:
             self._report(*task.preparing)
             return
         # What this thread has spent since the last picture is what that picture cost.
         now, spent = time.perf_counter(), time.thread_time()
         due = spent - self._published[1] <= _PAINTING_SHARE * (now - self._published[0])
+        if self._session.is_following and not run.is_following:
+            if len(run.history) < state.iterations:  # The finished scan has no state yet.
+                self._report(*task.preparing)
+                return
+            self._leave_following()
         if state is self._shown or not (due or task.paused or now - self._published[0] > 2):
             return
         self._shown, self._published = state, (now, spent)
@@ -239,7 +273,11 @@ class Runner(QObject):
     def _follow_scan(self, run: Run) -> None:
         """A run that has turned or stretched the scan goes on with a scan of its own."""
         session = self._session
-        if (scan := run.scan) is not session.scan:
+        if (scan := run.scan) is not session.scan and session.is_following:
+            has_moved = session.scan is None or (session.scan.origin_px != scan.origin_px).any()
+            session.grow_scan(scan)
+            session.change(**run.settings.pick(("object_support",) * bool(has_moved)))
+        elif scan is not session.scan:
             session.set_scan(scan)
             moved = run.settings.pick(("object_support",))
             session.change(**scan.settings.pick(Effect.SCAN), **moved)
@@ -247,7 +285,16 @@ class Runner(QObject):
             self._finds_orientation = False
             session.change(find_orientation=False)
 
+    def _leave_following(self) -> None:
+        if self._session.is_following:
+            self._session.is_following = self.can_end_scan = False
+            self._end_scan = lambda: None
+            self._session.change(follow=False)
+            self.phase_changed.emit()
+
     def _status(self, run: Run) -> str:
+        if run.is_following:
+            return f"{len(run.scan)} frames so far"
         if self.phase == "paused":
             return f"Paused at iteration {len(run.history)}"
         if is_compiling():
@@ -273,12 +320,20 @@ class Runner(QObject):
             self._steps.close()
             task.wrap_up()
             run, result = task.run, task.result
+            self._leave_following()
             if run and result:
                 self._follow_scan(run)
                 session.runs.keep(result, task.snapshots, copy=task.copy)
                 session.show(result)
                 unheeded = [note for note in result.notes if NO_EFFECT in note]
-                advice = " ".join([result.outcome, *unheeded, "Save it, or Continue."])
+                advice = " ".join(
+                    [
+                        result.outcome,
+                        *unheeded,
+                        *filter(None, [run.warning]),
+                        "Save it, or Continue.",
+                    ]
+                )
                 session.say(advice, "warning" if result.doubtful or unheeded else "info")
             else:
                 session.runs.select(self._selected_before)

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from psygnal import Signal
 
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.jobs import Job
-from napari_phebie.gui.tasks.series_work import StartTask
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.shapes import Shape
-from napari_phebie.series.air import moved
 from napari_phebie.series.series import Series
 from napari_phebie.series.spectra import Spectrum, read_reference, spectrum_of, thickness_maps
 from napari_phebie.series.tomography import Tomogram, tomogram
+
+StartTask = Callable[[Callable[[Progress], Any], Callable[[Any], None]], None]
 
 
 class SeriesProducts:
@@ -91,7 +93,7 @@ class SeriesProducts:
         self._job.cancel()
         self._take_spectra([])
         if series and series.pictures and regions and not series.left_out.all():
-            shapes = [moved(one, series.corner_px, -1) for one in regions]
+            shapes = [one.moved(np.negative(series.corner_px)) for one in regions]
             self._job.start(
                 lambda _: [
                     spectrum_of(series, one, f"Region {n}") for n, one in enumerate(shapes, 1)

@@ -89,6 +89,8 @@ class ResultView(View):
         """What is slow is done off this thread. The rest is done at once, since the picture then
         shares one repaint of the window with the status line."""
         look, lit = self._session.look, self._lit
+        if self._session.is_following:  # A crop would change size all the time.
+            look = look.replace(crop_to_lit=False)
         is_plain = look.level_phase == "off" and not (look.unwrap or look.illumination)
         if not (is_plain and estimate.object.size < _QUICK_PIXELS):
             self._painter.start(lambda _: pictures_of(estimate, look), self._paint)
@@ -149,7 +151,9 @@ class ResultView(View):
         if source is None or (session.live and not self.on_show):
             return
         with self.canvas.together():
-            self.use_pixel(source.pixel_m, session.corner_px)
+            self.use_pixel(
+                source.pixel_m, session.corner_px, grows=session.live and bool(self.layers)
+            )
             before, self.shown = self.shown, pictures
             self.grids = specimen_grids(self, pictures.object_size, size_of(pictures.probe))
             self.drop(*(name for name in OF_OBJECT if name not in pictures.by_name))

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from napari_phebie.gui.canvas.canvas import Canvas
 from napari_phebie.gui.canvas.drawing import Drawing
 from napari_phebie.gui.state.session import Session
@@ -11,7 +13,6 @@ from napari_phebie.gui.views.stack_view import StackView
 from napari_phebie.model.shapes import Shape
 from napari_phebie.report.pictures import OBJECT_PHASE
 from napari_phebie.report.series_pictures import series_pictures
-from napari_phebie.series.air import moved
 from napari_phebie.series.page_file import PageFile
 from napari_phebie.series.series import AXES
 
@@ -29,6 +30,7 @@ class SeriesView(StackView):
     ) -> None:
         self._session, self._work, self._products = session, work, products
         self._shown: PageFile | None = None
+        self._page_at_slider: object = None
         self._is_steady = False
         """Whether a move of the slider is the user's. It also moves when layers come and go."""
         super().__init__(canvas)
@@ -44,7 +46,9 @@ class SeriesView(StackView):
     def draw(self) -> None:
         if series := self._session.series:
             for name, shapes in ((AIR, series.air), (REGIONS, self._products.regions)):
-                self.drawings[name].show(tuple(moved(one, series.corner_px, -1) for one in shapes))
+                self.drawings[name].show(
+                    tuple(one.moved(np.negative(series.corner_px)) for one in shapes)
+                )
         super().draw()
 
     def deleted(self, name: str) -> None:
@@ -73,13 +77,15 @@ class SeriesView(StackView):
             name: Drawing(self, name, _COLOURS[name], over, partial(self._edit, name), warn)
             for name, over in ((AIR, OBJECT_PHASE), (REGIONS, next(iter(pictures))))
         }
-        self.show_pictures(pictures, captions, series.pixel_m, series.corner_px)
+        self.show_pictures(
+            pictures, captions, series.pixel_m, series.corner_px, self in self.canvas.views
+        )
         self._go_to_page()
 
     def _edit(self, name: str, shapes: tuple[Shape, ...]) -> None:
         if series := self._session.series:
             take = self._work.take_air if name == AIR else self._products.take_regions
-            take(tuple(moved(one, series.corner_px) for one in shapes))
+            take(tuple(one.moved(series.corner_px) for one in shapes))
 
     def _go_to_page(self) -> None:
         series, page = self._session.series, self._session.page
@@ -87,6 +93,7 @@ class SeriesView(StackView):
         if self.on_show and series and series.kind != "tiles" and self.viewer.dims.ndim > 2:
             if page in series.done:
                 self.viewer.dims.set_point(-3, series.done.index(page))
+            self._page_at_slider = series.done[self.slider_step(len(series.done))]
             self._is_steady = True
 
     def _follow_slider(self, _event: object = None) -> None:
@@ -94,5 +101,6 @@ class SeriesView(StackView):
         series = self._session.series
         if self.on_show and self._is_steady and series and not self.canvas.is_changing:
             page = series.done[self.slider_step(len(series.done))]
-            if page != self._session.page:
+            if page != self._session.page and page != self._page_at_slider:
+                self._page_at_slider = page
                 self._work.show(page)

@@ -21,16 +21,20 @@ class StackView(View):
         captions: list[str],
         pixel_m: Pair | None,
         corner_px: Any = (0, 0),
+        is_update: bool = False,
     ) -> None:
-        """`captions` has one for each plane."""
+        """`captions` has one for each plane. An update leaves the user's view as it is."""
         with self.canvas.together():
             self.drop(*self.layers)
-            self.use_pixel(pixel_m, corner_px)
+            self.use_pixel(pixel_m, corner_px, grows=is_update)
             self.pictures, self.captions = [], captions
             for name, picture in pictures.items():
                 self.image(name, picture)
-            self.canvas.show(self)
-            self.fit()
+            if is_update:
+                self.refresh()
+            else:
+                self.canvas.show(self)
+                self.fit()
 
     def draw(self) -> None:
         self._follow_slider()

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from napari_phebie.io import units
@@ -57,6 +58,9 @@ def read(tree: Tree) -> Found | None:
 
 def _without_spare_links(tree: Hdf5Tree, names: list[str]) -> list[str]:
     """A master may link to more files than its scan went on to fill."""
+    if tree.may_grow:
+        begun = takewhile(lambda name: not tree.dangles(name) and tree.entry(name).shape[0], names)
+        return list(begun) or names
     present = [name for name in names if not tree.dangles(name)]
     images, triggers = (tree.optional(f"{_SPECIFIC}/{key}") for key in ("nimages", "ntrigger"))
     if present == names or present != names[: len(present)] or images is None or triggers is None:

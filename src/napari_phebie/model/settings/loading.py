@@ -225,6 +225,8 @@ class LoadingSettings(Options):
     """A factor on the positions in pixels, for a wrong distance. The distance is divided by it."""
     keep_common: bool = _POSITIONS(False, "Keep common part", scope="scan", needs=_MISMATCH)
     """Where frames and positions differ in number, pair them from the first and drop the rest."""
+    frame_limit: int | None = _POSITIONS(None, "First frames only", ge=2, scope="scan", unset="all")
+    """Read only so many frames from the start. The files may then be unfinished beyond them."""
     exclude_frames: tuple[NonNegativeInt, ...] = _PREPARE(
         (), "Left out", scope="scan", drawn_on="scan"
     )
@@ -267,6 +269,10 @@ class LoadingSettings(Options):
         (), "Painted mask", drawn_on="detector"
     )
     """Painted bad pixels, as (row, first column, length)."""
+
+    @property
+    def may_grow(self) -> bool:
+        return self.frame_limit is not None
 
     @property
     def loading(self) -> "LoadingSettings":

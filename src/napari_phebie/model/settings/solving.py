@@ -112,6 +112,8 @@ class SolvingSettings(Options):
     estimate_error: bool | None = _RUN(None, "Measure the error", effect=Effect.LENGTH)
     """After the run, reconstruct two halves of the scan, and measure the picture's error and
     resolution by how they differ. Unset, only auto does."""
+    follow: bool = _RUN(False, "Follow the scan", effect=Effect.LENGTH)
+    """The scan is still being written: show the picture as it grows, and converge at its end."""
 
     probe_support: tuple[Shape, ...] = _CONSTRAINTS((), "Probe support", drawn_on="probe")
     """Shapes, in probe pixels, outside which the probe is 0."""
@@ -319,6 +321,10 @@ class SolvingSettings(Options):
         60.0, "Checkpoint (s)", ge=0, le=86_400, effect=Effect.LENGTH
     )
     """Seconds between checkpoints; 0 for none."""
+    follow_idle_s: float = _COMPUTER(
+        60.0, "Scan ends after (s)", gt=0, le=1e6, effect=Effect.LENGTH
+    )
+    """Seconds without a new frame after which a scan that is followed has ended."""
     scheduler: str | None = _COMPUTER(None, "Dask scheduler", unset="none")
     """Address of a dask.distributed scheduler whose workers share the work."""
 

@@ -2,9 +2,10 @@
 
 from math import inf
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from napari_phebie.analysis.limits import Limit
+from napari_phebie.io.results import load_result
 from napari_phebie.loading.scans import load_scan_to_run
 from napari_phebie.model.errors import CancelledError, PhebieError
 from napari_phebie.model.orientation import Orientation
@@ -28,12 +29,20 @@ class Guide(NamedTuple):
     path: Path
     result: Result
 
-    def followed(self, path: Path, settings: Settings, progress: Progress) -> Result | None:
-        """That scan's result with no search. None if the guide's model cannot apply to it."""
+    @classmethod
+    def at(cls, path: Path) -> Self:
+        return cls(path, load_result(path))
+
+    def carried(self, settings: Settings) -> Settings:
+        """With the guide's probe and its model, and no search for another."""
         found = self.result.settings
         settings = self._oriented(settings).choosing(found.pick(found.chosen))
         settings = settings.replace(**Settings().pick(_PROBE_GUESSES), probe_from=self.path)
-        settings = settings.replace(instrument="ideal") if settings.solver == "auto" else settings
+        return settings.replace(instrument="ideal") if settings.solver == "auto" else settings
+
+    def applied_to(self, path: Path, settings: Settings, progress: Progress) -> Result | None:
+        """That scan's result with no search. None if the guide's model cannot apply to it."""
+        settings = self.carried(settings)
         hurries = settings.stops_by_itself
         try:
             scan = load_scan_to_run(path, settings, progress)
@@ -59,7 +68,10 @@ class Guide(NamedTuple):
         found = self.result.settings
         lasting = (one for one in found.chosen if found.describe()[one].scope == "detector")
         settings = self._oriented(settings).choosing(found.pick(tuple(lasting)))
-        grid = {"scan_angle_deg": found.scan_angle_deg or 0.0, "scan_scale": found.scan_scale or 1.0}
+        grid = {
+            "scan_angle_deg": found.scan_angle_deg or 0.0,
+            "scan_scale": found.scan_scale or 1.0,
+        }
         most = max(_PATIENCE * self.result.iterations, _FEWEST_ITERATIONS)
         return settings.replace(**grid, iterations=min(settings.iterations, most))
 

@@ -90,8 +90,8 @@ def _reconstructed(task: Task, earlier: Result | None, progress: Progress) -> Ro
     settings, checkpoint = with_preset(task.scan, task.settings), Checkpoint.beside(task.output)
     guided = None
     if task.guide:
-        guide = Guide(task.guide, load_result(task.guide))
-        guided = guide.followed(task.scan, settings, progress)
+        guide = Guide.at(task.guide)
+        guided = guide.applied_to(task.scan, settings, progress)
         if guided and guide.suits(guided):
             save_or_rescue(guided, task.output)
             return result_row(task.scan, task.output, guided, "done")

@@ -1,0 +1,1 @@
+"""A run on a scan that is still being measured."""
