@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support.scans import never_rises
 
-from napari_phebie import Settings, Shape, load_result, load_scan, reconstruct
+from napari_phebie import Settings, Shape, load_result, load_scan, load_series, reconstruct
 from napari_phebie.io.settings_files import read_settings
 
 VERSION_1 = Path(__file__).parents[1] / "files" / "version_1"
@@ -58,7 +58,7 @@ def test_every_array_of_version_1_keeps_its_name(tmp_path):
     scan = load_scan(VERSION_1 / "scan.cxi", result.settings)
     reconstruct(scan, result.settings).save(tmp_path / "new.cxi")
     with h5py.File(VERSION_1 / "result.cxi") as old, h5py.File(tmp_path / "new.cxi") as new:
-        assert new["phebie_result_version"][()] == 5
+        assert new["phebie_result_version"][()] == 6
         assert old.visit(lambda name: None if name in new else name) is None
         assert "entry_1/process_1/solver_memory/gains" in old
 
@@ -143,6 +143,22 @@ def test_a_result_and_settings_of_version_5():
     assert (result.findings[0].timeline, result.verdict[-1]) == ("Intensity", result.caveat)
     later = reconstruct(load_scan(folder / "scan.npz"), result.settings, start=result)
     assert later.error == pytest.approx(result.error, rel=0.3)
+
+
+def test_a_result_and_settings_of_version_6():
+    folder = VERSION_1.with_name("version_6")
+    result = load_result(folder / "result.cxi")
+    assert result.settings == read_settings(folder / "settings.toml")
+    assert (result.settings.frame_limit, result.settings.follow_idle_s) == (20, 5)
+    assert (result.look.unwrap, result.look.profile) == (True, (10, 10, 20, 22))
+    assert result.is_of(load_scan(VERSION_1.with_name("version_5") / "scan.npz", result.settings))
+
+
+def test_a_series_of_version_6():
+    series = load_series(VERSION_1.with_name("version_6") / "series")
+    assert (series.kind, series.values.tolist(), len(series.air)) == ("time", [0, 60], 1)
+    assert (series.left_out.tolist(), len(series.stack)) == ([False, True], 2)
+    assert series.results[1].iterations == 3
 
 
 def test_earlier_formats_claim_no_error():

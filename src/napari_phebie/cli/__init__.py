@@ -19,6 +19,7 @@ from napari_phebie.cli import (
     twin,
     view,
 )
+from napari_phebie.cli.help import GroupedCommand
 from napari_phebie.model.errors import PhebieError
 
 app = typer.Typer(
@@ -32,7 +33,7 @@ _OF_SCANS = (view.view, reconstruct.reconstruct, info.info, info.prepare, simula
 _OF_RUNS = (compare.compare, resolution.resolution, export.export, twin.twin, batch.batch)
 _COMMANDS = {one.__name__: one for one in (*_OF_SCANS, series.series, *_OF_RUNS)}
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name, cls=GroupedCommand)(_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -1,7 +1,7 @@
 """`phebie export`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,7 +11,17 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.look import Look
 
 
-@with_options(Look, start=lambda given: Look.usual_for(given["output"]))
+def _usual_look(given: dict[str, Any]) -> Look:
+    """With the ramp, the unwrapping and the profile that the result was saved with."""
+    from napari_phebie.io.results import is_result, load_result
+
+    path = given["result_path"]
+    return Look.usual_for(given["output"]).processing_as(
+        load_result(path).look if is_result(path) else None
+    )
+
+
+@with_options(Look, start=_usual_look)
 def export(
     result_path: Annotated[
         Path, typer.Argument(metavar="RESULT", help="A result, or the folder of a series.")

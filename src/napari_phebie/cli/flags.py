@@ -13,6 +13,10 @@ from napari_phebie.model.settings.fields import Description, Effect, Options
 from napari_phebie.model.settings.text import flag_of, from_text, to_text, with_names_spelled
 
 _Command = Callable[..., None]
+_COMMON = (
+    *("energy_kev", "distance_m", "detector_pixel_um", "positions_file", "crop", "binning"),
+    *("iterations", "follow", "probe_from"),
+)
 _ABOUT_FILE = "A TOML file of settings, or a result. Flags overrule it."
 _FILE_OPTION = typer.Option("--settings", help=_ABOUT_FILE, metavar="FILE.toml")
 _SettingsFile = Annotated[Path | None, _FILE_OPTION]
@@ -95,13 +99,15 @@ def _parameter(field: Description) -> inspect.Parameter:
     flag, explanation = flag_of(field.name), field.explanation
     if field.default is not False and field.default not in (None, ()):
         explanation += f" Default: {to_text(field.default)}."
+    told: dict[str, Any] = {"help": explanation}
+    told["rich_help_panel"] = None if field.name in _COMMON else field.section
     if field.kind is bool:
-        option = typer.Option(f"{flag}/--no-{flag[2:]}", help=explanation, show_default=False)
+        option = typer.Option(f"{flag}/--no-{flag[2:]}", show_default=False, **told)
         return _keyword(field.name, Annotated[bool | None, option])
     hints = {int: "N", float: "X", Path: "FILE", tuple: "A,B"}
     hint = "|".join(field.choices) or hints.get(get_origin(field.kind) or field.kind, "TEXT")
     hint = "JSON" if field.drawn_on else hint
-    option = typer.Option(flag, help=explanation, metavar=hint)
+    option = typer.Option(flag, metavar=hint, **told)
     return _keyword(field.name, Annotated[str | None, option])
 
 

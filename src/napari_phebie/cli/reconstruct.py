@@ -45,7 +45,14 @@ def reconstruct(
         ),
     ] = None,
 ) -> None:
-    """Reconstruct one scan and save the result."""
+    """Reconstruct one scan and save the result. Most scans need no option but the output.
+
+    \b
+    Examples:
+      phebie reconstruct scan.cxi -o result.cxi
+      phebie reconstruct frames/ -o result.cxi --positions-file motors.csv \\
+          --energy-kev 8 --distance-m 2 --detector-pixel-um 75
+    """
     from napari_phebie.backends.memory import describe_memory
     from napari_phebie.io.gate import check_output
     from napari_phebie.io.results import RESULT, load_result

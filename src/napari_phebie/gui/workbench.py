@@ -23,14 +23,17 @@ from napari_phebie.gui.tasks.series_work import SeriesWork
 from napari_phebie.gui.views.detector_view import DetectorView
 from napari_phebie.gui.views.focus_view import FocusView
 from napari_phebie.gui.views.gallery_view import GalleryView
-from napari_phebie.gui.views.overlays import PositionOverlays, Profile
+from napari_phebie.gui.views.overlays import PositionOverlays
 from napari_phebie.gui.views.product_views import MapsView, SinogramView, VolumeView
+from napari_phebie.gui.views.profile import Profile
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.gui.views.scan_view import ScanView
 from napari_phebie.gui.views.series_view import SeriesView
 from napari_phebie.gui.views.slices_view import SlicesView
+from napari_phebie.gui.views.two_runs_view import TwoRunsView
 from napari_phebie.gui.widgets.forms import Form
 from napari_phebie.io.cxi_writer import write_scan
+from napari_phebie.io.files import legible
 from napari_phebie.loading.stream import Stream
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress
@@ -76,7 +79,8 @@ class Workbench(QObject):
         self.slices_view = SlicesView(self.canvas, session)
         self.focus_view, self.gallery_view = FocusView(self.canvas), GalleryView(self.canvas)
         self.overlays = PositionOverlays(self.result_view, session)
-        self.profile = Profile(self.result_view)
+        self.profile = Profile(self.result_view, session)
+        self.two_runs_view = TwoRunsView(self.canvas)
         self._shown_scan: object = None
         self._next_map = 0.0
         self._preparing = QTimer(self, singleShot=True, interval=50, timeout=self._prepare_views)
@@ -266,7 +270,10 @@ class Workbench(QObject):
         identity = (scan.path or id(scan.truth)) if scan else result.scan_path if result else None
         if identity != self._shown_scan:
             self._shown_scan = identity
-            self.profile.discard()
+            self.canvas.name_scan(legible(identity.name) if isinstance(identity, Path) else "")
+            if not self.session.series:  # The pages of a series show one field.
+                self.profile.discard()
+            self.canvas.withdraw(self.two_runs_view)
             self.overlays.show_corrections = self.overlays.show_left_out = False
             self.canvas.withdraw(self.gallery_view)
 

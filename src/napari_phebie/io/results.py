@@ -20,6 +20,7 @@ from napari_phebie.model.arrays import Array, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.estimate import BLOCKS
 from napari_phebie.model.finding import WARNING, Finding
+from napari_phebie.model.look import Look
 from napari_phebie.model.readout import Readout
 from napari_phebie.model.resolution import Resolution
 from napari_phebie.model.result import Ending, Result
@@ -28,7 +29,7 @@ from napari_phebie.model.settings import Settings
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.model.turning import SIGNS
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _VERSION = "phebie_result_version"
 _PROCESS = f"{ENTRY}/process_1"
 _STORED_AS = {"beam_amplitudes": "gains"}
@@ -92,6 +93,7 @@ def write_result(result: Result, path: Path) -> None:
             "headline": result.headline,
             "grade": result.grade,
             "caveat": result.caveat,
+            "look": result.look and result.look.plain(),
             "findings": [vars(finding) for finding in result.findings],
         }
         file[f"{_PROCESS}/run"] = json.dumps(run)
@@ -167,6 +169,7 @@ def _read(tree: Hdf5Tree) -> Result:
         grade=run.get("grade"),
         findings=_findings(run),
         caveat=run.get("caveat", ""),
+        look=Look(**run["look"]) if run.get("look") else None,
         agreement=Agreement(**errors) if errors else None,
         resolution=Resolution(in_metres=bool(rings.pop("in_metres")), **rings) if rings else None,
         solver_memory=memory,

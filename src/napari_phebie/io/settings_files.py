@@ -14,7 +14,7 @@ from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Effect, Settings
 from napari_phebie.model.settings.fields import Options
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _VERSION, _NOTE = "format_version", "note"
 
 

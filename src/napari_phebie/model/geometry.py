@@ -1,7 +1,7 @@
 """The lengths of an experiment, and the pixel size that follows from them."""
 
 from dataclasses import dataclass, replace
-from math import hypot, sqrt
+from math import floor, hypot, log10, sqrt
 from typing import Self
 
 from napari_phebie.model.arrays import Pair, Size
@@ -28,6 +28,12 @@ def unit_for(pixel_m: Pair | None) -> tuple[str, Pair]:
         return "pixel", (1.0, 1.0)
     unit, size = ("nm", 1e-9) if max(pixel_m) < 2e-9 else ("um", 1e-6)
     return unit, (pixel_m[0] / size, pixel_m[1] / size)
+
+
+def round_length(most: float) -> float:
+    """For a scale bar: 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** floor(log10(most))
+    return max(step * decade for step in (1, 2, 5) if step * decade <= most * 1.001)
 
 
 def format_length(metres: float) -> str:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from napari_phebie.model.settings.fields import Options, Section
 from napari_phebie.model.shapes import Shape
 
-_LOOK = Section("Look")
+_LOOK, _PROFILE = Section("Look"), Section("Profile")
 
 
 class Look(Options):
@@ -27,6 +27,17 @@ class Look(Options):
     """Add a map of the counts that each pixel received."""
     supports: bool = _LOOK(False, "Supports in the figure")
     """Outline the supports in an exported figure."""
+    profile: tuple[float, float, float, float] | None = _PROFILE(None, "Profile")
+    """The ends of a line whose profile the report shows: row, column, row, column, in pixels."""
+    profile_of: Literal["object", "probe"] = _PROFILE("object", "Profile of")
+    """The picture on which that line lies."""
+    profile_width: int = _LOOK(1, "Profile's width (px)", ge=1, le=999)
+    """The profile is averaged over so many pixels across its line."""
+
+    def processing_as(self, other: "Look | None") -> Self:
+        """With what `other` does to the phase, and with its profile."""
+        names = ("level_phase", "patch", "unwrap", "profile", "profile_of", "profile_width")
+        return self.replace(**other.pick(names)) if other else self
 
     @classmethod
     def for_the_eye(cls) -> Self:

@@ -12,6 +12,7 @@ from napari_phebie.model.arrays import Array, Indices, Mask, Pair, Real, size_of
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.geometry import Geometry
+from napari_phebie.model.look import Look
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.readout import Readout
 from napari_phebie.model.resolution import Resolution
@@ -62,6 +63,8 @@ class Result(Estimate):
     """The state in which `scan_sources` were read."""
     origin_px: Real = field(default_factory=lambda: np.zeros(2))
     """What to add to `positions` to get the stage's coordinates. 0 before format 4."""
+    look: Look | None = None
+    """How the window showed it when it was saved."""
     hides_pixels: Mask = field(default_factory=lambda: np.zeros(0, bool))
     """Frames in which a run of format 3 kept a few pixels out of its fit."""
 

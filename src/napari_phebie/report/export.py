@@ -67,7 +67,7 @@ def export(
         from napari_phebie.report.page import write_report
 
         styled = {name: restyle(name, picture) for name, picture in pictures.by_name.items()}
-        write_report(result, replace(pictures, by_name=styled), path, look.supports)
+        write_report(result, replace(pictures, by_name=styled), path, look)
     return [path]
 
 

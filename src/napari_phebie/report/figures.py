@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from matplotlib import font_manager
+from matplotlib import font_manager, rc_context
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -29,19 +29,24 @@ def figure_kind(name: str, is_unsigned_one: Callable[[float, float], bool]) -> K
 
 
 def write_figure(figure: Figure, path: Path, kind: Kind, inputs: Inputs = ()) -> None:
-    """As PDF or PNG, by the ending."""
+    """As PDF, SVG or PNG, by the ending. Text stays text, and a user's $ is no formula."""
     for text in figure.findobj(Text):
+        if "$" in text.get_text() and "\\mathdefault" not in text.get_text():
+            text.set_parse_math(False)
         if not text.get_text().isascii():
             _letter(text)
     form, content = path.suffix[1:].lower(), io.BytesIO()
-    maker = {"Creator" if form == "pdf" else "Software": f"{_PROGRAM} {kind.name}"}
-    figure.savefig(content, format=form, metadata=maker)
+    maker = {"Software" if form == "png" else "Creator": f"{_PROGRAM} {kind.name}"}
+    with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(content, format=form, metadata=maker)
     write_bytes(content.getvalue(), path, kind, inputs)
 
 
 def _maker_and_size(path: Path) -> tuple[str, float, float]:
     from PIL import Image
 
+    if path.suffix.lower() == ".svg":
+        return re.findall(r"<cc:Agent>\s*<dc:title>([^<]*)", path.read_text("utf-8"))[0], 0, 0
     if path.suffix.lower() == ".pdf":
         content = path.read_bytes()
         (maker,) = re.findall(rb"/Creator\s*\(([^)]*)\)", content)

@@ -12,22 +12,27 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from napari_phebie.io.gate import check_replaceable
 from napari_phebie.model.arrays import Pair, size_of
-from napari_phebie.model.geometry import format_length
+from napari_phebie.model.geometry import format_length, round_length
+from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
 from napari_phebie.model.settings.text import describe_changes
 from napari_phebie.model.shapes import rasterise
 from napari_phebie.model.timeline import Timeline
 from napari_phebie.report.figures import figure_kind, write_figure
 from napari_phebie.report.frames import background_picture, frame_pictures
-from napari_phebie.report.pictures import OF_PROBE, SUPPORT_COLOURS, Picture, Pictures, veil_of
+from napari_phebie.report.methods import CITATION, describe_look
+from napari_phebie.report.panels import draw_chart, profile_charts
+from napari_phebie.report.pictures import (
+    OF_PROBE,
+    SUPPORT_COLOURS,
+    Picture,
+    Pictures,
+    profile_of,
+    veil_of,
+)
 from napari_phebie.report.summary import describe_geometry, describe_place
 from napari_phebie.terms import timelines_of
 
-CITATION = (
-    "R. Hesse, D. R. Luke, S. Sabach and M. K. Tam, Proximal heterogeneous block "
-    "implicit-explicit method and application to blind ptychographic diffraction imaging, SIAM "
-    "J. Imaging Sciences 8(1):426-457, 2015."
-)
 _WIDTH_INCHES, _TITLE_INCHES, _CHART_INCHES, _LINE_INCHES = 8.27, 0.35, 1.6, 0.118
 _PACKAGES = ("napari-phebie", "numpy", "scipy", "numba", "pyfftw")
 _A4_INCHES = 11.69
@@ -37,17 +42,18 @@ REPORT = figure_kind(
 )
 
 
-def write_report(result: Result, pictures: Pictures, path: Path, supports: bool = False) -> None:
+def write_report(result: Result, pictures: Pictures, path: Path, look: Look) -> None:
     """As wide as A4, and as long as its content."""
     check_replaceable(path, REPORT, result.inputs)  # Drawing takes seconds.
-    names, frames, words = list(pictures.by_name), _detector_pictures(result), _words(result)
+    names, frames, words = list(pictures.by_name), _detector_pictures(result), _words(result, look)
     of_object = [name for name in names if name not in OF_PROBE]
     rows = [of_object[:2], of_object[2:], list(OF_PROBE)]
     rows = [row for row in rows if row]
     heights = [_height(pictures.by_name[row[0]], 3.2 if row is rows[0] else 2.2) for row in rows]
     heights += [_height(one, 1.3) for one in list(frames.values())[:1]]
     timelines = timelines_of(result)
-    heights += [_CHART_INCHES] * bool(timelines)
+    profiles = profile_charts(profile_of(pictures, look, result.pixel_m)) if look.profile else []
+    heights += [_CHART_INCHES] * (bool(timelines) + bool(profiles))
     heights += [_CHART_INCHES, _LINE_INCHES * (words.count("\n") + 1)]
     size = (_WIDTH_INCHES, sum(heights) + _TITLE_INCHES * (len(heights) + 1))
     page = Figure(figsize=size, dpi=150, layout="constrained")
@@ -59,7 +65,7 @@ def write_report(result: Result, pictures: Pictures, path: Path, supports: bool 
             draw_picture(axes, name, pictures.by_name[name], result.pixel_m)
             if name not in OF_PROBE and (veil := veil_of(result, pictures.by_name[name])):
                 _draw_veil(axes, veil)
-            if supports:
+            if look.supports:
                 _outline_support(axes, result, name, pictures.by_name[name])
     if frames:
         for axes, name in zip(_row(next(places), len(frames)), frames, strict=True):
@@ -67,6 +73,8 @@ def write_report(result: Result, pictures: Pictures, path: Path, supports: bool 
     if timelines:
         for axes, timeline in zip(_row(next(places), len(timelines)), timelines, strict=True):
             _draw_timeline(axes, result, timeline)
+    for axes, profile in zip(_row(next(places), 2) if profiles else (), profiles, strict=True):
+        draw_chart(axes, profile)
     charts = [_history, *[_ring_correlation] * bool(result.resolution)]
     for axes, chart in zip(_row(next(places), len(charts)), charts, strict=True):
         chart(axes, result)
@@ -121,9 +129,7 @@ def draw_picture(axes: Any, title: str, picture: Picture, pixel_m: Pair | None) 
     """With a scale bar."""
     _draw_image(axes, title, picture, pixel_m[0] / pixel_m[1] if pixel_m else 1)
     values, pixel = picture.first_plane, pixel_m[1] if pixel_m else 1.0
-    room = 0.3 * values.shape[1] * pixel
-    decade = 10 ** np.floor(np.log10(room))
-    length = max(step * decade for step in (1, 2, 5) if step * decade <= room * 1.001)
+    length = round_length(0.3 * values.shape[1] * pixel)
     label = format_length(length) if pixel_m else f"{length:g} px"
     look = {"pad": 0.3, "size_vertical": len(values) / 80, "fontproperties": {"size": 7}}
     bar = AnchoredSizeBar(axes.transData, length / pixel, label, "lower right", **look)
@@ -170,13 +176,14 @@ def _ring_correlation(axes: Any, result: Result) -> None:
     axes.legend(fontsize=7)
 
 
-def _words(result: Result) -> str:
+def _words(result: Result, look: Look) -> str:
     pixel = f"; object pixel {format_length(result.pixel_m[1])}" if result.pixel_m else ""
     geometry = describe_geometry(result.geometry) or "no geometry"
     paragraphs = [
         *result.verdict,
         f"{len(result.positions)} frames; {geometry}{pixel}. {describe_place(result)}.",
         f"Solver {result.settings.solver}. {result.outcome} {' '.join(result.notes)}",
+        describe_look(look),
         str(result.resolution or ""),
         f"Settings other than the defaults: {describe_changes(result.settings) or 'none'}.",
         "Versions: " + ", ".join(f"{name} {version(name)}" for name in _PACKAGES) + ".",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_phebie.analysis.profile import Cut, cut_through
 from napari_phebie.model.arrays import (
     Array,
     Complex,
@@ -17,6 +18,7 @@ from napari_phebie.model.arrays import (
     size_of,
 )
 from napari_phebie.model.estimate import Estimate
+from napari_phebie.model.geometry import unit_for
 from napari_phebie.model.look import Look
 from napari_phebie.model.modes import mode_shares, orthogonal_modes
 from napari_phebie.model.result import Result
@@ -128,6 +130,17 @@ def pictures_of(estimate: Estimate, look: Look, lit: Mask | None = None) -> Pict
         dose = estimate.illumination()[box]
         pictures[ILLUMINATION] = Picture(dose, _from_zero(dose), "counts", "inferno", corner)
     return Pictures(pictures, obj, modes, mode_shares(modes), warning, size_of(estimate.object))
+
+
+def profile_of(pictures: Pictures, look: Look, pixel_m: Pair | None, mode: int = 0) -> Cut:
+    pair = [
+        pictures.by_name[one] for one in (OF_PROBE if look.profile_of == "probe" else OF_OBJECT[:2])
+    ]
+    amplitude, phase = (one.values[mode] if one.is_stack else one.values for one in pair)
+    unit, pixel = unit_for(pixel_m)
+    ends = np.reshape(look.profile or (), (2, 2)) - pair[0].corner
+    unit = {"um": "µm", "pixel": "pixels"}.get(unit, unit)
+    return cut_through(amplitude, phase, ends, look.profile_width, pixel, unit)
 
 
 def veil_of(result: Result, over: Picture) -> Picture | None:

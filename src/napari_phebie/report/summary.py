@@ -7,6 +7,8 @@ from napari_phebie.model.geometry import Geometry, format_length, unit_for
 from napari_phebie.model.result import Result
 from napari_phebie.model.scan import Scan
 
+_LONGEST_X_RAYS_M = 1e-8
+
 
 def summarise(scan: Scan) -> list[str]:
     return [*describe_scan(scan), *scan.notes]
@@ -47,7 +49,11 @@ def describe_geometry(geometry: Geometry) -> str:
     parts = []
     if geometry.energy_ev and geometry.wavelength_m:
         energy = f"{geometry.energy_ev / 1e3:.5g} {'kV electrons' if geometry.electrons else 'keV'}"
-        parts.append(f"{energy} ({format_length(geometry.wavelength_m)})")
+        if geometry.energy_ev < 1e3 and not geometry.electrons:
+            energy = f"{geometry.energy_ev:.5g} eV"
+        wavelength = format_length(geometry.wavelength_m)
+        is_light = geometry.wavelength_m > _LONGEST_X_RAYS_M
+        parts.append(f"Light of {wavelength}" if is_light else f"{energy} ({wavelength})")
         if geometry.window_m:
             parts.append(f"{1e3 * geometry.wavelength_m / geometry.window_m[1]:.4g} mrad a pixel")
     if geometry.distance_m:

@@ -34,6 +34,10 @@ class Canvas:
         self.current: View | None = None
         self.side_by_side, self.caption_text = True, ""
         self.tiling, self.guests, self.camera = Tiling(viewer), Guests(viewer), Camera(viewer)
+        self.scan_name = ""
+        self.resting: list[Layer] = []
+        """Layers of other views, which are hidden."""
+        self._copies: WeakSet[Layer] = WeakSet()
         self._hidden: WeakSet[Layer] = WeakSet()
         """By the canvas, not by the user."""
         self._depth = 0
@@ -55,6 +59,20 @@ class Canvas:
         self.current = None
         if self._on_press in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._on_press)
+
+    @property
+    def pictures(self) -> list[Layer]:
+        """Those on show. A copy that the user has made gets a cell of its own."""
+        view, layers = self.current, self.viewer.layers
+        if view is None:
+            return []
+        names = view.pictures if self.side_by_side else view.overlaid
+        own = [view.layers[name] for name in names if view.layers.get(name) in layers]
+        return own + [one for one in layers if one in self._copies and self.side_by_side]
+
+    def name_scan(self, name: str) -> None:
+        self.scan_name = name
+        self.relabelled.emit()
 
     def offer(self, view: "View", first: bool = False) -> None:
         if view not in self.views:
@@ -176,13 +194,13 @@ class Canvas:
         if view is None:
             return
         resting = self._put_others_away(view)
-        names = view.pictures if self.side_by_side else view.overlaid
-        pictures = [view.layers[name] for name in names if view.layers.get(name) in layers]
+        pictures = self.pictures
         for layer in view.layers.values():
             shown = self.side_by_side or self.tiling.over.get(layer, layer) in pictures
             self._set_shown(layer, shown)
             resting += [layer] * (not shown and layer in layers)
         view.mix([] if self.side_by_side else [one for one in pictures if isinstance(one, Image)])
+        self.resting = resting
         self.guests.settle(view.unit, view.grids, view.field)
         self.tiling.arrange(pictures, resting, view.unit, self.side_by_side)
         self.viewer.canvas.grid.shape, self.viewer.canvas.grid.spacing = view.grid_shape, _GAP_PX
@@ -256,6 +274,9 @@ class Canvas:
             (view, name), self._handed_over = self._handed_over, None
             view.layers[name] = event.value
         if self._by_user and (shown := self.current):
+            layer, ours = event.value, [one for view in self.views for one in view.layers.values()]
+            if layer not in ours and layer.metadata.pop(OWNER, None) and isinstance(layer, Image):
+                self._copies.add(layer)
             with frozen_heap():
                 self.guests.settle(shown.unit, shown.grids, shown.field)
                 self.viewer.layers.events.end_batch()
@@ -265,6 +286,7 @@ class Canvas:
 
     def _on_removed(self, event: Any) -> None:
         self.tiling.forget(event.value)
+        self.resting = [one for one in self.resting if one is not event.value]
         if self._by_user:
             for view in self.views:
                 for name in [name for name, layer in view.layers.items() if layer is event.value]:

@@ -14,7 +14,8 @@ from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QWidget
 
 from napari_phebie.gui.canvas.canvas import Canvas
-from napari_phebie.gui.canvas.view import UNIT
+from napari_phebie.gui.canvas.view import UNIT, magnification_of
+from napari_phebie.model.geometry import round_length
 
 _BACKING = QColor(0, 0, 0, 170)
 _BAR_PX = 44
@@ -34,18 +35,24 @@ class Titles(QWidget):
         canvas.relabelled.connect(self._repaint)
         self._viewer.layers.events.connect(self._follow_layer)
         self._viewer.canvas.grid.events.connect(self._repaint)
+        self._viewer.scene.camera.events.zoom.connect(self._repaint)
         self.show()
 
     def cells(self) -> dict[tuple[int, int], list[Layer]]:
         """The pictures in each, from the top down."""
-        layers, view = self._viewer.layers, self._canvas.current
+        layers, pictures = self._viewer.layers, self._canvas.pictures
         cells: dict[tuple[int, int], list[Layer]] = {}
-        pictures = [view.layers.get(name) for name in view.pictures] if view else []
         for index, layer in reversed(list(enumerate(layers))):
             if layer.visible and layer in pictures:
                 cell = self._viewer.canvas.grid.position(index, layers)
                 cells[cell] = [*cells.get(cell, ()), layer]
         return cells
+
+    @property
+    def caption(self) -> str:
+        canvas = self._canvas
+        name = canvas.scan_name if canvas.current and canvas.current.names_scan else ""
+        return "   ".join(filter(None, (name, canvas.caption_text)))
 
     def eventFilter(self, screen: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize:
@@ -61,7 +68,10 @@ class Titles(QWidget):
             for place, layer in enumerate(layers):
                 strip = QRectF(column * width, row * height + place * line, width - 2, line)
                 self._title(painter, strip, layer)
-        if caption := self._canvas.caption_text:
+                self._own_scale_bar(
+                    painter, QRectF(column * width, row * height, width, height), layer
+                )
+        if caption := self.caption:
             room = QRectF(0, 0, self.width() - _SCALE_BAR_PX, self.height())
             self._text(
                 painter, room, caption, Qt.AlignmentFlag.AlignBottom | Qt.TextFlag.TextWordWrap
@@ -88,6 +98,18 @@ class Titles(QWidget):
         for stop, colour in zip(stops, layer.colormap.map(stops**layer.gamma), strict=True):
             gradient.setColorAt(stop, QColor.fromRgbF(*np.clip(colour[:3], 0, 1)))
         painter.fillRect(QRectF(start, strip.top() + 4, _BAR_PX, strip.height() - 8), gradient)
+
+    def _own_scale_bar(self, painter: QPainter, cell: QRectF, layer: Layer) -> None:
+        """napari's own bar is not true of a picture that is magnified."""
+        if (zoom := magnification_of(layer)) == 1 or self._canvas.current is None:
+            return
+        per_unit = self._viewer.scene.camera.zoom * zoom
+        length, unit = round_length(0.25 * cell.width() / per_unit), self._canvas.current.unit
+        room = cell.adjusted(0, 0, -14, -30)
+        bar = QRectF(room.right() - length * per_unit, room.bottom(), length * per_unit, 3)
+        painter.fillRect(bar, QColor("white"))
+        flags = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom
+        self._text(painter, room, f"{length:g} {unit.replace('um', 'µm')}, shown ×{zoom:g}", flags)
 
     def _text(self, painter: QPainter, room: QRectF, text: str, flags: Any) -> None:
         painter.fillRect(painter.boundingRect(room, flags, text), _BACKING)

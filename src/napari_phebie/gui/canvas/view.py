@@ -25,6 +25,8 @@ class View:
     """What the first axis of its stacks counts."""
     stays = False
     """Its layers stay in the list, hidden, while another view is on show."""
+    names_scan = True
+    """Whether it is of the one scan that is open."""
     grid_shape = (-1, -1)
 
     def __init__(self, canvas: Canvas) -> None:
@@ -205,6 +207,20 @@ class View:
         """Follow the data again, whatever the user has set."""
         for name in self._limits_set:
             self._limits_set[name] = tuple(self.layers[name].contrast_limits)
+
+
+def magnification_of(layer: Layer) -> float:
+    return float(layer.affine.scale[-1])
+
+
+def magnify(layer: Layer, zoom: int) -> None:
+    """About its middle. Its scale stays the true size of its pixels."""
+    size = np.array(layer.data.shape[-2:])
+    matrix = np.eye(layer.ndim + 1)
+    matrix[-3:-1, -3:-1] *= zoom
+    matrix[-3:-1, -1] = (1 - zoom) * (layer.translate[-2:] + layer.scale[-2:] * (size // 2))
+    if not np.allclose(layer.affine.affine_matrix, matrix):
+        layer.affine = matrix
 
 
 def world_box(layer: Layer | None) -> Real | None:

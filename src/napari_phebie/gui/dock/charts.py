@@ -3,12 +3,14 @@
 from typing import Any
 
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QSplitter, QTabWidget, QWidget
+from qtpy.QtWidgets import QDockWidget, QSplitter, QTabWidget, QWidget
 
 from napari_phebie.gui.dock.frame_strip import FrameStrip
 from napari_phebie.gui.dock.history_plot import HistoryPlot
 from napari_phebie.gui.dock.term_charts import BackgroundChart, DriftChart
+from napari_phebie.gui.widgets.plots import Plot
 from napari_phebie.gui.workbench import Workbench
+from napari_phebie.report.panels import Chart
 
 
 class Charts(QSplitter):
@@ -51,9 +53,18 @@ class Charts(QSplitter):
             return
         frame = self._viewer.window.add_dock_widget(self, name="History and frames", area="bottom")
         window = frame.parent()
+        for other in window.findChildren(QDockWidget):
+            # Side by side, napari's console and these charts would each be too narrow to use.
+            if other is not frame and window.dockWidgetArea(other) == window.dockWidgetArea(frame):
+                window.tabifyDockWidget(other, frame)
         # The side docks keep their full height, or a small screen would hide the layer list.
         window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+
+    def on_show(self) -> list[Chart]:
+        page = self.tabs.currentWidget()
+        plots = [page] if isinstance(page, Plot) else page.findChildren(Plot)
+        return [one.chart for one in plots if one.chart.curves and not one.isHidden()]
 
     def new_page(self, page: QWidget) -> Any:
         """It stays out of sight until `bring_up`."""

@@ -7,6 +7,7 @@ from napari import Viewer
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication, QVBoxLayout, QWidget
 
+from napari_phebie.gui.canvas.layer_list import TidyLayerList
 from napari_phebie.gui.canvas.titles import Titles
 from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.dock.footer import Footer
@@ -34,7 +35,7 @@ class Dock(Lasting):
         self.supports = SupportsSection(bench)
         self.run = RunSection(bench)
         self.results = ResultsSection(bench, self.charts)
-        self.footer = Footer(bench)
+        self.footer = Footer(bench, self.charts)
 
         self.scroll_area = scrolling(self.series, self.scan, self.supports, self.run, self.results)
         layout = QVBoxLayout(self)
@@ -48,6 +49,7 @@ class Dock(Lasting):
 
         self.charts.join_window()
         self.titles = Titles(bench.canvas, self.charts.window())
+        self.layer_list = TidyLayerList(bench.canvas, self.charts.window())
         # The session ends with the window, not with this dock.
         self.charts.window().destroyed.connect(partial(_end_session, bench, self.charts))
         QApplication.instance().aboutToQuit.connect(bench.shut_down)

@@ -2,27 +2,64 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from pathlib import Path
 
-import numpy as np
 from qtpy.QtWidgets import QApplication
 
+from napari_phebie.gui.dock.charts import Charts
+from napari_phebie.gui.dock.figure_dialog import FigureDialog, panels_on_screen, style_of
 from napari_phebie.gui.widgets.controls import MenuButton, ask_to_save
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.result import Result
 from napari_phebie.report.export import EXPORTS, export
+from napari_phebie.report.methods import methods_of
+from napari_phebie.report.panels import FIGURE_ENDINGS, write_charts, write_panels
 from napari_phebie.report.pictures import Picture
 from napari_phebie.report.replay import as_command, as_python
 
 
 class ExportButton(MenuButton):
-    def __init__(self, bench: Workbench) -> None:
-        self._bench = bench
-        actions = {f"{name} ({end})…": partial(self._export, end) for end, name in EXPORTS.items()}
+    def __init__(self, bench: Workbench, charts: Charts) -> None:
+        self._bench, self._charts = bench, charts
+        self.dialog: FigureDialog | None = None
+        actions: dict[str, Callable[[], None]] = {
+            "Figure of the pictures on screen (.png, .svg, .pdf)…": self._choose_panels,
+            "Plot on show (.png, .svg, .pdf, .csv)…": self._export_plot,
+        }
+        actions |= {f"{name} ({end})…": partial(self._export, end) for end, name in EXPORTS.items()}
+        actions["Copy methods"] = partial(
+            self._copy, lambda one: methods_of(one, bench.session.look)
+        )
         actions["Copy as command"] = partial(self._copy, as_command)
         actions["Copy as Python"] = partial(self._copy, as_python)
         hint = "A figure of what is on show, arrays, or the commands that make this result again."
         super().__init__("Export", hint, actions.items)
+
+    def _choose_panels(self) -> None:
+        def save() -> None:
+            if panels := dialog.chosen:
+                self._save("Save the figure", "_figure.png", (), partial(write_panels, panels))
+
+        if self.dialog:
+            self.dialog.deleteLater()
+        self.dialog = dialog = FigureDialog(self, panels_on_screen(self._bench.canvas))
+        dialog.accepted.connect(save)
+        dialog.open()
+
+    def _export_plot(self) -> None:
+        if charts := self._charts.on_show():
+            self._save("Save the plot", "_plot.png", (".csv",), partial(write_charts, charts))
+        else:
+            self._bench.warn("No plot is on show. Choose one of the tabs under the pictures.")
+
+    def _save(
+        self, title: str, ending: str, more: tuple[str, ...], write: Callable[[Path], None]
+    ) -> None:
+        session = self._bench.session
+        if path := ask_to_save(self, title, session.suggested_path(ending), FIGURE_ENDINGS + more):
+            self._bench.start_task(
+                lambda _: write(path), lambda _: session.say(f"Saved {path.name}.")
+            )
 
     def _export(self, ending: str) -> None:
         session = self._bench.session
@@ -31,7 +68,7 @@ class ExportButton(MenuButton):
         if not (result and (path := ask_to_save(self, EXPORTS[ending], suggestion))):
             return
         layers = self._bench.result_view.layers
-        styles = {name: _style(layers.get(name)) for name in self._bench.result_view.pictures}
+        styles = {name: style_of(layers.get(name)) for name in self._bench.result_view.pictures}
 
         def restyle(name: str, picture: Picture) -> Picture:
             return picture._replace(**styles.get(name, {}))
@@ -45,10 +82,3 @@ class ExportButton(MenuButton):
         result = self._bench.session.result
         if result and self._bench.attempt(lambda: QApplication.clipboard().setText(write(result))):
             self._bench.session.say("Copied to the clipboard.")
-
-
-def _style(layer: Any) -> dict[str, Any]:
-    if layer is None or layer.rgb:
-        return {}
-    colours = layer.colormap.map(np.linspace(0, 1, 256) ** layer.gamma)
-    return {"limits": tuple(layer.contrast_limits), "colours": np.clip(colours, 0, 1)}

@@ -1,7 +1,10 @@
 """The status, and the buttons that must always be in sight."""
 
+from dataclasses import replace
+
 from qtpy.QtWidgets import QWidget
 
+from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.dock.exporting import ExportButton
 from napari_phebie.gui.dock.status import Status
 from napari_phebie.gui.widgets.controls import Button, ask_for_folder, ask_to_save, row, stack
@@ -9,7 +12,7 @@ from napari_phebie.gui.workbench import Workbench
 
 
 class Footer(QWidget):
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, charts: Charts) -> None:
         super().__init__()
         self._bench = bench
         self.status = Status(bench)
@@ -21,7 +24,7 @@ class Footer(QWidget):
         self.save = Button(
             "Save…", "Save the result, with its settings and supports, as one file.", self._save
         )
-        self.export = ExportButton(bench)
+        self.export = ExportButton(bench, charts)
         self.run.setStyleSheet(
             "QPushButton:enabled { background: #1f7ae0; color: white; font-weight: bold; }"
         )
@@ -65,9 +68,12 @@ class Footer(QWidget):
 
     def _save(self) -> None:
         session = self._bench.session
-        keeper = session.runs.selected or session.result
-        if keeper is None:
+        entry = session.runs.selected
+        if (result := entry.result if entry else session.result) is None:
             return
+        result = replace(result, look=session.look)
         path = ask_to_save(self, "Save the result", session.suggested_path("_result.cxi"))
-        if path and self._bench.attempt(lambda: keeper.save(path)):
+        if path and self._bench.attempt(lambda: result.save(path)):
+            if entry:
+                entry.mark_saved(path)
             session.say(f"Saved {path.name}.")

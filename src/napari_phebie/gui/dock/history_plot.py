@@ -3,9 +3,10 @@
 import numpy as np
 from qtpy.QtWidgets import QComboBox, QWidget
 
-from napari_phebie.gui.widgets.plots import Curve, Plot
+from napari_phebie.gui.widgets.plots import Plot
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.result import Result
+from napari_phebie.report.panels import Curve
 
 QUANTITIES = {"Misfit": "misfit", "Objective": "objective", "R-factor": "r_factor", "Step": "step"}
 

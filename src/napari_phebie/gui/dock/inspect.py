@@ -3,14 +3,15 @@
 from magicgui.widgets import CheckBox
 
 from napari_phebie.analysis.focus import Caustic, through_focus, why_no_focus
+from napari_phebie.analysis.profile import Cut
 from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.widgets.controls import Button, Fold, row
 from napari_phebie.gui.widgets.forms import Form, names_in
-from napari_phebie.gui.widgets.plots import Curve, Plot
+from napari_phebie.gui.widgets.plots import Plot
 from napari_phebie.gui.workbench import Workbench
-from napari_phebie.model.arrays import Array
 from napari_phebie.model.look import Look
 from napari_phebie.model.resolution import Resolution
+from napari_phebie.report.panels import Curve, profile_charts
 from napari_phebie.run.twin import why_no_twin
 
 
@@ -60,11 +61,10 @@ class InspectFold(Fold):
         self._bench.overlays.show_misfits = self.misfits.value
         self._bench.canvas.show(self._bench.result_view)
 
-    def _plot_profile(self, distance: Array, amplitude: Array, phase: Array, unit: str) -> None:
-        curves = {"Amplitude": amplitude, "Phase (rad)": phase}
-        for plot, (name, values) in zip(self.profile_plots, curves.items(), strict=True):
-            plot.label_axes(f"Distance ({unit})", name)
-            plot.show_curves([Curve("", distance, values)])
+    def _plot_profile(self, cut: Cut) -> None:
+        for plot, chart in zip(self.profile_plots, profile_charts(cut), strict=True):
+            plot.label_axes(chart.x_label, chart.y_label)
+            plot.show_curves(chart.curves)
         if not self._bench.session.live or self._charts.tabs.indexOf(self._profile_page) < 0:
             self._charts.bring_up(self._profile_page, "Profile")
 

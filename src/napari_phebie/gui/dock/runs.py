@@ -1,5 +1,8 @@
 """The list of runs, and the slider through one run's snapshots."""
 
+from collections.abc import Callable
+from functools import partial
+
 from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtWidgets import (
     QLabel,
@@ -11,10 +14,12 @@ from qtpy.QtWidgets import (
 )
 
 from napari_phebie.gui.state.run_list import KeptRun
-from napari_phebie.gui.widgets.controls import Button, Fold, row
+from napari_phebie.gui.widgets.controls import Button, Fold, MenuButton, row
 from napari_phebie.gui.widgets.forms import tooltip
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.settings.text import describe_changes
+from napari_phebie.report.pictures import Picture
+from napari_phebie.report.two_runs import differences, side_by_side
 
 _THEN = " · "
 
@@ -30,7 +35,7 @@ class RunsFold(Fold):
     def __init__(self, bench: Workbench) -> None:
         self._bench, self._runs = bench, bench.session.runs
         self.list = QListWidget()
-        self.list.setFixedHeight(130)
+        self.list.setFixedHeight(160)
         self.list.setItemDelegate(_NameEditor(self.list))
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         hint = "Click a run to show it; Continue then carries on from it."
@@ -42,10 +47,14 @@ class RunsFold(Fold):
             "Take the selected run off the list. Recover still offers it, if it was never saved.",
             self._delete,
         )
+        hint = "Show the selected run beside another, with their difference."
+        self.compare = MenuButton("Compare with", hint, self._others)
         self.slider, self._iteration = QSlider(Qt.Orientation.Horizontal), QLabel()
         self.slider.setToolTip(tooltip("Look back at earlier iterations of the selected run."))
         looking_back = row(self.slider, self._iteration)
-        super().__init__("Runs", self.list, row(self.rename, self.delete), looking_back)
+        super().__init__(
+            "Runs", self.list, row(self.compare, self.rename, self.delete), looking_back
+        )
         self.list.currentRowChanged.connect(self._choose)
         self.list.itemChanged.connect(self._edit)
         self.slider.valueChanged.connect(self._scrub)
@@ -90,8 +99,26 @@ class RunsFold(Fold):
             self._highlight()
         self.list.setEnabled(not busy)
         self.slider.setEnabled(not busy and self.slider.maximum() > 0)
+        alone = "" if selected and len(self._runs.entries) > 1 else "Make or open two runs first."
+        self.compare.disable_because(busy or alone)
         for button in (self.rename, self.delete):
             button.disable_because(busy or ("" if selected else "Select a run first."))
+
+    def _others(self) -> list[tuple[str, Callable[[], None]]]:
+        others = (one for one in self._runs.entries if one is not self._runs.selected)
+        return [(one.name, partial(self._compare, one)) for one in others]
+
+    def _compare(self, first: KeptRun) -> None:
+        bench, second = self._bench, self._runs.selected
+        assert second is not None
+
+        def show(made: tuple[dict[str, Picture], float]) -> None:
+            names = f"A is {first.name}, and B is {second.name}. They differ by {made[1]:.1%} RMS."
+            changes = "; ".join(differences(first.result.settings, second.result.settings))
+            bench.two_runs_view.show_runs(first, made[0], f"{names} {changes}")
+            bench.session.say(f"{names} From A to B: {changes or 'no setting differs'}.")
+
+        bench.start_task(lambda _: side_by_side(first.result, second.result), show)
 
     def _choose(self, index: int) -> None:
         if index >= 0 and self._runs.entries[index] is not self._runs.selected:

@@ -4,8 +4,9 @@ from qtpy.QtWidgets import QComboBox, QWidget
 
 from napari_phebie.gui.dock.charts import Charts
 from napari_phebie.gui.widgets.controls import stack
-from napari_phebie.gui.widgets.plots import Curve, Plot
+from napari_phebie.gui.widgets.plots import Plot
 from napari_phebie.gui.workbench import Workbench
+from napari_phebie.report.panels import Curve
 from napari_phebie.series.series import AXES, Series
 
 _QUANTITIES = {"Optical density": "optical_density", "Phase (rad)": "phase_rad"}

@@ -1,5 +1,8 @@
 """Step 2: draw what is known of probe and object."""
 
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
@@ -14,6 +17,18 @@ from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.arrays import Array
 from napari_phebie.model.settings import SUPPORTS, Settings
 from napari_phebie.model.settings.applicability import unused_settings
+
+
+def _weakly(button: Button) -> Callable[[object], None]:
+    """The viewer may outlive the dock, and must not keep its scan in memory."""
+    found = weakref.ref(button)
+
+    def click(_viewer: object) -> None:
+        with suppress(RuntimeError):
+            if alive := found():
+                alive.click()
+
+    return click
 
 
 class SupportsSection(Section):
@@ -68,6 +83,7 @@ class SupportsSection(Section):
         bench.first_guess.changed.connect(self._update)
         bench.changed.connect(self._update)
         self._showing = False
+        bench.viewer.bind_key("Control-Z", _weakly(self.undo), overwrite=True)
         self._update()
 
     def _draw(self, field: str) -> None:

@@ -4,10 +4,11 @@ import pyqtgraph as pg
 from napari import Viewer
 from qtpy.QtWidgets import QHBoxLayout, QListWidget, QWidget
 
-from napari_phebie.gui.widgets.plots import Curve, Plot
+from napari_phebie.gui.widgets.plots import Plot
 from napari_phebie.model.result import Result
 from napari_phebie.model.timeline import Timeline
 from napari_phebie.report.frames import background_picture
+from napari_phebie.report.panels import Curve
 from napari_phebie.terms import timelines_of
 
 _TIME = "Frame, in order of time"

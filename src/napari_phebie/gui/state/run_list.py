@@ -8,6 +8,7 @@ from psygnal import Signal
 
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.result import Result
+from napari_phebie.report.two_runs import differences
 from napari_phebie.run.unsaved import Copy
 
 SNAPSHOT_BYTES = 200_000_000
@@ -43,6 +44,8 @@ class KeptRun:
     snapshots: Snapshots = field(default_factory=Snapshots)
     saved_as: Path | None = None
     overlaid: bool = False
+    changes: str = ""
+    """Of the settings, since the last run of its scan."""
     copy: Copy | None = None
     """For recovery, until it is saved."""
     ended: datetime = field(default_factory=lambda: datetime.now().astimezone())
@@ -52,10 +55,15 @@ class KeptRun:
         result, last = self.result, self.result.last_record
         scan = result.scan_path.name if result.scan_path else "Simulated"
         fit = f"misfit {last['misfit']:.3g} in {last['seconds']:.0f} s" if last else "no fit"
-        return f"{scan}\n{result.settings.solver}, {fit}, at {self.ended:%H:%M}"
+        lines = [scan, f"{result.settings.solver}, {fit}, at {self.ended:%H:%M}"]
+        if result.error is not None:
+            resolution = (
+                f", resolution {result.resolution.half_period}" if result.resolution else ""
+            )
+            lines.append(f"{result.grade}, error {result.error:.2g}{resolution}")
+        return "\n".join([*lines, *filter(None, [self.changes])])
 
-    def save(self, path: Path) -> None:
-        self.result.save(path)
+    def mark_saved(self, path: Path) -> None:
         self.saved_as = path
         if self.copy:
             self.copy.discard()
@@ -79,6 +87,8 @@ class RunList:
         self._made += 1
         name = name or f"Run {self._made}"
         entry = KeptRun(name, result, snapshots or Snapshots(), copy=copy)
+        earlier = [one.result for one in self.entries if one.result.scan_path == result.scan_path]
+        entry.changes = "; ".join(differences(earlier[-1].asked, result.asked) if earlier else ())
         self.entries.append(entry)
         # Half of the cap is left for the next run. Results themselves are never dropped.
         for old in self.entries:

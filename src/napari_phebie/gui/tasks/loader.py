@@ -17,6 +17,7 @@ from napari_phebie.gui.tasks.series_opening import (
     series_at,
     series_of,
 )
+from napari_phebie.io.files import legible
 from napari_phebie.io.results import is_result, load_result
 from napari_phebie.loading.carry_over import settings_for_next, stale_drawings
 from napari_phebie.loading.growing import is_growing
@@ -29,6 +30,7 @@ from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import SUPPORTS, Effect, LoadingSettings, Settings
 from napari_phebie.model.turning import adjusted
 from napari_phebie.prepare.positions import check_scale
+from napari_phebie.run.relabelling import relabelled
 from napari_phebie.run.twin import twin_of
 from napari_phebie.run.unsaved import Copy, Unsaved
 from napari_phebie.series.series import Page
@@ -83,6 +85,7 @@ class Loader(QObject):
         untouched = not (scan or self.path or self.orphan)  # Then all that is set is for this file.
         self._settle.stop()
         self._opening = True
+        self._session.say(f"Opening {legible(path.name)}.")
 
         def work(progress: Progress) -> partial[None]:
             if is_result(path):
@@ -242,6 +245,9 @@ class Loader(QObject):
             check_scale(scan)
         except NeedsSettingsError as error:
             return partial(self._ask, path, settings, error)
+        entry = self._session.runs.selected
+        if entry and not is_new and (result := relabelled(entry.result, scan)):
+            return partial(self._take_relabelled, entry, result, scan)
         return partial(self._take_scan, scan, is_new)
 
     def _arrive(self, action: partial[None]) -> None:
@@ -303,6 +309,13 @@ class Loader(QObject):
         self._session.say(str(error), "warning")
         self.asked.emit()
 
+    def _take_relabelled(self, entry: KeptRun, result: Result, scan: Scan) -> None:
+        entry.result = result
+        self._take_scan(scan, is_new=False)
+        self._session.runs.select(entry)
+        self._session.show(result)
+        self._session.say("The result has the new calibration. Its picture is as it was.")
+
     def _take_opened(self, action: partial[None], follows: bool) -> None:
         self._session.change(follow=follows)
         self._message = "It is still being written. Press Follow to see it grow." * follows
@@ -343,6 +356,8 @@ class Loader(QObject):
         session.adopt(settings.taking(Effect.MACHINE, session.settings))
         session.runs.select(entry)
         session.show(result)
+        if result.look:
+            session.change_look(**dict(session.look.processing_as(result.look)))
         self.result_opened.emit()
         if isinstance(scan, str):
             session.say(f"{scan} Press Locate scan to be able to continue.", "warning")

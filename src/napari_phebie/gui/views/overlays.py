@@ -1,20 +1,15 @@
-"""What can be laid over a result: its positions, their corrections, and a line profile."""
-
-from typing import Any
+"""What can be laid over a result: its positions, and their corrections."""
 
 import numpy as np
-from napari.layers import Points, Shapes, Vectors
+from napari.layers import Points, Vectors
 from napari.utils.colormaps import ensure_colormap
-from psygnal import Signal
-from skimage.measure import profile_line
 
-from napari_phebie.gui.canvas.view import from_world, to_world
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.views.result_view import ResultView
 from napari_phebie.model.arrays import Array, Mask, evenly, size_of
 from napari_phebie.report import pictures as names
 
-MISFITS, CORRECTIONS, PROFILE = "Misfit by position", "Position corrections", "Profile"
+MISFITS, CORRECTIONS = "Misfit by position", "Position corrections"
 LEFT_OUT = "Frames left out"
 _PULLS = {"probe": "Cut by the probe support", "object": "Cut by the object support"}
 _MOST_MARKS = 300
@@ -86,57 +81,3 @@ class PositionOverlays:
         if layer.length != stretch:
             layer.length, layer.name = stretch, f"{CORRECTIONS} ×{stretch}"
         layer.edge_width = 0.2 * spacing
-
-
-class Profile:
-    """Amplitude and phase along the last line drawn, on the object or on the probe."""
-
-    measured = Signal(object, object, object, str)
-    """Distance, amplitude, phase and the unit of the distance."""
-    discarded = Signal()
-
-    def __init__(self, view: ResultView) -> None:
-        self._view = view
-        view.painted.connect(self._measure)
-
-    def start(self) -> None:
-        view, canvas = self._view, self._view.canvas
-        if not canvas.tools.ready:
-            canvas.tools.when_ready(self.start)
-            return
-        canvas.face_front()
-        canvas.show(view)
-        if PROFILE not in view.layers:
-            width = max(view.layers[names.OBJECT_PHASE].data.shape) / 200 + 0.5
-            look = {"edge_color": "#e69f00", "edge_width": width, "opacity": 1}
-            line = Shapes(ndim=2, **look, **view.placement())
-            view.roaming.add(view.add(PROFILE, line, over=names.OBJECT_PHASE))
-            line.events.data.connect(self._measure)
-        view.viewer.layers.selection.active = view.layers[PROFILE]
-        view.layers[PROFILE].mode = "add_line"
-
-    def discard(self) -> None:
-        self._view.drop(PROFILE)
-        self.discarded.emit()
-
-    def _measure(self, event: Any = None) -> None:
-        view, layer = self._view, self._view.layers.get(PROFILE)
-        if layer is None or not layer.nshapes or str(getattr(event, "action", "")).endswith("ing"):
-            return
-        on_probe = view.canvas.tiling.over.get(layer) in map(view.layers.get, names.OF_PROBE)
-        pair = names.OF_PROBE if on_probe else names.OF_OBJECT[:2]
-        amplitude, phase = (view.plane_on_show(name) for name in pair)
-        ends = to_world(layer, layer.data[-1][[0, -1]])
-        start, end = from_world(view.layers[pair[0]], ends)
-        along = [
-            profile_line(values, start, end, order=1, mode="constant", cval=np.nan)
-            for values in (amplitude, np.cos(phase), np.sin(phase))
-        ]
-        # Interpolating across a wrap would invent values: go by the circle, then pick the turn.
-        wrapped = np.arctan2(along[2], along[1])
-        nearby = profile_line(phase, start, end, order=0, mode="nearest")
-        turned = wrapped + 2 * np.pi * np.rint((nearby - wrapped) / (2 * np.pi))
-        distance = np.linspace(0, np.linalg.norm(ends[1] - ends[0]), len(turned))
-        self.measured.emit(
-            distance, along[0], turned, {"um": "µm", "pixel": "pixels"}.get(view.unit, view.unit)
-        )

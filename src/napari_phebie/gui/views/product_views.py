@@ -10,17 +10,17 @@ _FROM_ABOVE = (-20, 30, 0)
 
 
 class SinogramView(StackView):
-    title, grid_shape = "Slice", (1, -1)
+    title, grid_shape, names_scan = "Slice", (1, -1), False
 
 
 class MapsView(StackView):
-    title = "Maps"
+    title, names_scan = "Maps", False
 
 
 class VolumeView(StackView):
     """It comes up in three dimensions. napari's own button turns it into slices."""
 
-    title, slider = "Volume", "Height"
+    title, slider, names_scan = "Volume", "Height", False
 
     def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)

@@ -13,7 +13,7 @@ from psygnal import Signal
 from napari_phebie.analysis.scan_maps import beam_positions
 from napari_phebie.gui.canvas.canvas import Canvas
 from napari_phebie.gui.canvas.drawing import Drawing
-from napari_phebie.gui.canvas.view import View, world_box
+from napari_phebie.gui.canvas.view import View, magnify, world_box
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.first_guess import FirstGuess
 from napari_phebie.gui.tasks.jobs import Job
@@ -158,10 +158,13 @@ class ResultView(View):
             self.grids = specimen_grids(self, pictures.object_size, size_of(pictures.probe))
             self.drop(*(name for name in OF_OBJECT if name not in pictures.by_name))
             self.pictures = [name for name in OF_OBJECT + OF_PROBE if name in pictures.by_name]
+            zoom = self._probe_zoom(pictures)
             for name in self.pictures:
                 corner = pictures.probe_corner if name in OF_PROBE else (0, 0)
                 layer = self.image(name, pictures.by_name[name], corner, fleeting=session.live)
                 layer.metadata[RESULT] = session.result
+                if name in OF_PROBE:
+                    magnify(layer, zoom)
             self._show_veils(pictures)
             self._show_shapes()
             if self.on_show:
@@ -172,6 +175,14 @@ class ResultView(View):
             self.viewer.dims.set_point(-3, 0)
         if pictures.warning:
             session.say(pictures.warning, "warning")
+
+    def _probe_zoom(self, pictures: Pictures) -> int:
+        """The cells share one camera, under which a probe beside a wide field would be a stamp."""
+        ratio = max(pictures.object.shape) / max(size_of(pictures.probe))
+        zoom = max(int(ratio), 1) if self.canvas.side_by_side else 1
+        # napari's bar usually lies in the probe's cell, where it would then be untrue.
+        self.viewer.canvas.overlays.scale_bar.position = "top_right" if zoom > 1 else "bottom_right"
+        return zoom
 
     def _show_veils(self, pictures: Pictures) -> None:
         session = self._session

@@ -23,7 +23,7 @@ _COLOURS = {AIR: "#35c0ed", REGIONS: "#ffc845"}
 class SeriesView(StackView):
     """Its slider and the session's page follow each other."""
 
-    title = "Series"
+    title, names_scan = "Series", False
 
     def __init__(
         self, canvas: Canvas, session: Session, work: SeriesWork, products: SeriesProducts

@@ -169,8 +169,10 @@ def ask_to_open_several(parent: QWidget, title: str, folder: Path) -> list[Path]
     return [Path(name) for name in QFileDialog.getOpenFileNames(parent, title, str(folder))[0]]
 
 
-def ask_to_save(parent: QWidget, title: str, suggestion: Path) -> Path | None:
-    filters = f"*{suggestion.suffix};;All files (*)"
+def ask_to_save(
+    parent: QWidget, title: str, suggestion: Path, endings: tuple[str, ...] = ()
+) -> Path | None:
+    filters = " ".join(f"*{one}" for one in endings or [suggestion.suffix]) + ";;All files (*)"
     name, _ = QFileDialog.getSaveFileName(parent, title, str(suggestion), filters)
     if not name:
         return None

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
@@ -10,17 +10,10 @@ from napari import Viewer
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 
-from napari_phebie.model.arrays import Array
+from napari_phebie.report.panels import Chart, Curve
 
 # Okabe and Ito's palette, which reads on dark and light and with colour blindness.
 COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2", "#999999")
-
-
-class Curve(NamedTuple):
-    name: str
-    x: Array
-    y: Array
-    dashed: bool = False
 
 
 class _LogAxis(pg.AxisItem):
@@ -46,6 +39,8 @@ class Plot(pg.PlotWidget):
         super().__init__(enableMenu=False, axisItems={"left": _LogAxis("left")})
         self._viewer, self._x_label, self._y_label = viewer, x_label, ""
         self._lines: list[Any] = []
+        self._curves: Sequence[Curve] = ()
+        self._is_log = log
         self._legend_for: list[str] = []
         self.setLogMode(y=log)
         self.setMinimumSize(120, 90)
@@ -60,7 +55,12 @@ class Plot(pg.PlotWidget):
             self._x_label, self._y_label = x_label, y_label
             self._follow_theme()
 
+    @property
+    def chart(self) -> Chart:
+        return Chart(self._curves, self._x_label, self._y_label, self._is_log)
+
     def show_curves(self, curves: Sequence[Curve]) -> None:
+        self._curves = curves
         if (names := [curve.name for curve in curves]) != self._legend_for:
             self._legend_for = names
             self.getPlotItem().clear()
