@@ -10,8 +10,9 @@ from pathlib import Path
 from PIL import Image
 from qtpy.QtTest import QTest
 
-from napari_phebie import Shape
+from napari_phebie import Settings, Shape
 from napari_phebie.gui.app import open_window
+from napari_phebie.loading.samples import SAMPLE_SERIES, write_simulated_series
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 
@@ -45,7 +46,19 @@ def main() -> None:
     dock.scroll_area.ensureWidgetVisible(inspect.focus)
     shoot("focus")
 
-    session.change(iterations=60)
+    session.change(instrument="ideal")
+    dock.footer.run.click()
+    settle()
+    inspect.collapse()
+    dock.results.runs.expand()
+    dock.results.runs.compare.list_actions()
+    dock.results.runs.compare.menu().actions()[0].trigger()
+    settle()
+    dock.scroll_area.ensureWidgetVisible(dock.results.runs.compare)
+    shoot("two_runs")
+    dock.results.runs.collapse()
+
+    session.change(iterations=60, instrument="auto")
     _, compare = viewer.window.add_plugin_dock_widget("napari-phebie", "Compare")
     compare.compare.click()
     shoot("compare")
@@ -57,6 +70,30 @@ def main() -> None:
     bench.canvas.show(bench.detector_view)
     dock.scroll_area.ensureWidgetVisible(dock.scan.prepare.orient, 0, 200)
     shoot("detector")
+    dock.scan.prepare.collapse()
+    bench.loader.make_way_for(Settings())
+
+    def run_series(name: str) -> None:
+        folder = Path(os.environ["XDG_STATE_HOME"], name)
+        small = SAMPLE_SERIES["energy"].replace(series=name, scans=4 if name == "tiles" else 8)
+        write_simulated_series(SAMPLE_SERIES.get(name, small), folder)
+        bench.loader.open(folder)
+        settle()
+        bench.series.run(folder / "results")
+        settle()
+        dock.scroll_area.ensureWidgetVisible(dock.series.kind)
+
+    for name in ("energy", "time"):
+        run_series(name)
+        regions = (Shape.ellipse((0, side), (12, 7)) for side in (-22, 22))
+        bench.products.take_regions(tuple(regions))
+        bench.series_view.refresh()
+        shoot(name)
+    run_series("tiles")
+    shoot("tiles")
+    run_series("rotation")
+    dock.series.volume.click()
+    shoot("rotation")
     viewer.close()
 
 

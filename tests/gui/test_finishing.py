@@ -92,4 +92,5 @@ def test_calibration_relabels_a_copy_gets_a_cell_and_a_probe_is_kept(user, tmp_p
 
     user.click(user.dock.run.keep_probe)
     assert "Probe from pixels_probe_" in user.dock.run.folded_away.text()
-    assert "Started from the probe in pixels_probe_" in user.run(defocus_px=None).notes[0]
+    later = user.run(defocus_um=None, defocus_px=None)
+    assert "Started from the probe in pixels_probe_" in later.notes[0], user.message
