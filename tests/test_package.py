@@ -57,6 +57,16 @@ def test_reconstructing_imports_no_qt(scan_file, tmp_path):
     assert napari_phebie.load_result(tmp_path / "out.cxi").iterations == 2
 
 
+def test_the_slowest_parts_of_scipy_are_not_imported_before_a_run():
+    """They would add half a second to every launch. `scipy.signal.x` imports at its first use."""
+    program = (
+        "import sys; from napari_phebie import reconstruct, reconstruct_series; print(*sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
+    slow = {b"scipy.signal", b"scipy.stats", b"scipy.optimize", b"scipy.interpolate"}
+    assert not slow & set(done.stdout.split())
+
+
 def test_the_command_takes_no_lock_whatever_the_environment_asks(scan_file):
     """HDF5 reads the variable as it loads, so the command must not import h5py before it starts."""
     program = (

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize, signal
+import scipy
+from scipy import fft
 
 from napari_phebie.model.arrays import Pair, Real, centre_of_mass, centred_axes, intensity, size_of
 from napari_phebie.model.errors import PhebieError
@@ -69,7 +70,9 @@ def through_focus(result: Result) -> Caustic:
     coarse, step = np.linspace(-reach, reach, _PLANES, retstep=True)
     best = min(coarse, key=blur)
     bounds = (best - step, best + step)
-    focus = float(optimize.minimize_scalar(blur, bounds=bounds, options={"xatol": step / 100}).x)
+    focus = float(
+        scipy.optimize.minimize_scalar(blur, bounds=bounds, options={"xatol": step / 100}).x
+    )
 
     sharp = plane(focus, _OVERSAMPLING)
     row, column = np.unravel_index(sharp.argmax(), sharp.shape)
@@ -83,4 +86,4 @@ def through_focus(result: Result) -> Caustic:
 
 def _fwhm(profile: Real) -> float:
     padded = np.pad(profile.astype(float), 1)  # Half of the peak, not of its height above a dip.
-    return float(signal.peak_widths(padded, [padded.argmax()])[0][0])
+    return float(scipy.signal.peak_widths(padded, [padded.argmax()])[0][0])

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from napari_phebie.model.arrays import Array, Pair, Real
 
@@ -53,9 +54,6 @@ def cut_through(
 
 def fit_edge(distance: Real, values: Real) -> Edge | None:
     """None unless the values are one blurred step, with level ground on both sides."""
-    from scipy.optimize import least_squares
-    from scipy.special import ndtr
-
     known = np.isfinite(values)
     if known.sum() < 6 or not np.ptp(values[known]) > 0:
         return None
@@ -63,11 +61,11 @@ def fit_edge(distance: Real, values: Real) -> Edge | None:
     x, y = distance[known] / length, values[known]
 
     def step(guess: Real, at: Real) -> Real:
-        return guess[0] + guess[1] * ndtr((at - guess[2]) / guess[3])
+        return guess[0] + guess[1] * scipy.special.ndtr((at - guess[2]) / guess[3])
 
     first = (y[0], y[-1] - y[0], x[abs(np.gradient(y)).argmax()].clip(0.01, 0.99), 2 / len(x))
     bounds = ([-np.inf, -np.inf, 0, 0.2 / len(distance)], [np.inf, np.inf, 1, 1])
-    fit = least_squares(lambda guess: step(guess, x) - y, first, bounds=bounds)
+    fit = scipy.optimize.least_squares(lambda guess: step(guess, x) - y, first, bounds=bounds)
     (*_, middle, width), variance = fit.x, 2 * fit.cost / (len(x) - 4)
     if variance > (1 - _GOOD_FIT) * y.var() or not x[0] + 2 * width < middle < x[-1] - 2 * width:
         return None

@@ -7,8 +7,9 @@ parts have one level. So a trend goes to the beam if that makes the levels far m
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from napari_phebie.model.arrays import Array, Real, centred_axes, evenly, size_of
 from napari_phebie.model.estimate import Estimate
@@ -57,7 +58,7 @@ def _trend_in(estimate: Estimate, time_at: Callable[[Array, Array], Real]) -> Po
         counts = np.bincount(np.intp((left - left.min()) * 2 / noise)).astype(float)
         return float(1 / np.square(ndimage.gaussian_filter1d(np.pad(counts, 8), 2)).sum())
 
-    amounts = optimize.brute(lambda one: np.log(spread(one)), _RANGES, Ns=11)
+    amounts = scipy.optimize.brute(lambda one: np.log(spread(one)), _RANGES, Ns=11)
     # Any specimen's variance falls a little by chance, so that counts only half.
     narrower = np.sqrt((levels.std() + 1e-9) / ((levels - amounts @ curves).std() + 1e-9))
     stands_out = spread(np.zeros(2)) > _DISTINCT * narrower * spread(amounts)

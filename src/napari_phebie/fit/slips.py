@@ -3,8 +3,8 @@
 from math import isqrt
 
 import numpy as np
+import scipy
 from scipy import ndimage
-from scipy.signal import fftconvolve
 
 from napari_phebie.backends.base import MISFIT, Request
 from napari_phebie.fit.objective import Part
@@ -77,7 +77,9 @@ def _registered(
     reach = 2 * int(part.setup.scan.positions.min())  # Each side may use up the grid's margin.
 
     def summed(first: Array, second: Array) -> Real:
-        return fftconvolve(np.pad(first, reach), second[::-1, ::-1].conj(), "valid").real
+        return scipy.signal.fftconvolve(
+            np.pad(first, reach), second[::-1, ::-1].conj(), "valid"
+        ).real
 
     powers = summed(intensity(one) * its, theirs) * summed(its, intensity(other) * theirs)
     powers = np.maximum(powers, powers.max() / 4)  # A small overlap may agree by chance.

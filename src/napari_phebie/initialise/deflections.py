@@ -6,10 +6,8 @@ So they have no curl if scan and detector are aligned, and they integrate to a f
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import fft, ndimage, sparse
-from scipy.interpolate import LinearNDInterpolator
-from scipy.sparse.linalg import splu
-from scipy.spatial import KDTree, QhullError
 
 from napari_phebie.model.arrays import Complex, Real, intensity, resized, size_of
 from napari_phebie.model.scan import Scan, nearest_neighbours
@@ -44,7 +42,8 @@ class Deflections:
         self._rises = (slope[:, :, None] * travel[:, None, :]).reshape(-1, 4) / 2
         points = sparse.eye_array(count, format="csr")
         links = points[ends] - points[starts]
-        self._phases = splu((links.T @ links + 1e-6 * points).tocsc()).solve(links.T @ self._rises)
+        normal = sparse.linalg.splu((links.T @ links + 1e-6 * points).tocsc())
+        self._phases = normal.solve(links.T @ self._rises)
         self._curls = self._rises - links @ self._phases
 
     def curl(self, mirrored: bool, angles_deg: Real | float) -> Real:
@@ -75,10 +74,10 @@ class Deflections:
         scan = self._scan
         places = scan.positions + np.array(scan.frame_size) // 2
         grid = np.moveaxis(np.indices(np.array(scan.object_size) // _COARSE_PX + 2), 0, -1)
-        coarse = self.phases[KDTree(places).query(grid * _COARSE_PX)[1]]
+        coarse = self.phases[scipy.spatial.KDTree(places).query(grid * _COARSE_PX)[1]]
         try:
-            inside = LinearNDInterpolator(places, self.phases)(grid * _COARSE_PX)
-        except QhullError:  # The positions lie on a line.
+            inside = scipy.interpolate.LinearNDInterpolator(places, self.phases)(grid * _COARSE_PX)
+        except scipy.spatial.QhullError:  # The positions lie on a line.
             inside = coarse
         coarse = ndimage.gaussian_filter(np.where(np.isnan(inside), coarse, inside), 0.7)
         coarse = _sharpened(coarse, intensity(probe))

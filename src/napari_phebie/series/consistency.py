@@ -1,7 +1,8 @@
 """The shifts that make views consistent with one rigid specimen."""
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from napari_phebie.model.arrays import Mask, Real
 from napari_phebie.series.projector import Projector
@@ -19,12 +20,14 @@ def shifted(profiles: Real, shifts: Real) -> Real:
 def vertical_shifts(masses: Real, kept: Mask) -> Real:
     """A row's mass, (views, rows), does not depend on the angle. The mean shift is 0."""
     slopes, rows = ndimage.gaussian_filter1d(masses, 1.0, order=1), np.arange(masses.shape[1])
-    tapered = signal.detrend(slopes, type="constant") * signal.windows.tukey(len(rows), 0.3)
+    tapered = scipy.signal.detrend(slopes, type="constant") * scipy.signal.windows.tukey(
+        len(rows), 0.3
+    )
     norms = np.where(kept, np.linalg.norm(tapered, axis=1), np.nan)
     usual = tapered[np.nanargmin(abs(norms - np.nanmedian(norms)))]
-    near = abs(lags := signal.correlation_lags(len(rows), len(rows))) <= len(rows) // 3
+    near = abs(lags := scipy.signal.correlation_lags(len(rows), len(rows))) <= len(rows) // 3
     shifts = np.array(
-        [lags[near][signal.correlate(usual, one)[near].argmax()] for one in tapered], float
+        [lags[near][scipy.signal.correlate(usual, one)[near].argmax()] for one in tapered], float
     )
     for _ in range(_ROUNDS):
         shifts -= np.median(shifts[kept])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from napari_phebie.model.arrays import Complex, Indices, Mask, Real
 from napari_phebie.model.disk_frames import DiskFrames
@@ -151,7 +151,7 @@ def _with_full_rows(grid: Grid, fields: Fields, boxes: Real, page: int) -> Grid:
 def _common_rows(shifts: Real, height: int) -> Real:
     """Weights for the rows that all views have, which fall to 0 at both ends."""
     first, last = np.clip([shifts.max(), -shifts.min()], 0, height // 4).round().astype(int)
-    return np.pad(signal.windows.tukey(height - first - last + 2, 0.2)[1:-1], (first, last))
+    return np.pad(scipy.signal.windows.tukey(height - first - last + 2, 0.2)[1:-1], (first, last))
 
 
 def _outliers(squares: Real, among: Mask) -> Mask:

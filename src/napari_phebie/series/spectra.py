@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from napari_phebie.io.files import legible
 from napari_phebie.io.text_tables import read_text_table
@@ -85,5 +85,5 @@ def thickness_maps(
     for row in range(maps.shape[1]):
         progress("Fitting the references", row / maps.shape[1])
         for column in np.flatnonzero((maps[:, row] < 0).any(axis=0)):
-            maps[:, row, column] = nnls(triangle, reduced[:, row, column])[0]
+            maps[:, row, column] = scipy.optimize.nnls(triangle, reduced[:, row, column])[0]
     return maps.astype(np.float32)

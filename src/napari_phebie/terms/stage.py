@@ -4,7 +4,7 @@
 """
 
 import numpy as np
-from scipy.signal import fftconvolve
+import scipy
 
 from napari_phebie.model.arrays import Array, Real, intensity, size_of
 from napari_phebie.model.estimate import Estimate
@@ -57,7 +57,7 @@ class Positions(_OfTheStage, PerFrame):
             np.rint(estimate.positions).astype(int).T,
         )
         details = (
-            fftconvolve(intensity(one), beam, "valid")
+            scipy.signal.fftconvolve(intensity(one), beam, "valid")
             for one in np.array(np.gradient(estimate.object))
         )
         return (

@@ -6,6 +6,8 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from napari_phebie.backends.base import COUNTS, MISFIT, Backend, Regime, Request
 from napari_phebie.backends.local import local_backend
@@ -92,8 +94,6 @@ class GrowingPicture:
 
     def _sweep_in(self, new: Indices) -> None:
         """With the earlier frames that they overlap, which hold the phase to that of the rest."""
-        from scipy.spatial import KDTree
-
         if not len(new := new[self._is_sound[new]]):
             return
         earlier = np.flatnonzero((self._visits > 0) & self._is_sound)
@@ -170,7 +170,5 @@ class GrowingPicture:
 
     def object_for(self, scan: Scan) -> Complex:
         """On the grid of the finished scan, which has been turned in no other way."""
-        from scipy import ndimage
-
         offset = np.median(scan.stage_positions - scan.positions, axis=0) - self.origin
         return ndimage.affine_transform(self.object, np.ones(2), offset, scan.object_size, cval=1)
