@@ -90,7 +90,8 @@ def camera_from_fit(frames: Real, predicted: Real, floor: float) -> Camera | Non
     # Errors of the model show first in bright pixels, so those may have to be left out.
     for count in range(len(bands), 2, -1):
         means, variances = bands[:count, 0] - 0.1 * step, bands[:count, 1] + 1e-30
-        gain, at_floor = np.polyfit(means, variances, 1, w=1 / variances)
+        # With `full`, a degenerate line raises no warning; the test below turns it down.
+        gain, at_floor = np.polyfit(means, variances, 1, w=1 / variances, full=True)[0]
         spread = np.sqrt(np.maximum(gain * (predicted - floor) + at_floor, variances.min()))
         scaled = np.where(predicted - floor < 1.5 * means[-1], residuals / spread, 0)
         fits = abs(np.log(np.maximum(gain * means + at_floor, 1e-30) / variances)).max() < 0.25
