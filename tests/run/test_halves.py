@@ -56,7 +56,8 @@ def test_the_map_holds_the_error_and_rises_at_the_rim():
 
 def test_known_noise_in_two_halves_is_read_as_phase_or_as_transmission():
     truth, rng = simulated(absorption=0).truth, np.random.default_rng(0)
-    picture = Estimate.steady(truth.probe, truth.object, truth.positions)
+    true = Estimate.steady(truth.probe, truth.object, truth.positions)
+    picture = replace(reconstruct(simulated(absorption=0), QUICK), **vars(true), findings=())
     noise, lit = rng.normal(0, 0.02, truth.object.shape), picture.lit_field()
     tilt = np.exp(0.01j + 1e-4j * np.arange(noise.shape[1]))
     for kind, in_phase in ((1j, 0.02), (1, 0)):

@@ -27,7 +27,8 @@ def test_every_gradient(monkeypatch, backend, geometry, noise, slices):
             step = objective.divided(gradient := flattened(only), here)
             if not step.any():
                 continue
-            step *= min(0.1, 1e-5 * here.value / np.dot(gradient, step))
+            # A shorter step would drown in rounding, and a longer one would feel the curvature.
+            step *= min(1, 2e-6 * here.value / np.dot(gradient, step))
             ahead, behind = (objective.at(objective.moved(here, one)) for one in (step, -step))
             slope = (ahead.value - behind.value) / 4
             assert np.dot(gradient, step) == pytest.approx(slope, rel=0.03), term

@@ -36,6 +36,10 @@ class Kind(NamedTuple):
         return False
 
 
+NEW_FILE = Kind("file of this name", lambda _: False)
+"""For outputs that always take a new name, and so replace nothing."""
+
+
 def check_output(path: Path, kind: Kind, inputs: Inputs = ()) -> None:
     """Fail now, not after an hour's work."""
     check_replaceable(path, kind, inputs)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_phebie.io.gate import Kind, write_bytes, writing
+from napari_phebie.io.gate import NEW_FILE, Kind, write_bytes, writing
 from napari_phebie.io.settings_files import write_settings
 from napari_phebie.io.tables import rows_of, table_kind, write_table
 from napari_phebie.model.arrays import Array, Pair, Real
@@ -29,7 +29,6 @@ EXPORTS = {
 }
 _HISTORY = table_kind("history", "iteration,objective,misfit,r_factor,step")
 _ARRAYS = Kind.marked_by("export", "object", "object_phase", "probe", "initial_positions")
-_TIFF = Kind("export", lambda _: False)
 
 
 def export(
@@ -79,7 +78,7 @@ def _write_tiffs(result: Result, pictures: Pictures, path: Path) -> list[Path]:
     files = next(one for one in sets if not any(map(os.path.lexists, one)))
     for file, (name, picture) in zip(files, pictures.by_name.items(), strict=True):
         corner = np.zeros(2) if name in OF_PROBE else result.corner_px + picture.corner
-        write_bytes(_as_tiff(picture.values, result.pixel_m, corner), file, _TIFF)
+        write_bytes(_as_tiff(picture.values, result.pixel_m, corner), file, NEW_FILE)
     return files
 
 

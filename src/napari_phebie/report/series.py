@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from napari_phebie.io.gate import Kind, write_bytes, writing
+from napari_phebie.io.gate import NEW_FILE, Kind, write_bytes, writing
 from napari_phebie.io.tables import rows_of, table_kind, write_table
 from napari_phebie.model.arrays import Array, Pair, Real
 from napari_phebie.model.errors import PhebieError
@@ -20,7 +20,6 @@ from napari_phebie.series.spectra import Spectrum, optical_density
 from napari_phebie.series.tomography import Tomogram
 
 PER_CUBIC_ANGSTROM = 1e-30
-_NEW = Kind("export", lambda _: False)
 _SPECTRA = table_kind("table of spectra", *(f"{one},region" for one in COLUMNS.values()))
 _MARK = "/entry/program_name_phebie"
 _NXTOMO = Kind.marked_by("NXtomo export", _MARK)
@@ -52,7 +51,7 @@ def export_series(series: Series, path: Path, progress: Progress = silent) -> li
     # MANTiS takes the energies from a text file of the stack's own name.
     listing = "".join(f"{value:.9g}\n" for value in series.values[kept]).encode()
     for file in files:
-        write_bytes(listing, file.with_suffix(".txt"), _NEW)
+        write_bytes(listing, file.with_suffix(".txt"), NEW_FILE)
     return [*files, *(file.with_suffix(".txt") for file in files)]
 
 
@@ -98,7 +97,7 @@ def _write_stacks(
     for file, (shape, planes) in zip(files, stacks.values(), strict=True):
         described = {"axes": "ZYX", "unit": unit} | ({"spacing": height} if is_volume else {})
         is_small = 4 * prod(shape) < 2**32 - 2**25  # ImageJ's own layout ends at 4 GB.
-        with writing(file, _NEW) as draft:
+        with writing(file, NEW_FILE) as draft:
             tifffile.imwrite(
                 draft,
                 _reported(planes, shape[0], file.name, progress),

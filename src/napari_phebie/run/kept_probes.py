@@ -7,11 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from napari_phebie.io.files import name_within_limit
-from napari_phebie.io.gate import Kind, writing
+from napari_phebie.io.gate import NEW_FILE, writing
 from napari_phebie.machine.folders import is_writable, user_folder
 from napari_phebie.model.result import Result
-
-_PROBE = Kind("probe", lambda _: False)
 
 
 def keep_probe(result: Result) -> Path:
@@ -25,6 +23,6 @@ def keep_probe(result: Result) -> Path:
         stem, f"_probe_{datetime.now().astimezone():%y%m%d_%H%M%S}.npz"
     )
     pixel = {"dxp": result.pixel_m[1]} if result.pixel_m else {}
-    with writing(path, _PROBE) as draft:
+    with writing(path, NEW_FILE) as draft:
         np.savez(draft, allow_pickle=False, probe=result.probe, **pixel)
     return path

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from napari_phebie.io.drafts import draft_of
 from napari_phebie.io.files import reading
+from napari_phebie.io.gate import NEW_FILE, writing
 from napari_phebie.model.arrays import Array
 
 
@@ -51,8 +51,7 @@ def page_writer(
     path: Path, shape: tuple[int, ...], kind: type
 ) -> Iterator[Callable[[Array], object]]:
     """Gives a function that adds the next page. `path` must be a new name."""
-    with draft_of(path) as draft:
+    with writing(path, NEW_FILE) as draft:
         header = {"descr": np.dtype(kind).str, "fortran_order": False, "shape": shape}
         npy.write_array_header_1_0(draft, header)
         yield lambda page: draft.write(np.ascontiguousarray(page, kind).view(np.uint8))
-        draft.become(path)
