@@ -59,6 +59,9 @@ def test_an_energy_series(user, tmp_path, scan_file):
     user.wait()
     assert len(tifffile.imread(tmp_path / "edge_optical_density.tif")) == 2
 
+    user.bench.canvas.show(user.bench.series_view)
+    user.viewer.dims.set_point(0, 1)  # The caption then changes while the layers go.
+    user.wait()
     user.open(scan_file)
     assert (session.series, section.isVisible()) == (None, False)
     user.open(tmp_path / "out")

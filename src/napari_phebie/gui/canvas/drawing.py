@@ -22,12 +22,14 @@ class Drawing:
         self,
         view: View,
         name: str,
-        colour: str,
+        colours: str | tuple[str, ...],
         picture: str,
         edited: Callable[[tuple[Shape, ...]], None],
         complain: Callable[[str], None],
     ) -> None:
-        self._view, self.name, self._colour, self._picture = view, name, colour, picture
+        self._view, self.name, self._picture = view, name, picture
+        self._colours = (colours,) if isinstance(colours, str) else colours
+        """The shapes take them in turn."""
         self._edited, self._complain = edited, complain
         self._shown: tuple[Shape, ...] = ()
         self._anchor: Real = np.zeros((2, 2))
@@ -57,10 +59,10 @@ class Drawing:
         try:
             layer.selected_data = set()
             layer.data = []
-            for shape in shapes:
+            for index, shape in enumerate(shapes):
                 layer.feature_defaults = {"hole": shape.hole}
                 vertices = from_world(layer, self.to_world(np.array(shape.vertices)))
-                layer.add(vertices, shape_type=shape.kind, edge_color=self._edge(shape.hole))
+                layer.add(vertices, shape_type=shape.kind, edge_color=self._edge(shape.hole, index))
         finally:
             layer.feature_defaults = {"hole": cutting}
             self._syncing = False
@@ -81,7 +83,7 @@ class Drawing:
             if not needed.visible:
                 needed.visible = True
         layer.selected_data, layer.feature_defaults = set(), {"hole": hole}
-        layer.current_edge_color = self._edge(hole)
+        layer.current_edge_color = self._edge(hole, len(layer.data))
         layer.mode = tool if tool == "select" else f"add_{tool}"
 
     def discard(self) -> None:
@@ -96,8 +98,8 @@ class Drawing:
     def to_pixels(self, world: Real) -> Real:
         return from_world(self._view.layers[self._picture], world) + self._cropped_by
 
-    def _edge(self, hole: bool) -> str:
-        return _HOLE_COLOUR if hole else self._colour
+    def _edge(self, hole: bool, index: int) -> str:
+        return _HOLE_COLOUR if hole else self._colours[index % len(self._colours)]
 
     def _create(self) -> None:
         view, self._anchor = self._view, self.to_world(np.eye(2))
@@ -106,7 +108,7 @@ class Drawing:
             features={"hole": np.zeros(0, bool)},
             feature_defaults={"hole": False},
             face_color="transparent",
-            edge_color=self._colour,
+            edge_color=self._colours[0],
             opacity=1,
             edge_width=view.layers[self._picture].data.shape[-2] / 150 + 0.5,
             **view.placement(view.pixel_at(self.to_world(np.zeros((1, 2)))[0])),
@@ -131,5 +133,7 @@ class Drawing:
                 continue
             pixels = self.to_pixels(to_world(layer, vertices))
             shapes.append(Shape(kind=kind, vertices=pixels.round(4).tolist(), hole=bool(hole)))
+        if len(self._colours) > 1 and shapes and len(shapes) == len(layer.data):
+            layer.edge_color = [self._edge(one.hole, index) for index, one in enumerate(shapes)]
         self._shown = tuple(shapes)
         self._edited(self._shown)

@@ -23,6 +23,8 @@ class TidyLayerList(QObject):
         model = self.view.model()
         for row in range(model.rowCount()):
             layer = model.index(row, 0).data(Qt.ItemDataRole.UserRole)
+            if layer is None:  # It is being removed, and the canvas calls again afterwards.
+                return
             is_filler = layer.metadata.get(OWNER) == SPACER or layer in self._canvas.resting
             if self.view.isRowHidden(row) != is_filler:
                 self.view.setRowHidden(row, is_filler)

@@ -10,6 +10,7 @@ from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.series_products import SeriesProducts
 from napari_phebie.gui.tasks.series_work import SeriesWork
 from napari_phebie.gui.views.stack_view import StackView
+from napari_phebie.gui.widgets.plots import COLOURS
 from napari_phebie.model.shapes import Shape
 from napari_phebie.report.pictures import OBJECT_PHASE
 from napari_phebie.report.series_pictures import series_pictures
@@ -17,7 +18,8 @@ from napari_phebie.series.page_file import PageFile
 from napari_phebie.series.series import AXES
 
 AIR, REGIONS = "Air", "Regions"
-_COLOURS = {AIR: "#35c0ed", REGIONS: "#ffc845"}
+_COLOURS = {AIR: ("#b8a1ff",), REGIONS: COLOURS}
+"""Each region has the colour of its curve."""
 
 
 class SeriesView(StackView):
