@@ -12,6 +12,7 @@ from napari_phebie.model.arrays import Indices
 from napari_phebie.model.finding import Finding
 from napari_phebie.model.readout import Examined
 from napari_phebie.model.result import Result
+from napari_phebie.model.words import counted
 from napari_phebie.physics.priors import Priors
 from napari_phebie.terms import every_term
 from napari_phebie.terms.base import Setup
@@ -58,10 +59,10 @@ def term_findings(result: Result, examined: Examined, levels: Levels) -> Iterato
 
 def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:
     if dead := int(examined.dead_pixels.sum()):
-        text = f"{_counted(dead, 'pixel')} read 0 in every frame, with light around; masked."
+        text = f"{counted(dead, 'pixel')} read 0 in every frame, with light around; masked."
         yield Finding("pixels", text, effect=float(examined.dead_pixels.mean()))
     if hot := int(examined.hot_pixels.sum()):
-        text = f"{_counted(hot, 'pixel')} read far more than those around in every frame; masked."
+        text = f"{counted(hot, 'pixel')} read far more than those around in every frame; masked."
         yield Finding("pixels", text, effect=float(examined.hot_pixels.mean()))
     if share := examined.saturated_share:
         level = result.readout.clipped_at
@@ -70,7 +71,7 @@ def _pixels(result: Result, examined: Examined) -> Iterator[Finding]:
         yield Finding("pixels", text, effect=share)
     hits = (result.struck_pixels >= 0).sum(axis=1) * ~result.left_out
     if hits.any():
-        struck, where = _counted(hits.sum(), "pixel"), _frames(result.frame_numbers[hits > 0], 5)
+        struck, where = counted(hits.sum(), "pixel"), _frames(result.frame_numbers[hits > 0], 5)
         text = f"Cosmic rays or the like struck {struck} in {where}; masked."
         yield Finding("pixels", text, effect=float(0.01 * hits.mean()))
 
@@ -87,10 +88,6 @@ def _detector(result: Result, photons: float) -> Iterator[Finding]:
         text += f" with a read noise of {read_noise:.2g}" * bool(read_noise)
         pedestal = offset * result.detector_mask.size / gain
         yield Finding("camera", f"{text}; corrected.", effect=pedestal / (pedestal + photons))
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * int(count != 1)}"
 
 
 def _frames(numbers: Indices, most: int = _MOST_NAMED) -> str:

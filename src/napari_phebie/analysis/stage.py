@@ -10,6 +10,7 @@ from napari_phebie.model.finding import Finding
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.orientation import Orientation
 from napari_phebie.model.result import Result
+from napari_phebie.model.words import counted
 
 GUESSES = ("orientation", "pairing")
 """The causes that are chosen before there is a picture."""
@@ -31,7 +32,7 @@ def stage_findings(result: Result, trusted: bool) -> Iterator[Finding]:
         text = "The stage ran every second line backwards, which the table does not say; corrected."
         yield Finding("pairing", text, effect=1.0)
     if "trigger_lag" in chosen and (lag := settings.trigger_lag):
-        rows = f"{abs(lag)} row{'s' * (abs(lag) > 1)} {'later' if lag > 0 else 'earlier'}"
+        rows = f"{counted(abs(lag), 'row')} {'later' if lag > 0 else 'earlier'}"
         yield Finding(
             "pairing",
             f"Each frame belongs to the position {rows} in the table; corrected.",

@@ -18,6 +18,11 @@ compiling_elsewhere = threading.Event()
 """Set while another process fills the kernels' cache."""
 
 
+def sweeps_hold_the_gil() -> bool:
+    """Until their kernels are compiled. Threads that sweep then only slow each other."""
+    return compiling_elsewhere.is_set() and not is_cached(KINDS[0])
+
+
 def local_backend(frames: Frames, model: ForwardModel, regime: Regime) -> Backend:
     """The fastest that can run `model`."""
     if regime.device != "cpu":

@@ -10,6 +10,7 @@ from napari_phebie.cli.console import deferred_interrupt, print_if_new, progress
 from napari_phebie.cli.flags import output_option, with_flags, with_options
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.settings import Settings
+from napari_phebie.model.words import counted
 
 if TYPE_CHECKING:
     from napari_phebie.model.result import Result
@@ -171,7 +172,7 @@ def _resumed(
             f"{checkpoint.aside.name}; {instead}."
         )
         return None
-    offer = f"The checkpoint {checkpoint.path} holds {len(run.history)} iterations"
+    offer = f"The checkpoint {checkpoint.path} holds {counted(len(run.history), 'iteration')}"
     asks = resume is None and sys.stdin.isatty()
     if asks and not typer.confirm(f"{offer}. Resume?", default=True):
         return None

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_phebie.backends.local import sweeps_hold_the_gil
 from napari_phebie.initialise.guesses import Guesses
 from napari_phebie.initialise.parallax import spread_from_parallax
 from napari_phebie.initialise.trials import CrossValidation, Trial, starting_amplitudes
@@ -188,7 +189,7 @@ class ProbeSearch:
         return [c._replace(score=trial.score) for c, trial in zip(candidates, trials, strict=True)]
 
     def _try(self, candidates: Sequence[Candidate], blind_sweeps: int) -> list[Trial]:
-        with ThreadPoolExecutor(self._threads) as pool:
+        with ThreadPoolExecutor(1 if sweeps_hold_the_gil() else self._threads) as pool:
             return list(
                 pool.map(lambda one: self._validation.trial(one.probe, blind_sweeps), candidates)
             )

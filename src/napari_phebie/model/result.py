@@ -18,6 +18,7 @@ from napari_phebie.model.readout import Readout
 from napari_phebie.model.resolution import Resolution
 from napari_phebie.model.scan import Scan, Stamp
 from napari_phebie.model.settings import Effect, Settings
+from napari_phebie.model.words import counted
 
 Ending = Literal["unfinished", "finished", "converged", "diverged"]
 
@@ -139,7 +140,7 @@ class Result(Estimate):
             "converged": "Converged",
             "diverged": "Diverged; kept the best state,",
         }
-        return f"{verbs[self.ending]} after {self.iterations} iterations{self._fit}."
+        return f"{verbs[self.ending]} after {counted(self.iterations, 'iteration')}{self._fit}."
 
     @property
     def doubtful(self) -> bool:

@@ -9,6 +9,7 @@ from napari_phebie.model.recording import MAX_OBJECT_PIXELS, METRES_PER_UNIT, Po
 from napari_phebie.model.scan import Scan
 from napari_phebie.model.settings import LoadingSettings
 from napari_phebie.model.turning import signs_of
+from napari_phebie.model.words import counted
 
 
 def usable_frames(recording: Recording, settings: LoadingSettings) -> Indices:
@@ -23,7 +24,7 @@ def usable_frames(recording: Recording, settings: LoadingSettings) -> Indices:
         )
     if recording.positions is None:
         raise NeedsSettingsError(
-            f"{name} is not a scan by itself: it holds {frames} image{'s' * (frames != 1)} and no "
+            f"{name} is not a scan by itself: it holds {counted(frames, 'image')} and no "
             "positions. Give them with positions_file, x_dataset and y_dataset, or raster.",
             ("positions_file",),
         )

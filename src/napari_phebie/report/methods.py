@@ -6,6 +6,7 @@ from napari_phebie.model.arrays import size_of
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
+from napari_phebie.model.words import counted
 from napari_phebie.report.replay import as_command
 from napari_phebie.report.summary import describe_geometry
 
@@ -32,7 +33,8 @@ def methods_of(result: Result, look: Look) -> str:
     likelihood = "Poisson" if settings.likelihood == "poisson" else "least-squares amplitude"
     sentences = [
         f"{len(result.positions)} frames of {height} × {width} pixels{geometry} were reconstructed "
-        f"with napari-phebie {version('napari-phebie')}, in {result.iterations} iterations of "
+        f"with napari-phebie {version('napari-phebie')}, in "
+        f"{counted(result.iterations, 'iteration')} of "
         f"{', then '.join(map(_SOLVERS.__getitem__, solvers))}, with a {likelihood} likelihood.",
         f"The object's pixel is {format_length(result.pixel_m[1])}." if result.pixel_m else "",
         _listed("The model included", _terms(result)),

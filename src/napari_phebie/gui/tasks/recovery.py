@@ -4,6 +4,7 @@ from psygnal import Signal
 
 from napari_phebie.gui.state.session import Session
 from napari_phebie.gui.tasks.jobs import Job
+from napari_phebie.model.words import counted
 from napari_phebie.run.unsaved import Unsaved, unsaved_runs
 
 
@@ -37,4 +38,4 @@ class Recovery:
 
 def describe(run: Unsaved) -> str:
     scan = run.scan_path.name if run.scan_path else "A simulated scan"
-    return f"{scan}, {run.written:%a %d %b %H:%M:%S}, {run.iterations} iterations"
+    return f"{scan}, {run.written:%a %d %b %H:%M:%S}, {counted(run.iterations, 'iteration')}"

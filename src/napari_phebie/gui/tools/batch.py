@@ -15,6 +15,7 @@ from napari_phebie.gui.widgets.controls import (
 )
 from napari_phebie.io.tables import Row
 from napari_phebie.model.progress import Progress
+from napari_phebie.model.words import counted
 from napari_phebie.run.batch.job import BatchJob
 from napari_phebie.run.batch.scan_files import scans_in
 from napari_phebie.run.batch.watch import SETTLE_S, watch
@@ -110,7 +111,8 @@ class BatchPanel(Panel):
             failed = f" {batch.failures} failed; the table says why." if batch.failures else ""
             trouble = f"{failed} {batch.summary_trouble}".rstrip()
             self.bench.session.say(
-                f"{len(batch.results)} scans have results; see {batch.summary.name}.{trouble}",
+                f"Reconstructed {counted(len(batch.results), 'scan')}; see "
+                f"{batch.summary.name}.{trouble}",
                 "warning" if trouble else "info",
             )
 

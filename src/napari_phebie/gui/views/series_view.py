@@ -12,6 +12,7 @@ from napari_phebie.gui.tasks.series_work import SeriesWork
 from napari_phebie.gui.views.stack_view import StackView
 from napari_phebie.gui.widgets.plots import COLOURS
 from napari_phebie.model.shapes import Shape
+from napari_phebie.model.words import counted
 from napari_phebie.report.pictures import OBJECT_PHASE
 from napari_phebie.report.series_pictures import series_pictures
 from napari_phebie.series.page_file import PageFile
@@ -68,7 +69,7 @@ class SeriesView(StackView):
             for one in series.done
         ]
         if series.kind == "tiles":
-            captions = [f"{sum(~series.left_out)} tiles, fitted together"]
+            captions = [f"{counted(sum(~series.left_out), 'tile')}, fitted together"]
         if series.pictures is self._shown:
             self.captions = captions
             self.refresh()

@@ -9,6 +9,7 @@ from napari_phebie.backends.scheduler import connect
 from napari_phebie.io.files import legible
 from napari_phebie.io.tables import Row
 from napari_phebie.model.progress import Progress
+from napari_phebie.model.words import counted
 from napari_phebie.run.batch.summary import failure_row
 from napari_phebie.run.batch.task import Task, carry_out
 
@@ -78,7 +79,7 @@ class ClusterQueue:
 
         self._submit()
         left = len(self._under_way) + len(self._waiting) + len(self._suspects)
-        progress(f"{left} scans with the scheduler", self._done / (self._done + left))
+        progress(f"{counted(left, 'scan')} with the scheduler", self._done / (self._done + left))
         time.sleep(_POLL_S)
         for future in [future for future in self._under_way if future.done()]:
             task = self._under_way.pop(future)

@@ -11,6 +11,7 @@ from napari_phebie.loading.presets import with_preset
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
 from napari_phebie.model.scan import Stamp
+from napari_phebie.model.words import counted
 from napari_phebie.run.batch.job import BatchJob
 from napari_phebie.run.batch.scan_files import candidates, is_scan
 
@@ -39,7 +40,7 @@ def watch(
         while True:
             yield [path for folder in folders for path in watcher.due_in(folder)]
             if not batch.pending:
-                progress(f"Watching; {len(batch.rows)} scans so far", 0)
+                progress(f"Watching; {counted(len(batch.rows), 'scan')} so far", 0)
                 time.sleep(_POLL_S)
 
     yield from batch.serve(arrivals(), progress)
