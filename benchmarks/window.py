@@ -74,14 +74,16 @@ def main() -> None:
     longest_stall_until(lambda: bench.idle)
     settings = Settings(solver="phebie-2", iterations=_ITERATIONS, checkpoint_seconds=0)
     session.adopt(settings)
-    views = (bench.result_view, bench.scan_view) * 4 + (bench.detector_view, bench.result_view)
-    first, *later, detector, back = (
-        stall_after(partial(bench.canvas.show, view), lambda: bench.idle) for view in views
-    )
-    print(
-        f"On {hardware()}. Changing view: {np.median(later):.0f} ms between Scan and Result, "
-        f"{first:.0f} the first time; {detector:.0f} into Detector and {back:.0f} out of it."
-    )
+    print(f"On {hardware()}.")
+    for other in (bench.scan_view, bench.detector_view):
+        back, first, *later = (
+            stall_after(partial(bench.canvas.show, view), lambda: bench.idle)
+            for view in (bench.result_view, other) * 4 + (bench.result_view,)
+        )
+        print(
+            f"Into {other.title}: {np.median(later[1::2]):.0f} ms, and {first:.0f} the first time. "
+            f"Back to Result: {np.median([back, *later[::2]]):.0f} ms."
+        )
 
     paints, rounds = [], []
     bench.result_view.painted.connect(lambda: paints.append(None))

@@ -38,7 +38,7 @@ _RUNNING = "Running. Supports can be drawn or moved while it runs."
 _FOLLOWING = "Following the scan. Supports can be drawn meanwhile."
 _TICK_MS = 30
 _CHARTS_EVERY_S = 1.0
-_PAINTING_SHARE = 0.33
+_PAINTING_SHARE = 0.2
 """The most of its time that the GUI thread should spend showing a run."""
 
 

@@ -21,7 +21,7 @@ FLAGGED = "Flagged pixels"
 
 
 class DetectorView(View):
-    title = "Detector"
+    title, stays = "Detector", True
 
     def __init__(self, canvas: Canvas, session: Session) -> None:
         super().__init__(canvas)
