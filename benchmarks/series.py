@@ -195,7 +195,8 @@ def large(seed: int, folder: Path) -> None:
         return Field(np.load(folder / f"{view}.npy"), np.ones(size, bool), np.zeros(2), pixel)
 
     began = time.perf_counter()
-    pages = (Page(folder, n, v, str(folder / "any.cxi"), "done") for n, v in enumerate(made.values))
+    page = Page(folder, result=str(folder / "any.cxi"), status="done")
+    pages = (replace(page, index=index, value=value) for index, value in enumerate(made.values))
     series = in_scratch(Series("rotation", tuple(pages)))
     aligned = aligned_views(field, made.values, np.ones(count, bool), (), series.shifts, silent)
     series = with_stacks(series, aligned, silent)

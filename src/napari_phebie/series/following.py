@@ -36,12 +36,8 @@ class FollowedFolder:
         if not folder.is_dir():
             raise PhebieError(f"{folder} is not a folder. Give the one in which the scans land.")
         assert series.folder is not None
-        self._folder, self._series, self._kind, self._values = (
-            folder.resolve(),
-            series,
-            kind,
-            values,
-        )
+        self._folder, self._series = folder.resolve(), series
+        self._kind, self._values = kind, values
         self._outputs, self._headers = Outputs(series.folder), list[Header]()
         self._seen: set[Path] = set()
         self.run: LiveRun | None = None
@@ -64,6 +60,7 @@ class FollowedFolder:
                 self._series = assembled(self.amend(self._series), progress)
                 due, is_stale = began + (monotonic() - began) / _FOR_ALIGNING, False
                 yield self._series
+                news = monotonic()
 
     def _new_scans(self) -> list[Path]:
         try:
@@ -103,9 +100,8 @@ class FollowedFolder:
         try:
             return ordered(headers, self._kind, self._values)
         except PhebieError as error:
-            return *ordered(headers, "time", None)[
-                :2
-            ], f"Taken as a series in time for now. {error}"
+            kind, pages, _ = ordered(headers, "time", None)
+            return kind, pages, f"Taken as a series in time for now. {error}"
 
     def _followed_to_its_end(self, path: Path, progress: Progress) -> int | None:
         """The number of its whole frames, unless that is all of them."""
