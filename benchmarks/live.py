@@ -35,6 +35,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.live import WAYS, Writer
 
 _SMALL = SimulationSettings(frame_size=64, frames=400, step_px=7, defocus_um=750, path="jittered")
+_AT_ONCE = 20
 
 
 def used_gb() -> float:
@@ -62,7 +63,7 @@ def speed(folder: Path, way: str = "swmr", rate: str = "100", frames: str = "500
             warnings.add(run.warning[:14])
             peak = max(peak, used_gb())
             if run.is_following:
-                live = state.estimate
+                live, peak_while_following = state.estimate, peak
         result, ended, written = run.result(), time.time(), writer.times
     first = shown.min()
     delays = (shown - written)[written > first]
@@ -78,7 +79,10 @@ def speed(folder: Path, way: str = "swmr", rate: str = "100", frames: str = "500
     errors = errors_from_truth(live, so_far).object, errors_from_truth(result, truth).object
     print("  Error while following {:.4f}, at the end {:.4f}.".format(*errors), *sorted(warnings))
     planned = plan_memory(run.scan, settings).needed_bytes / 1e9
-    print(f"  Memory {peak - idle:.2f} GB; planned {planned:.2f} GB.")
+    print(
+        f"  Memory {peak_while_following - idle:.2f} GB while following, {peak - idle:.2f} GB at "
+        f"the end; planned {planned:.2f} GB."
+    )
 
 
 def accuracy(folder: Path, *ways: str) -> None:
@@ -105,18 +109,21 @@ def accuracy(folder: Path, *ways: str) -> None:
 
 def folder(place: Path, scans: str = "200") -> None:
     small = {"frame_size": 32, "frames": 100, "step_px": 4.5, "defocus_um": 1700, "wander_px": 1}
-    made, used = SimulatedSeries(SeriesSimulation(series="time", scans=int(scans), **small)), []
+    made, written = SimulatedSeries(SeriesSimulation(series="time", scans=int(scans), **small)), []
+    began = time.time()
 
     def write_more(activity: str, _: float) -> None:
-        if activity.startswith("Waiting for the next") and len(used) < int(scans):
-            for index in range(len(used), len(used) + 5):
+        if activity.startswith("Waiting for the next") and len(written) < int(scans):
+            print(
+                f"{len(written)} scans: {used_gb():.3f} GB, {time.time() - began:.0f} s.",
+                flush=True,
+            )
+            for index in range(len(written), len(written) + _AT_ONCE):
                 save_scan(made.scan(index), place / f"scan_{index}.cxi")
-            used.extend([used_gb()] * 5)
+                written.append(index)
 
     series = reconstruct_series(place, Settings(follow=True, follow_idle_s=1), progress=write_more)
-    print(
-        series, "GB in use after each tenth:", np.round(used[len(used) // 10 :: len(used) // 10], 3)
-    )
+    print(f"{series}: {used_gb():.3f} GB, {time.time() - began:.0f} s.")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -84,7 +85,8 @@ def read_text_table(
     if any(line.startswith("#S ") for _, line in lines):
         return _spec_table(path, lines, spec_scan)
     lines = [(number, line) for number, line in lines if line.strip(" \t,;|\"'\xa0")]
-    table = max((_split(path, lines, separator) for separator in _SEPARATORS), key=_merit)
+    separators = (one for one in _SEPARATORS if one in text or one == " ")
+    table = max((_split(path, lines, separator) for separator in separators), key=_merit)
     if not table.rows:
         raise PhebieError(
             f"{path.name} holds no table with two columns of numbers. Choose the file of {of}."
@@ -241,6 +243,7 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_plain(cell)))
 
 
+@lru_cache(1 << 16)  # Each cell is asked about several times, and again whenever its table grows.
 def _is_numberlike(cell: str) -> bool:
     return _is_number(cell) or bool(_DIGITS.fullmatch(_plain(cell)))
 
