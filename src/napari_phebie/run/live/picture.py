@@ -55,9 +55,8 @@ class GrowingPicture:
         """A copy, which other threads may keep."""
         return Estimate.steady(self.probe, self.object.copy(), self.positions)
 
-    @property
-    def unseen(self) -> int:
-        return int((self._visits == 0).sum())
+    def unseen(self, first: int = 0) -> int:
+        return int((self._visits[first:] == 0).sum())
 
     def take(self, scan: Scan, counts: Real, planned: Real) -> None:
         """The scan as it has grown. `planned` are further places that it will go to."""
@@ -75,7 +74,7 @@ class GrowingPicture:
     def improve(self, priors: Priors) -> bool:
         """The newest frames come first. False if there is nothing left to do."""
         most = max(_BLOCK_PIXELS // prod(self._scan.frame_size), 8)
-        if self.unseen:
+        if self.unseen():
             which = np.flatnonzero(self._visits == 0)[-most:]
             self._sweep_in(which)
         elif self._visits.min() < _POLISHES and self.is_sure:

@@ -37,7 +37,7 @@ _NO_SCAN = Scan(np.zeros((0, 1, 1)), np.zeros((0, 2)), (1, 1), np.zeros(0, np.in
 _FOR_A_FIRST_PROBE = 25
 _RECENT = 200
 """The frames whose misfit the history shows."""
-_FOR_READING = 0.3
+_FOR_READING = 0.5
 """The most of the time that looking for new frames may take."""
 
 
@@ -63,6 +63,8 @@ class LiveRun(Run):
         self._hint, self._scout = probe, Scout()
         self._picture: GrowingPicture | None = None
         self._adopted: Result | None = None
+        self._regrown = 0
+        """So many frames were shown under an earlier probe, so they are not late."""
         self._goes_on, self._caught_up, self._alarm = False, monotonic(), ""
 
     def states(self, progress: Progress = silent) -> Generator[State, None, None]:
@@ -77,9 +79,8 @@ class LiveRun(Run):
             while not self.source.has_ended:
                 if (now := monotonic()) >= due:
                     has_grown = self.growing.take_news()
-                    due = now + max(
-                        (monotonic() - now) / _FOR_READING * (not self.source.waiting), POLL_S
-                    )
+                    pause = 0 if self.source.waiting else (monotonic() - now) / _FOR_READING
+                    due = now + max(pause, POLL_S)
                     if has_grown and not self.source.has_ended:
                         self._take_new_frames(progress)
                 if state := self._improved():
@@ -159,9 +160,9 @@ class LiveRun(Run):
         if (found := self._scout.result) is not self._adopted and found:
             self._adopt(found)
         picture = self._picture
-        backlog = self.source.waiting + (picture.unseen if picture else 0)
         is_busy = picture is not None and picture.improve(self._latest_priors())
-        if not (self.source.waiting or (picture and picture.unseen)):
+        backlog = self.source.waiting + (picture.unseen(self._regrown) if picture else 0)
+        if not backlog:
             self._caught_up = monotonic()
         self.warning = (
             self.source.trouble or self._alarm or behind(backlog, monotonic() - self._caught_up)
@@ -179,7 +180,7 @@ class LiveRun(Run):
 
     def _adopt(self, found: Result) -> None:
         """The object is grown again under the better probe, since the two can slide together."""
-        self._adopted = found
+        self._adopted, self._regrown = found, len(self.scan)
         self._picture = picture = GrowingPicture(found.probe, self.settings, is_sure=True)
         picture.readout, picture.bad_pixels = found.readout, found.detector_mask
         self._place()
