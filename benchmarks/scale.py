@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from distributed import LocalCluster
-from timing import THREADS, first_release, hardware, star, typical_scan
+from timing import THREADS, hardware, star, typical_scan
 
 from napari_phebie import Settings, load_result, save_scan
 from napari_phebie.backends.cluster import ClusterBackend
@@ -53,14 +53,9 @@ def command(scan: Path, output: Path, *flags: object, **environment: str) -> tup
 def start_up(folder: Path) -> None:
     path, output = star().path, folder / "out.cxi"
     print("| Star, launch to the end of the first iteration | Seconds |\n|---|---|")
-    for name, environment, flags in (
-        ("the first release", first_release(), ()),
-        ("auto", {}, ("--instrument", "ideal")),
-    ):
-        empty = {key: str(folder / name) for key in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-        cold, _ = command(path, output, "--iterations", 1, *flags, **environment | empty)
-        print(f"| {name}, nothing compiled yet | {cold:.1f} |", flush=True)
-        output.unlink()
+    empty = {key: str(folder / "auto") for key in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    cold, _ = command(path, output, "--iterations", 1, **empty)
+    print(f"| auto, nothing compiled yet | {cold:.1f} |", flush=True)
     while not any((folder / "auto").glob("*/slices.done")):  # It goes on compiling.
         time.sleep(1)
     for solver in ("auto", "phebie-2"):

@@ -113,6 +113,8 @@ def test_typed_values(given, values):
     ("text", "encoding"),
     [
         ("angle\n-12.5\n0\n7.25\n", "utf-8"),
+        ("-12.5,view m12p5deg,dry\n0,view 0deg,\n7.25,view 7.25deg,wet", "utf-8"),
+        ("view m12p5deg -12,5\nview 0deg  0\nview 7.25deg.h5 7,25", "utf-8"),
         ("-12,5;\r\n0;\r\n;\r\n7,25;\r\n", "utf-16"),
         (
             'Run 7\nscan;angle\n"view 7.25deg.h5";7,25\nview 0deg;0\nC:\\view m12p5deg.h5;-12,5',
@@ -123,6 +125,12 @@ def test_typed_values(given, values):
 def test_tables_of_values(tmp_path, text, encoding):
     (table := tmp_path / "angles.csv").write_text(text, encoding)
     assert typed_values(table, PAGES).tolist() == [-12.5, 0, 7.25]
+
+
+def test_two_numbers_beside_a_name_are_not_taken_for_one(tmp_path):
+    (table := tmp_path / "angles.csv").write_text("scan,angle,exposure\nview 0deg,12,5\n")
+    with pytest.raises(PhebieError, match=r"Line 2 .* 2 plain numbers beside view 0deg"):
+        typed_values(table, PAGES)
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,10 @@ def test_an_energy_series_gives_spectra_and_thicknesses(tmp_path):
     )
     (table := tmp_path / "thick.csv").write_text("keV;OD\n" + "\n".join(rows))
     maps = thickness_maps(series, [read_reference(table, series), spectra[1]])
+    np.savetxt(
+        swapped := tmp_path / "swapped.txt", np.transpose([wanted, made.values]), header="od eV"
+    )
+    np.testing.assert_allclose(read_reference(swapped, series).optical_density, wanted, atol=1e-4)
     assert maps.min() >= 0
     assert maps[:, shapes[0].covers(true.shape[1:])].mean(axis=1) == pytest.approx(
         [0.5, 0], abs=0.06

@@ -1,5 +1,6 @@
 """A region's values along a series, and the thickness of each material from reference spectra."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 import scipy
 
 from napari_phebie.io.files import legible
-from napari_phebie.io.text_tables import read_text_table
+from napari_phebie.io.text_tables import TextTable, read_text_table
 from napari_phebie.model.arrays import Complex, Real, bounding_box, size_of
 from napari_phebie.model.errors import PhebieError
 from napari_phebie.model.progress import Progress, silent
@@ -49,14 +50,12 @@ def spectrum_of(series: Series, shape: Shape, name: str) -> Spectrum:
 
 def read_reference(path: Path, series: Series) -> Spectrum:
     """Two columns: the energy in eV or keV, and the optical density of a unit of thickness."""
-    table = read_text_table(path, of="a reference spectrum")
-    columns = [one for one in range(table.width) if table.is_numeric(one)][:2]
-    energies, densities = map(table.column, columns)
+    energies, densities = _two_columns(read_text_table(path, of="a reference spectrum"))
     order, wanted = np.argsort(energies), series.values[~series.left_out]
     energies = energies[order] * (1e3 if 100 * energies.max() < wanted.min() else 1)
     slack = _BEYOND * np.ptp(wanted)
     covers = energies[0] - slack <= wanted.min() and wanted.max() <= energies[-1] + slack
-    if not (covers and np.isfinite(densities).all()):
+    if not (covers and np.isfinite([energies, densities]).all()):
         raise PhebieError(
             f"{path.name} runs from {energies[0]:.6g} to {energies[-1]:.6g} eV, and the series "
             f"from {wanted.min():.6g} to {wanted.max():.6g} eV. Choose a reference that has a "
@@ -64,6 +63,20 @@ def read_reference(path: Path, series: Series) -> Spectrum:
         )
     density = np.interp(wanted, energies, densities[order])
     return Spectrum(legible(path.stem), wanted, density, np.full(len(wanted), np.nan))
+
+
+def _two_columns(table: TextTable) -> tuple[Real, Real]:
+    """The energy is told by its name, or else by running one way. The density follows it."""
+    numeric = [one for one in range(table.width) if table.is_numeric(one)]
+
+    def likeness(index: int) -> tuple[bool, bool]:
+        name, steps = (table.names or [""] * table.width)[index], np.diff(table.column(index))
+        is_named = re.search(r"energy|(?<![a-z])k?ev\b", name, re.IGNORECASE)
+        return bool(is_named), bool((steps >= 0).all() or (steps <= 0).all())
+
+    energy = max(numeric[:2], key=likeness)
+    later = [one for one in numeric if one > energy] or numeric
+    return table.column(energy), table.column(later[0])
 
 
 def thickness_maps(

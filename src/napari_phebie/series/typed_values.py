@@ -1,5 +1,6 @@
 """Angles, energies or times that the user gives: a range, a pattern in the names, or a table."""
 
+import csv
 import re
 from collections.abc import Sequence
 from os import PathLike
@@ -10,6 +11,7 @@ import numpy as np
 from napari_phebie.io.text import read_text
 from napari_phebie.model.arrays import Real
 from napari_phebie.model.errors import PhebieError
+from napari_phebie.model.words import counted
 from napari_phebie.series.series import Page
 
 Values = str | PathLike[str] | Sequence[float] | Real
@@ -59,7 +61,7 @@ def _from_names(pattern: str, pages: Sequence[Page]) -> Real:
 
 
 def _from_table(path: Path, pages: Sequence[Page]) -> Real:
-    """A value on each line, either alone or after its scan's name."""
+    """A value on each line, either alone or beside its scan's name."""
     if not path.exists():
         raise PhebieError(
             f"{path.name} is no file, no range such as 0:180, and no pattern such as tomo_{{}}deg."
@@ -68,29 +70,41 @@ def _from_table(path: Path, pages: Sequence[Page]) -> Real:
     named: dict[Path, float] = {}
     alone: list[float] = []
     for number, line in enumerate(read_text(path, fallback="cp1252").split("\n"), 1):
-        line = line.strip(_EDGES.replace(",", "")).rstrip(_EDGES)
-        if re.fullmatch(_NUMBER, line):
-            alone.append(_number(line))
-        elif found := _named(line, names):
-            if named.setdefault(*found) != found[1]:
-                raise PhebieError(f"{path.name} gives {found[0].name} two values. Delete one.")
-        elif line and not line.startswith("#") and alone:
+        bare = line.strip(_EDGES.replace(",", "")).rstrip(_EDGES)
+        if not bare or bare.startswith("#"):
+            continue
+        if re.fullmatch(_NUMBER, bare):
+            alone.append(_number(bare))
+        elif found := _named(line.strip(), names):
+            scan, numbers = found
+            if len(numbers) != 1:
+                raise PhebieError(
+                    f"Line {number} of {path.name} has {counted(len(numbers), 'plain number')} "
+                    f"beside {scan.name}. It needs exactly one."
+                )
+            if named.setdefault(scan, value := _number(numbers[0])) != value:
+                raise PhebieError(f"{path.name} gives {scan.name} two values. Delete one.")
+        elif alone:
             raise PhebieError(f"Line {number} of {path.name} is not a number. Correct it.")
     if alone and not named:
         return np.array(alone)
     for page in (one for one in pages if one.scan not in named):
         raise PhebieError(
             f"{path.name} has no value for {page.name}. Each line should hold one number, either "
-            "alone or after the name of its scan."
+            "alone or beside the name of its scan."
         )
     return np.array([named[one.scan] for one in pages])
 
 
-def _named(line: str, names: dict[str, Path]) -> tuple[Path, float] | None:
-    for gap in re.finditer(f"[{_EDGES}]+", line):
-        name, value = PureWindowsPath(line[: gap.start()]).name, line[gap.end() :]
-        if name in names and re.fullmatch(_NUMBER, value):
-            return names[name], _number(value)
+def _named(line: str, names: dict[str, Path]) -> tuple[Path, list[str]] | None:
+    """The scan that a line names, and the numbers beside it. A name may hold spaces."""
+    splits = [next(csv.reader([line], delimiter=one, skipinitialspace=True)) for one in "\t;|, "]
+    for split in (*splits, line.rsplit(maxsplit=1)):
+        cells = [one.strip(_EDGES) for one in split]
+        for index, name in enumerate(PureWindowsPath(one).name for one in cells):
+            if name in names:
+                others = cells[:index] + cells[index + 1 :]
+                return names[name], [one for one in others if re.fullmatch(_NUMBER, one)]
     return None
 
 
