@@ -58,7 +58,10 @@ def test_inspecting_a_result(user, scan_file, tmp_path):
     np.testing.assert_allclose(
         inspect.profile_plots[1].listDataItems()[0].getData()[1], phase, atol=1e-5
     )
+    user.wait(lambda: layers["Profile"].mode == "select")
+    user.click(inspect.profile)
     user.drag("Probe amplitude", (24, 4), (24, 20), (24, 44))
+    user.wait(lambda: layers["Profile"].nshapes == 1)
     assert user.cell_of("Profile") == user.cell_of("Probe amplitude")
     amplitude = inspect.profile_plots[0].listDataItems()[0].getData()[1]
     assert amplitude.max() == pytest.approx(abs(result.probe[0, 23:26]).max(), rel=0.2)

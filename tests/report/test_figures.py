@@ -32,6 +32,12 @@ def test_an_edge_gives_its_width(width, middle, seed):
     assert cut.edge_in("Amplitude") is None
 
 
+def test_an_edge_within_one_pixel_is_given_no_width():
+    distance = np.arange(30.0)
+    assert "sharper than" in fit_edge(distance, (distance > 14.5) * 1.0).describe("px", 1)
+    assert "FWHM 4.7 px" in fit_edge(distance, ndtr((distance - 14) / 2)).describe("px", 1)
+
+
 @pytest.mark.parametrize("values", [np.linspace(0, 1, 30), np.sin(np.arange(30) / 3), np.ones(30)])
 def test_a_slope_a_wave_or_a_level_is_no_edge(values):
     assert fit_edge(np.arange(30.0), values) is None

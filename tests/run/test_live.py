@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 from support.live import Writer
-from support.scans import simulated
+from support.scans import QUICK, simulated
 
-from napari_phebie import Settings, Shape, Stream, load_result, reconstruct, rms_errors
+from napari_phebie import Settings, Shape, Stream, load_result, load_scan, reconstruct, rms_errors
 from napari_phebie.analysis.errors import errors_from_truth
+from napari_phebie.io.live_writer import write_live
 from napari_phebie.loading.scans import load_scan_of
+from napari_phebie.model.look import Look
+from napari_phebie.report.methods import methods_of
+from napari_phebie.report.replay import as_command
 from napari_phebie.run.live.alarms import alarm_for
 from napari_phebie.run.starting import live_run
 
@@ -91,3 +95,12 @@ def test_following_by_command(tmp_path, phebie):
     assert "196 frames.\n" in printed
     result = load_result(output)
     assert (result.grade, len(load_scan_of(result))) == ("good", 196)
+    assert "--follow" not in as_command(result)
+    assert "The run started from" in methods_of(result, Look())
+
+
+def test_following_a_scan_that_has_ended_is_a_plain_run(tmp_path):
+    write_live(simulated(), path := tmp_path / "ended.cxi", 1e6)
+    settings = QUICK.replace(follow=True)
+    followed = reconstruct(load_scan(path, settings), settings)
+    np.testing.assert_allclose(followed.object, reconstruct(load_scan(path), QUICK).object, 1e-4)

@@ -117,6 +117,14 @@ def test_a_rotation_by_command_resumes_and_survives_bad_scans(tmp_path, phebie):
         np.testing.assert_allclose(file["entry/sample/rotation_angle"], made.values)
 
 
+def test_a_doubt_that_the_first_scans_measurement_lifted_leaves_no_page_out(tmp_path):
+    paths = written(tmp_path, "time", 4, frames=49, step_px=10.5)[1]
+    series = reconstruct_series(paths)
+    assert all("overlap" in [one.cause for one in page.findings] for page in series.results)
+    assert not series.left_out.any()
+    assert all(one.settings.probe_from for one in list(series.results)[1:])
+
+
 def test_a_scan_that_fits_badly_gets_a_search_of_its_own(tmp_path):
     paths = written(tmp_path, "time", 3)[1]
     scan = load_scan(paths[1])

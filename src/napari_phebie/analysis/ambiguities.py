@@ -15,7 +15,8 @@ def caveat_on(result: Result) -> str:
     """One line, which names only what applies to this scan."""
     settings, geometry = result.settings, result.geometry
     is_raster = slow_axis(result.positions) is not None
-    open_ = [] if settings.object_support or settings.object_kind == "real" else ["a ramp of phase"]
+    is_level = bool(settings.object_support) or settings.object_kind == "real"
+    open_ = [] if is_level else ["a true phase ramp from a false one"]
     trends = ["absorption"] * (settings.intensities != "monitor")
     trends += ["phase"] * bool(drift_of(result).tilts.any())
     if is_raster and trends:

@@ -4,6 +4,7 @@ from napari_phebie.analysis.limits import Limit
 from napari_phebie.analysis.noise import Levels
 from napari_phebie.model.agreement import Agreement
 from napari_phebie.model.result import Result
+from napari_phebie.model.words import rounded
 
 
 def headline(result: Result, limit: Limit, levels: Levels) -> str:
@@ -24,13 +25,15 @@ def headline(result: Result, limit: Limit, levels: Levels) -> str:
             share = _percent(agreement.resolved_error / agreement.resolved_contrast)
             sentences.append(f"Most of the error is finer grain; blurred to that, it is {share}.")
         if agreement.splits_photons:
-            sentences.append("The halves share out the photons, since the frames overlap little.")
+            sentences.append(
+                "Frames overlap little, so each one's photons were split to measure this."
+            )
     return " ".join([*sentences, _misfit(result, levels)])
 
 
 def _measurement(agreement: Agreement, verb: str) -> str:
     """Of the phase, unless the specimen shows mostly in its absorption."""
-    phase = f"{_rounded(agreement.phase_error)} rad"
+    phase = f"{rounded(agreement.phase_error)} rad"
     if agreement.phase_contrast >= agreement.amplitude_contrast:
         share = _percent(agreement.phase_error / max(agreement.phase_contrast, 1e-30))
         return f"Phase {verb} about {phase}, {share} of its contrast."
@@ -39,14 +42,8 @@ def _measurement(agreement: Agreement, verb: str) -> str:
     return f"Transmission {verb} about {amount}, {share} of its contrast; phase {verb} {phase}."
 
 
-def _rounded(value: float) -> str:
-    """To one figure, or two that begin with a 1: no more is known."""
-    digits = 1 + f"{value:e}".startswith("1")
-    return f"{float(f'{value:.{digits}g}'):.10f}".rstrip("0").rstrip(".")
-
-
 def _percent(share: float) -> str:
-    return f"{_rounded(100 * share) if share < 0.1 else round(100 * min(share, 1))}%"
+    return f"{rounded(100 * share) if share < 0.1 else round(100 * min(share, 1))}%"
 
 
 def _misfit(result: Result, levels: Levels) -> str:

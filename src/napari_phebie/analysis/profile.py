@@ -19,9 +19,12 @@ class Edge(NamedTuple):
     """The standard deviation of the Gaussian that blurs it."""
     width_error: float
 
-    def describe(self, unit: str) -> str:
+    def describe(self, unit: str, pixel: float) -> str:
         rise, bar = _TEN_TO_NINETY * self.width, _TEN_TO_NINETY * self.width_error
-        return f"10–90% in {rise:.2g} ± {bar:.1g} {unit}; FWHM {_FWHM * self.width:.2g} {unit}"
+        if rise < pixel:
+            return "sharper than\na pixel can show"
+        fwhm = f"FWHM {_FWHM * self.width:.2g} {unit}"
+        return f"{fwhm}\n10–90% {rise:.2g} ± {float(f'{bar:.1g}'):g}"
 
 
 class Cut(NamedTuple):

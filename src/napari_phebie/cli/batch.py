@@ -37,7 +37,7 @@ def batch(
         bool, typer.Option("--overwrite", help="Do again what is already done.")
     ] = False,
 ) -> None:
-    """Reconstruct unrelated scans, one by one, with one set of settings."""
+    """Reconstruct unrelated scans, all with the same settings."""
     from napari_phebie.run.batch import watch as watching
     from napari_phebie.run.batch.job import BatchJob
     from napari_phebie.run.batch.scan_files import scans_in

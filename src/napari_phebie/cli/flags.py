@@ -104,7 +104,7 @@ def _parameter(field: Description) -> inspect.Parameter:
     if field.kind is bool:
         option = typer.Option(f"{flag}/--no-{flag[2:]}", show_default=False, **told)
         return _keyword(field.name, Annotated[bool | None, option])
-    hints = {int: "N", float: "X", Path: "FILE", tuple: "A,B"}
+    hints = {int: "N", float: "X", Path: "FILE", tuple: "A,B,..."}
     hint = "|".join(field.choices) or hints.get(get_origin(field.kind) or field.kind, "TEXT")
     hint = "JSON" if field.drawn_on else hint
     option = typer.Option(flag, metavar=hint, **told)

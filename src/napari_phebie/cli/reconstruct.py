@@ -107,7 +107,7 @@ def _follow(scan_path: Path, output: Path, settings: Settings) -> NoReturn:
 
     settings, warnings = settings.with_absolute_paths(), [""]
     run = LiveRun(GrowingFile(scan_path.expanduser().absolute(), settings), settings)
-    print(f"Following {scan_path.name}. Ctrl-C takes the scan for finished.", flush=True)
+    print(f"Following {scan_path.name}. Ctrl-C finishes with the frames so far.", flush=True)
     with progress_bar() as show, deferred_interrupt(lambda: run.state is not None) as asked:
 
         def is_interrupted() -> bool:

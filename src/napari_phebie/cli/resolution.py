@@ -25,7 +25,7 @@ def resolution(
     settings: Settings,
     output: Annotated[Path | None, output_option("CURVE.csv", "Where to save the curve.")] = None,
 ) -> None:
-    """Measure the resolution, by Fourier ring correlation of two halves of the scan."""
+    """Measure the resolution. It is by Fourier ring correlation of two halves of the scan."""
     from napari_phebie.io.gate import check_output
     from napari_phebie.io.results import is_result, load_result
     from napari_phebie.io.tables import rows_of, table_kind, write_table

@@ -14,6 +14,7 @@ from napari_phebie.cli.flags import output_option, with_flags, with_options
 from napari_phebie.model.errors import CancelledError
 from napari_phebie.model.progress import Progress
 from napari_phebie.model.settings import Settings
+from napari_phebie.model.words import counted
 
 if TYPE_CHECKING:
     from napari_phebie.series.series import Series
@@ -43,7 +44,7 @@ def series(
         bool, typer.Option("--overwrite", help="Do again what is already done.")
     ] = False,
 ) -> None:
-    """Reconstruct a rotation, an energy series, tiles or a time series, and align it."""
+    """Reconstruct and align a series. It may be of angles, energies, tiles or times."""
     from napari_phebie.series.assembly import assembled
     from napari_phebie.series.job import placed_in, reconstructed
     from napari_phebie.series.running import planned
@@ -70,6 +71,8 @@ def series(
         print(with_flags(note))
     command = shlex.join(["phebie", str(output)])
     print(f"{len(made.done)} of {len(made.pages)} scans are aligned. `{command}` shows them.")
+    if count := int(made.left_out.sum()):
+        print(f"Exports leave out {counted(count, 'scan')}. A tick in the window brings one back.")
     if len(made.done) < len(made.pages):
         raise typer.Exit(1)
 

@@ -12,7 +12,7 @@ def twin(
     result_path: Annotated[Path, typer.Argument(metavar="RESULT")],
     output: Annotated[Path, output_option("TWIN.cxi", "Where to save the twin.")],
 ) -> None:
-    """Reverse both motors' signs in a result whose phase came out inverted."""
+    """Mend a result whose phase is inverted. This reverses both motors' signs."""
     from napari_phebie.io.gate import check_output
     from napari_phebie.io.results import RESULT, load_result
     from napari_phebie.model.settings.text import as_argument

@@ -48,17 +48,9 @@ def begin_live_sample() -> Path:
     folder = tempfile.mkdtemp(prefix="phebie-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     path = Path(folder, "live.cxi")
-    command = [
-        sys.executable,
-        "-m",
-        "napari_phebie",
-        "simulate",
-        "--live",
-        "-o",
-        str(path),
-        *_LIVE.split(),
-    ]
-    writer = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    command = [sys.executable, "-m", "napari_phebie", "simulate", "--live", "-o", str(path)]
+    nowhere = subprocess.DEVNULL
+    writer = subprocess.Popen([*command, *_LIVE.split()], stdout=nowhere, stderr=nowhere)
     atexit.register(writer.kill)
     while not (path.exists() and path.stat().st_size > _WITH_FRAMES_BYTES):
         if writer.poll():

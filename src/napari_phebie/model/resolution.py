@@ -31,6 +31,10 @@ class Resolution:
         return float(self.frequency[pair[1]])
 
     @property
+    def is_at_the_pixel(self) -> bool:
+        return bool(self.cutoff == self.frequency[-1])
+
+    @property
     def frequency_axis(self) -> tuple[Real, str]:
         if not self.in_metres:
             return self.frequency, "1/pixel"
@@ -46,8 +50,7 @@ class Resolution:
     def __str__(self) -> str:
         period, unit = (1e9 / self.cutoff, "nm") if self.in_metres else (1 / self.cutoff, "pixels")
         half, full = (float(f"{length:.3g}") for length in (period / 2, period))
-        at_the_end = self.cutoff == self.frequency[-1]
-        limit = " The pixel size sets this limit, not the data." if at_the_end else ""
+        limit = " The pixel size sets this limit, not the data." * self.is_at_the_pixel
         return (
             f"Resolution {half:g} {unit} (half period; full period {full:g} {unit}), "
             f"by FRC at half a bit.{limit}"

@@ -6,7 +6,7 @@ from napari_phebie.model.arrays import size_of
 from napari_phebie.model.geometry import format_length
 from napari_phebie.model.look import Look
 from napari_phebie.model.result import Result
-from napari_phebie.model.words import counted
+from napari_phebie.model.words import counted, rounded
 from napari_phebie.report.replay import as_command
 from napari_phebie.report.summary import describe_geometry
 
@@ -15,8 +15,12 @@ CITATION = (
     "implicit-explicit method and application to blind ptychographic diffraction imaging, SIAM "
     "J. Imaging Sciences 8(1):426-457, 2015."
 )
+_STARTED = "Started from"
 _SOLVERS = {
-    "auto": "a limited-memory quasi-Newton fit that is preconditioned by the step of PHeBIE-II [1]",
+    "auto": (
+        "a limited-memory quasi-Newton fit that is preconditioned by the step of PHeBIE-II [1] and "
+        "may begin with ePIE-like sweeps"
+    ),
     "phebie-1": "PHeBIE-I [1]",
     "phebie-2": "PHeBIE-II [1]",
     "dm": "the difference map",
@@ -27,15 +31,16 @@ _SOLVERS = {
 
 def methods_of(result: Result, look: Look) -> str:
     """With the command that repeats the run, if its scan has a file."""
-    settings, (height, width) = result.settings, size_of(result.probe)
-    geometry = f" ({text})" if (text := describe_geometry(result.geometry)) else ""
+    settings, count = result.settings, counted(result.iterations, "iteration")
     solvers = dict.fromkeys([*(one.solver for _, one in result.earlier_legs), settings.solver])
     likelihood = "Poisson" if settings.likelihood == "poisson" else "least-squares amplitude"
+    start = next((one for one in result.notes if one.startswith(_STARTED)), "")
     sentences = [
-        f"{len(result.positions)} frames of {height} × {width} pixels{geometry} were reconstructed "
-        f"with napari-phebie {version('napari-phebie')}, in "
-        f"{counted(result.iterations, 'iteration')} of "
-        f"{', then '.join(map(_SOLVERS.__getitem__, solvers))}, with a {likelihood} likelihood.",
+        _scan(result),
+        f"Probe and object were reconstructed with napari-phebie {version('napari-phebie')}, in "
+        f"{count} of {', then '.join(map(_SOLVERS.__getitem__, solvers))}, with a {likelihood} "
+        "likelihood.",
+        start.replace(_STARTED, "The run started from"),
         f"The object's pixel is {format_length(result.pixel_m[1])}." if result.pixel_m else "",
         _listed("The model included", _terms(result)),
         f"{int(result.left_out.sum())} frames were left out." * bool(result.left_out.any()),
@@ -45,6 +50,13 @@ def methods_of(result: Result, look: Look) -> str:
     parts = [" ".join(filter(None, sentences))]
     parts += [f"[1] {CITATION}"] * ("[1]" in parts[0])
     return "\n\n".join([*parts, *([as_command(result)] if result.scan_path else [])])
+
+
+def _scan(result: Result) -> str:
+    height, width = size_of(result.probe)
+    text = f"The ptychographic scan had {len(result.positions)} frames of {height} × {width} pixels"
+    geometry = describe_geometry(result.geometry).replace(" away", " from specimen to detector")
+    return f"{text}: {geometry}." if geometry else f"{text}."
 
 
 def describe_look(look: Look) -> str:
@@ -88,14 +100,14 @@ def _measurement(result: Result) -> str:
         return ""
     text = (
         "Two halves of the data, each refitted from a smoothed copy of the result, gave a phase "
-        f"error of about {result.phase_error_rad:.1g} rad"
+        f"error of about {rounded(result.phase_error_rad)} rad"
     )
-    rings = "by Fourier ring correlation with the half-bit criterion"
-    resolution = result.resolution and result.resolution.half_period
+    if not (resolution := result.resolution):
+        return f"{text}."
+    limit = " The pixel size sets that limit." * resolution.is_at_the_pixel
     return (
-        f"{text} and a half-period resolution of {resolution}, {rings}."
-        if resolution
-        else f"{text}."
+        f"{text} and a half-period resolution of {resolution.half_period}, by Fourier ring "
+        f"correlation with the half-bit criterion.{limit}"
     )
 
 

@@ -5,6 +5,8 @@ from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from napari_phebie.analysis.profile import Cut
 from napari_phebie.io.tables import table_kind, write_table
 from napari_phebie.model.arrays import Array, Pair
@@ -42,9 +44,8 @@ def profile_charts(cut: Cut) -> list[Chart]:
     for name, values in cut.curves.items():
         curves = [Curve("", cut.distance, values)]
         if edge := cut.edge_in(name):
-            curves.append(
-                Curve(f"Edge: {edge.describe(cut.unit)}", cut.distance, edge.fitted, True)
-            )
+            name_of_fit = f"Edge: {edge.describe(cut.unit, cut.distance[1])}"
+            curves.append(Curve(name_of_fit, cut.distance, edge.fitted, True))
         charts.append(Chart(curves, f"Distance ({cut.unit})", name))
     return charts
 
@@ -61,11 +62,14 @@ def write_panels(panels: Sequence[Panel], path: Path) -> None:
 
 def write_charts(charts: Sequence[Chart], path: Path) -> None:
     """As a figure, or with the ending .csv as numbers."""
+    if not any(np.isfinite(curve.y).any() for chart in charts for curve in chart.curves):
+        raise PhebieError("The plot on show is empty. Choose another, or draw its line again.")
     if path.suffix.lower() == ".csv":
         rows = [
-            {"curve": curve.name or chart.y_label, chart.x_label: x, chart.y_label or "Value": y}
+            {"curve": name, chart.x_label: x, chart.y_label or "Value": y}
             for chart in charts
             for curve in chart.curves
+            for name in [curve.name.replace("\n", " ") or chart.y_label]
             for x, y in zip(curve.x.tolist(), curve.y.tolist(), strict=True)
         ]
         write_table(rows, path, _NUMBERS)

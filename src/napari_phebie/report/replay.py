@@ -54,5 +54,5 @@ def _legs(result: Result) -> Iterator[Settings]:
     for until, settings in (*result.earlier_legs, (result.iterations, result.asked)):
         if (until := min(until, result.iterations)) > done:
             tolerance = 0.0 if done else settings.tolerance
-            yield settings.replace(iterations=until - done, tolerance=tolerance)
+            yield settings.replace(iterations=until - done, tolerance=tolerance, follow=False)
             done = until

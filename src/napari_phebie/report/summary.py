@@ -17,8 +17,9 @@ def summarise(scan: Scan) -> list[str]:
 def describe_scan(scan: Scan) -> list[str]:
     height, width = scan.frame_size
     unmeasured = int(np.isnan(scan.statistics.mean_frame).sum())
+    counts = np.median(scan.statistics.counts)
     lines = [
-        f"{len(scan)} frames of {height} × {width}, {np.median(scan.statistics.counts):.2g} counts"
+        f"{len(scan)} frames of {height} × {width}, {counts:.2g} counts each"
         + (f", {unmeasured} pixels masked" if unmeasured else "")
     ]
     extent = np.ptp(scan.positions, axis=0)

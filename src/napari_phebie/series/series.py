@@ -59,7 +59,7 @@ class Page:
     @property
     def outcome(self) -> str:
         """In a word or two."""
-        return self.grade or ("not measured" if self.status == "done" else self.status)
+        return self.grade or self.status
 
     @property
     def is_kept(self) -> bool:

@@ -122,7 +122,7 @@ def _check(series: Series) -> None:
     if series.kind != "rotation":
         raise PhebieError(f"A tomogram needs a rotation, and this series is of kind {series.kind}.")
     if (count := int((~series.left_out).sum())) < _FEWEST_VIEWS:
-        raise PhebieError(f"A volume needs more views than {count}. Keep or measure more.")
+        raise PhebieError(f"A volume needs more views than {count}. Tick more in the window.")
     if series.aligned and not series.has_air:
         raise PhebieError(series.warnings[0])
 

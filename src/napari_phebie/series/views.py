@@ -30,7 +30,7 @@ def view_of(picture: Complex, lit: Mask, drawn: Mask | None = None) -> View:
     values = _less_air(values, air, bends=False) * lit
     smooth = abs(ndimage.gaussian_filter(values, 1.5))
     peak, unevenness = np.percentile(smooth[lit], 99.5), np.sqrt(np.mean(smooth[air] ** 2))
-    noise = np.sqrt(np.mean(abs(values[air]) ** 2) - unevenness**2 + 1e-12).real
+    noise = np.sqrt(max(np.mean(abs(values[air]) ** 2) - unevenness**2, 0))
     matter = smooth > max(3 * unevenness, _QUIET * peak)
     matter = ndimage.maximum_filter(matter, 2 * _CLEARANCE_PX + 1)
     columns = ndimage.binary_fill_holes(np.asarray(matter.any(axis=0)))

@@ -20,7 +20,7 @@ from napari_phebie.model.geometry import round_length
 _BACKING = QColor(0, 0, 0, 170)
 _BAR_PX = 44
 _SCALE_BAR_PX = 130
-_EVENTS = ("name", "visible", "contrast_limits", "colormap", "gamma")
+_EVENTS = ("name", "visible", "contrast_limits", "colormap", "gamma", "affine")
 
 
 class Titles(QWidget):
@@ -32,7 +32,9 @@ class Titles(QWidget):
         self.setStyleSheet("background: transparent; font-size: 8pt;")
         self.resize(screen.size())
         screen.installEventFilter(self)
+        self._has_own_bars = False
         canvas.relabelled.connect(self._repaint)
+        canvas.views_changed.connect(self._repaint)
         self._viewer.layers.events.connect(self._follow_layer)
         self._viewer.canvas.grid.events.connect(self._repaint)
         self._viewer.scene.camera.events.zoom.connect(self._repaint)
@@ -100,16 +102,18 @@ class Titles(QWidget):
         painter.fillRect(QRectF(start, strip.top() + 4, _BAR_PX, strip.height() - 8), gradient)
 
     def _own_scale_bar(self, painter: QPainter, cell: QRectF, layer: Layer) -> None:
-        """napari's own bar is not true of a picture that is magnified."""
-        if (zoom := magnification_of(layer)) == 1 or self._canvas.current is None:
+        """napari's one bar cannot be true of both a magnified picture and the others."""
+        if not self._has_own_bars or self._canvas.current is None:
             return
+        zoom = magnification_of(layer)
         per_unit = self._viewer.scene.camera.zoom * zoom
         length, unit = round_length(0.25 * cell.width() / per_unit), self._canvas.current.unit
         room = cell.adjusted(0, 0, -14, -30)
         bar = QRectF(room.right() - length * per_unit, room.bottom(), length * per_unit, 3)
         painter.fillRect(bar, QColor("white"))
         flags = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom
-        self._text(painter, room, f"{length:g} {unit.replace('um', 'µm')}, shown ×{zoom:g}", flags)
+        text = f"{length:g} {unit.replace('um', 'µm')}" + f", shown ×{zoom:g}" * (zoom != 1)
+        self._text(painter, room, text, flags)
 
     def _text(self, painter: QPainter, room: QRectF, text: str, flags: Any) -> None:
         painter.fillRect(painter.boundingRect(room, flags, text), _BACKING)
@@ -117,7 +121,11 @@ class Titles(QWidget):
 
     def _follow_layer(self, event: Any) -> None:
         if event.type in _EVENTS:
-            self.update()
+            self._repaint()
 
     def _repaint(self, _event: object = None) -> None:
+        is_magnified = any(magnification_of(one) != 1 for one in self._canvas.pictures)
+        if is_magnified or self._has_own_bars:
+            self._viewer.canvas.overlays.scale_bar.visible = not is_magnified
+        self._has_own_bars = is_magnified
         self.update()

@@ -153,7 +153,12 @@ class View:
             layer.data[...] = values
             layer.refresh(thumbnail=False, extent=False, highlight=False)
         elif layer.data is not values:
+            is_stale = not layer.visible and layer.data.shape != values.shape
+            if is_stale:  # napari would keep a hidden layer's old extent.
+                layer.visible = True
             layer.data = values
+            if is_stale:
+                layer.visible = False
         (self._scratch.add if fleeting else self._scratch.discard)(name)
         ours = self._limits_set[name]
         follows = not layer.rgb and np.allclose(layer.contrast_limits, ours, rtol=1e-5, atol=0)

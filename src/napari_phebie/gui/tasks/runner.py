@@ -185,7 +185,7 @@ class Runner(QObject):
     def end_scan(self) -> None:
         self.can_end_scan = False
         self._end_scan()
-        self._session.say("The scan is taken for finished. Converging.")
+        self._session.say("No more frames are taken. Finishing the picture.")
         self.phase_changed.emit()
 
     def _begin(self, make_run: Callable[[Progress], Run], previous: Result | None) -> None:

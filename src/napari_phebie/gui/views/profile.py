@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
 from napari_phebie.gui.canvas.view import from_world, to_world
 from napari_phebie.gui.state.session import Session
@@ -66,6 +67,15 @@ class Profile:
         ends = from_world(view.layers[name], to_world(layer, layer.data[-1][[0, -1]]))
         ends = (ends + view.shown.by_name[name].corner).round(3).ravel().tolist()
         self._session.change_look(profile=ends, profile_of="probe" if on_probe else "object")
+        if layer.mode == "add_line":  # napari is still busy with the new line.
+            QTimer.singleShot(0, self._keep_newest)
+
+    def _keep_newest(self) -> None:
+        """The tool is put down, or any click would begin another line."""
+        if (layer := self._view.layers.get(PROFILE)) is not None and layer.nshapes:
+            layer.mode = "select"
+            layer.selected_data = set(range(layer.nshapes - 1))
+            layer.remove_selected()
 
     def _show(self) -> None:
         view, look, result = self._view, self._session.look, self._session.result

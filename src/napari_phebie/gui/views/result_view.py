@@ -179,10 +179,7 @@ class ResultView(View):
     def _probe_zoom(self, pictures: Pictures) -> int:
         """The cells share one camera, under which a probe beside a wide field would be a stamp."""
         ratio = max(pictures.object.shape) / max(size_of(pictures.probe))
-        zoom = max(int(ratio), 1) if self.canvas.side_by_side else 1
-        # napari's bar usually lies in the probe's cell, where it would then be untrue.
-        self.viewer.canvas.overlays.scale_bar.position = "top_right" if zoom > 1 else "bottom_right"
-        return zoom
+        return max(int(ratio), 1) if self.canvas.side_by_side else 1
 
     def _show_veils(self, pictures: Pictures) -> None:
         session = self._session

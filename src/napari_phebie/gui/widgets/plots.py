@@ -65,11 +65,11 @@ class Plot(pg.PlotWidget):
             self._legend_for = names
             self.getPlotItem().clear()
             self._lines = []
-            self._legend.setColumnCount(2 if len(curves) > 1 else 1)
+            self._legend.setColumnCount(2 if sum(map(bool, names)) > 1 else 1)
             for index, curve in enumerate(curves):
                 style = Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
                 pen = pg.mkPen(COLOURS[index % len(COLOURS)], width=1, style=style)
-                name = html.escape(curve.name) or None
+                name = html.escape(curve.name).replace("\n", "<br>") or None
                 self._lines.append(self.plot(name=name, pen=pen, connect="finite"))
             self.enableAutoRange()
         for line, curve in zip(self._lines, curves, strict=True):
@@ -80,7 +80,7 @@ class Plot(pg.PlotWidget):
         ink = theme.text.as_hex()
         self.setBackground(theme.background.as_hex())
         self._legend.setLabelTextColor(ink)
-        self._legend.setBrush(pg.mkBrush(*theme.background.as_rgb_tuple()[:3], 200))
+        self._legend.setBrush(pg.mkBrush(*theme.background.as_rgb_tuple()[:3], 130))
         for _, label in self._legend.items:
             label.setText(label.text, color=ink)
         for side, text in (("left", self._y_label), ("bottom", self._x_label)):

@@ -1,5 +1,6 @@
 """The probe and the instrument that one scan of a series has found, carried to the others."""
 
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -49,10 +50,10 @@ class Guide(NamedTuple):
             plan = plan_run(
                 scan, settings.replace(tolerance=_SETTLED) if hurries else settings, progress
             )
-            result = _ended(run := Run(*plan, detector_from=self.result), progress)
+            result = self._ended(run := Run(*plan, detector_from=self.result), progress)
             if hurries and not self.suits(result):
                 patient = run.settings.replace(tolerance=None)
-                result = _ended(run := Run(run.scan, patient, previous=result), progress)
+                result = self._ended(run := Run(run.scan, patient, previous=result), progress)
             return run.measured(result, progress) if result.iterations else None
         except CancelledError:
             raise
@@ -75,6 +76,17 @@ class Guide(NamedTuple):
         most = max(_PATIENCE * self.result.iterations, _FEWEST_ITERATIONS)
         return settings.replace(**grid, iterations=min(settings.iterations, most))
 
+    def _ended(self, run: Run, progress: Progress) -> Result:
+        """A doubt that a measurement lifted from the guide, such as of overlap, gets one too."""
+        for state in run.states(progress):
+            progress(f"Iteration {state.iterations}", state.iterations / run.until)
+        result, lifted = run.result(), {one.cause for one in self.result.findings}
+        doubts = {one.cause for one in result.findings if one.casts_doubt}
+        if self.result.grade and doubts and doubts <= lifted:
+            result = replace(result, settings=result.settings.replace(estimate_error=True))
+            return run.measured(result, progress)
+        return result
+
     def _oriented(self, settings: Settings) -> Settings:
         flips = Orientation.of(self.result.settings)._asdict()
         return settings.replace(find_orientation=False, **flips)
@@ -84,12 +96,6 @@ def is_better(searched: Result, guided: Result) -> bool:
     """A search adds terms, which gain a little on any scan."""
     misfits = [one.last_record.get("misfit", inf) for one in (searched, guided)]
     return misfits[0] < _WORTH_A_SEARCH * misfits[1]
-
-
-def _ended(run: Run, progress: Progress) -> Result:
-    for state in run.states(progress):
-        progress(f"Iteration {state.iterations}", state.iterations / run.until)
-    return run.result()
 
 
 def _unexplained(result: Result) -> float:

@@ -60,7 +60,7 @@ class LiveRun(Run):
         self.settings, self.is_following = settings.with_absolute_paths(), True
         self._searches = searches
         self.source, self.growing = source, GrowingScan(source)
-        self._hint, self._scout = probe, Scout()
+        self._hint, self._scout, self._priors = probe, Scout(), Priors()
         self._picture: GrowingPicture | None = None
         self._adopted: Result | None = None
         self._regrown = 0
