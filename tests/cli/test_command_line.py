@@ -221,7 +221,7 @@ def test_a_killed_run_resumes_as_if_unbroken(phebie, scan_file, tmp_path, blow):
     done = load_result(checkpoint).iterations
     code, printed = phebie(*flags, "--iterations", done + 10)
     assert code == 0
-    assert f"holds {done} iterations; resuming" in printed
+    assert f"holds {done} iteration{'s' * (done != 1)}; resuming" in printed
     unbroken = reconstruct(
         load_scan(scan_file),
         Settings(solver="phebie-2", defocus_um=1000, inertia=True, iterations=done + 10),

@@ -22,6 +22,7 @@ def test_a_growing_file_is_offered_followed_and_ended(user, tmp_path):
         user.wait(lambda: session.result and len(session.result.positions) > 65)
         assert user.on_show >= {"Object amplitude", "Object phase"}
         assert footer.stop.text() == "End scan"
+        user.bench.runner._timer.stop()  # As on a busy computer, the run ends between two looks.
         user.click(footer.stop)
         user.wait()
         assert writer.process.poll() is None
@@ -31,6 +32,9 @@ def test_a_growing_file_is_offered_followed_and_ended(user, tmp_path):
         12,
         "Run",
     )
+    user.bench.canvas.show(user.bench.scan_view)
+    grown = user.viewer.layers["Transmission"]
+    assert tuple(grown.extent.data[1] + 1) == grown.data.shape
 
 
 def test_a_stream_keeps_the_users_zoom(user):

@@ -309,8 +309,7 @@ class Runner(QObject):
         return f"Iteration {len(run.history)}, misfit {recent[-1].misfit:.3g}, {bound}{clock} left"
 
     def _finish(self) -> None:
-        task, self._task = self._task, None
-        if task is None:
+        if (task := self._task) is None:
             return
         self._timer.stop()
         stop_sharing(self)
@@ -323,6 +322,8 @@ class Runner(QObject):
             self._leave_following()
             if run and result:
                 self._follow_scan(run)
+            self._task = None  # Any earlier, the run's own scan would be loaded again.
+            if run and result:
                 session.runs.keep(result, task.snapshots, copy=task.copy)
                 session.show(result)
                 unheeded = [note for note in result.notes if NO_EFFECT in note]
@@ -344,5 +345,5 @@ class Runner(QObject):
             if task.error:
                 session.say(explain(task.error), "error")
         finally:
-            self._shown = self._selected_before = None
+            self._task = self._shown = self._selected_before = None
             self.phase_changed.emit()
