@@ -12,6 +12,8 @@ from support.live import DATA, PLACES, WAYS, Writer
 from support.scans import simulated
 
 from napari_phebie import PhebieError, Settings, Stream, load_scan
+from napari_phebie.io.hdf5 import Hdf5Tree
+from napari_phebie.io.recordings import read_recording
 from napari_phebie.loading import arrivals
 from napari_phebie.loading.arrivals import GrowingFile
 from napari_phebie.loading.growing import GrowingScan, is_growing
@@ -82,6 +84,47 @@ def test_a_half_written_last_frame_is_never_taken(tmp_path):
     scan = followed(GrowingScan(GrowingFile(path, GEOMETRY.replace(follow_idle_s=0.1)))).finished()
     assert (len(scan), scan.settings.frame_limit) == (19, 19)
     assert "fell silent after 19 whole frames, of 20" in scan.notes[-1]
+
+
+def test_positions_that_lag_behind_the_last_frame_are_waited_for(tmp_path):
+    with h5py.File(path := write_first(tmp_path / "a.cxi", 20), "r+") as file:
+        file[PLACES][17:] = 0
+    growing = GrowingScan(GrowingFile(path, GEOMETRY))
+    for _ in range(3):
+        growing.take_news()
+    assert growing.count == 17
+    write_first(path, 20)
+    assert_true_to_the_scan(followed(growing, lambda: growing.count == 20).finished())
+
+
+def test_a_flag_of_the_end_may_be_newer_than_the_sizes_read_with_it(tmp_path):
+    growing = GrowingScan(source := GrowingFile(tmp_path / "a.cxi", GEOMETRY))
+    for count in (19, 20):
+        with h5py.File(write_first(source.path, count), "r+") as file:
+            file["entry_1/diamond_scan/scan_finished"] = [1]
+        growing.take_news()
+        assert (source.has_ended, growing.count) == (count == 20, count)
+
+
+def test_a_data_file_that_is_completed_during_a_look_shifts_no_frame(tmp_path, monkeypatch):
+    def write(number, frames):
+        with h5py.File(draft := tmp_path / "draft", "w") as file:
+            file["data"] = frames
+        draft.replace(tmp_path / f"{number}.h5")
+
+    def writer_overtakes(tree, name, dangles=Hdf5Tree.dangles):
+        if name.endswith("2") and not (tmp_path / "2.h5").exists():
+            write(1, SCAN.frames[:20])
+            write(2, SCAN.frames[20:30])
+        return dangles(tree, name)
+
+    with h5py.File(master := tmp_path / "a_master.h5", "w") as file:
+        for number in (1, 2):
+            file[f"entry/data/data_{number:06d}"] = h5py.ExternalLink(f"{number}.h5", "data")
+    write(1, SCAN.frames[:17])
+    monkeypatch.setattr(Hdf5Tree, "dangles", writer_overtakes)
+    frames = read_recording(master, Settings(frame_limit=99)).frames
+    np.testing.assert_array_equal(frames.read(slice(None)), SCAN.frames[:30])
 
 
 def test_a_share_that_vanishes_loses_nothing(tmp_path, monkeypatch):

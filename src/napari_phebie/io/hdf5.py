@@ -56,8 +56,11 @@ class Hdf5Tree(Tree):
         self._find = lru_cache(_KEPT_OPEN)(self._walk_to)
 
     def close(self) -> None:
-        self._find.cache_clear()
+        self.close_linked_files()
         self._file.close()
+
+    def close_linked_files(self) -> None:
+        self._find.cache_clear()
 
     def __contains__(self, name: str) -> bool:
         """True for a dangling link too, so that reading it names the missing file."""

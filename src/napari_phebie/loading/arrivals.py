@@ -19,7 +19,8 @@ from napari_phebie.model.recording import MAX_FRAMES, Recording
 from napari_phebie.model.settings import Settings
 
 _HOLE_S = 5.0
-"""For so long a blank frame before a written one is taken to be late, and not dark."""
+"""For so long a blank frame before a written one is taken to be late, and not dark. So are
+positions of 0 after the last frame."""
 _HICCUP_S, _HOPELESS_S = 2.0, 10.0
 """A file is often unreadable for a moment. One that grows and stays so needs other settings."""
 _WHILE_AWAY = 5
@@ -71,7 +72,7 @@ class GrowingFile:
         self._news = monotonic() - age_s(path, *settings.files)
         self._failing: tuple[float, float] | None = None
         self._reach, self._dark_looks, self._was_unfilled = 0, 0, False
-        self._is_told = False
+        self._is_told = self._was_flagged = False
 
     def end(self) -> None:
         self._is_told = True
@@ -103,15 +104,16 @@ class GrowingFile:
         if not self.count:
             self._news = max(self._news, monotonic() - age_s(*recording.sources[-3:]))
             is_overdue &= self._is_told or monotonic() - self._news > self.settings.follow_idle_s
+        # A flag of the end may be newer than the sizes read with it, so it counts at the next look.
+        has_ended = marks.has_ended and (self._was_flagged or is_overdue)
+        self._was_flagged, marks = marks.has_ended, marks._replace(has_ended=has_ended)
         reach = min(frames.shape[0], MAX_FRAMES if marks.complete is None else marks.complete)
         front = last_written(frames, self.count, reach) + 1
         is_full = front == marks.stored == len(marks.listed)
-        placed = (
-            len(marks.listed)
-            if is_full and (is_overdue or marks.has_ended or marks.is_fixed)
-            else 0
-        )
-        placed = written_rows(marks.listed, trusts_zeros=bool(placed))
+        since, last_front = self._fronts[-1]
+        has_rested = marks.is_fixed and front == last_front and monotonic() - since > _HOLE_S
+        is_done = is_full and (is_overdue or has_ended or has_rested)
+        placed = written_rows(marks.listed, trusts_zeros=is_done)
         self._was_unfilled |= marks.is_fixed and front < marks.stored
         self._note(front, min(reach, placed))
         is_vouched = marks.has_ended or marks.complete is not None

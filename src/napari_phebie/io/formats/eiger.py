@@ -60,7 +60,10 @@ def _without_spare_links(tree: Hdf5Tree, names: list[str]) -> list[str]:
     """A master may link to more files than its scan went on to fill."""
     if tree.may_grow:
         begun = takewhile(lambda name: not tree.dangles(name) and tree.entry(name).shape[0], names)
-        return list(begun) or names
+        names = list(begun) or names
+        # A file's length is final only if it is read after the next file was seen.
+        tree.close_linked_files()
+        return names
     present = [name for name in names if not tree.dangles(name)]
     images, triggers = (tree.optional(f"{_SPECIFIC}/{key}") for key in ("nimages", "ntrigger"))
     if present == names or present != names[: len(present)] or images is None or triggers is None:
