@@ -127,6 +127,16 @@ def test_a_data_file_that_is_completed_during_a_look_shifts_no_frame(tmp_path, m
     np.testing.assert_array_equal(frames.read(slice(None)), SCAN.frames[:30])
 
 
+def test_a_handle_that_outlives_a_look_leaves_no_file_open_to_go_stale(tmp_path):
+    write_first(tmp_path / "1.h5", 17)
+    with h5py.File(master := tmp_path / "a_master.h5", "w") as file:
+        file["data"] = h5py.ExternalLink("1.h5", DATA)
+    tree = Hdf5Tree(master)
+    lingering = tree._require("/data").node  # As a traceback would keep it.
+    tree.close()
+    assert not lingering.id.valid
+
+
 def test_a_share_that_vanishes_loses_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(arrivals, "_HICCUP_S", 0)
     (share := tmp_path / "share").mkdir()

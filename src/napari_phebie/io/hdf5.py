@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import h5py
 import numpy as np
@@ -53,6 +54,7 @@ class Hdf5Tree(Tree):
         self._file, access = open_hdf5(path)
         self._root = _Found(self._file, path, access)
         self.is_being_written = access is None or bool(access.get("swmr"))
+        self._in_linked_files = WeakValueDictionary[int, h5py.HLObject]()
         self._find = lru_cache(_KEPT_OPEN)(self._walk_to)
 
     def close(self) -> None:
@@ -60,7 +62,11 @@ class Hdf5Tree(Tree):
         self._file.close()
 
     def close_linked_files(self) -> None:
+        """While a handle lives on, as in a traceback, HDF5 shows its file as it was then."""
         self._find.cache_clear()
+        for node in list(self._in_linked_files.values()):
+            if node.id.valid:
+                node.file.close()
 
     def __contains__(self, name: str) -> bool:
         """True for a dangling link too, so that reading it names the missing file."""
@@ -162,7 +168,10 @@ class Hdf5Tree(Tree):
         """Text is the name of a linked file that cannot be followed."""
         group, _, member = name.strip("/").rpartition("/")
         start = self._find(f"/{group}") if group else self._root
-        return _follow(start, member) if isinstance(start, _Found) else start
+        found = _follow(start, member) if isinstance(start, _Found) else start
+        if isinstance(found, _Found) and found.path != self.path:
+            self._in_linked_files[id(found.node)] = found.node
+        return found
 
     def _require(self, name: str) -> _Found:
         if isinstance(found := self._find(name), str):

@@ -3,7 +3,7 @@
 import io
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,16 +30,15 @@ def open_hdf5(path: Path) -> tuple[h5py.File, Access | None]:
     try:
         return h5py.File(path, "r", **_PLAIN), _PLAIN
     except (OSError, RuntimeError) as error:
-        refusal, is_marked = error, "already open for write" in str(error)
+        # The error must not outlive this block, or its traceback would keep other files open.
+        is_marked = "already open for write" in str(error)
         if not (is_marked or "locking" in str(error) or "SWMR" in str(error)):
             raise
-    for access in (_SWMR, *(() if is_marked else _SHARED)):
-        try:
-            return h5py.File(path, "r", **access), access if access is _SWMR else _APART
-        except (OSError, RuntimeError):
-            continue
-    if not is_marked:
-        raise refusal
+        for access in (_SWMR, *(() if is_marked else _SHARED)):
+            with suppress(OSError, RuntimeError):
+                return h5py.File(path, "r", **access), access if access is _SWMR else _APART
+        if not is_marked:
+            raise
     return h5py.File(_Unmarked(path), "r"), None
 
 
