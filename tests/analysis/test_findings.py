@@ -10,6 +10,7 @@ from napari_phebie import Scan, Settings, Shape, reconstruct
 from napari_phebie.analysis.beam import distortion
 from napari_phebie.analysis.instrument import term_findings
 from napari_phebie.analysis.noise import Levels
+from napari_phebie.analysis.stage import stage_findings
 from napari_phebie.model.estimate import Estimate
 from napari_phebie.model.finding import Finding
 from napari_phebie.prepare.examination import examine
@@ -65,6 +66,15 @@ def test_a_wrong_distance_and_a_turned_detector_are_reported():
     assert "is at 0.97" in by_cause["scale"].text
     assert " ± 0.005" in by_cause["scale"].text
     assert "rotation" in by_cause
+
+
+def test_a_shear_is_laid_to_the_stage_and_the_detector_alike():
+    result = reconstruct(simulated(), QUICK)
+    sheared = result.initial_positions @ [[1, np.tan(np.radians(2))], [0, 1]]
+    result = replace(result, positions=sheared, settings=QUICK.replace(stage_matrix=True))
+    (finding,) = stage_findings(result, trusted=True)
+    assert "axes are 2.0° ± " in finding.text
+    assert "detector module" in finding.text
 
 
 @pytest.mark.parametrize("wave", ["probe", "object"])

@@ -81,7 +81,10 @@ def _axes(moves: Distortion) -> Finding:
     if abs(moves.shear) > _SIGNIFICANT * bar:
         slant, slant_bar = np.degrees([abs(moves.shear), bar])
         parts.append(f"its axes are {slant:.1f}° ± {slant_bar:.1f}° from a right angle")
-    text = f"The stage is distorted: {', and '.join(parts)}; corrected."
+    text = (
+        f"The stage seems distorted: {', and '.join(parts)}; corrected. A misplaced detector "
+        "module looks the same, and then the correction distorts the picture by as much."
+    )
     return Finding("axes", text, effect=moves.stretch**2 + moves.shear**2)
 
 
