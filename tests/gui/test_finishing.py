@@ -34,6 +34,13 @@ def test_two_runs_a_figure_and_a_look_that_is_saved(user, scan_file, tmp_path):
     dialog.accept()
     user.wait()
     assert ">Before</text>" in (tmp_path / "figure.svg").read_text()
+    assert user.message == "Saved figure.svg."
+    user.choose(user.footer.export, "Figure")
+    dialog = user.footer.export.dialog
+    assert [one.title for one in dialog.chosen] == ["Before"]
+    dialog.ticks[0].setChecked(False)
+    dialog.accept()
+    assert "Tick at least one panel" in user.message
 
     user.show_view("Result")
     user.click(dock.results.inspect.profile)

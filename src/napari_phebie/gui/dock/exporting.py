@@ -7,7 +7,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QApplication
 
 from napari_phebie.gui.dock.charts import Charts
-from napari_phebie.gui.dock.figure_dialog import FigureDialog, panels_on_screen, style_of
+from napari_phebie.gui.dock.figure_dialog import Choices, FigureDialog, panels_on_screen, style_of
 from napari_phebie.gui.widgets.controls import MenuButton, ask_to_save
 from napari_phebie.gui.workbench import Workbench
 from napari_phebie.model.result import Result
@@ -22,6 +22,7 @@ class ExportButton(MenuButton):
     def __init__(self, bench: Workbench, charts: Charts) -> None:
         self._bench, self._charts = bench, charts
         self.dialog: FigureDialog | None = None
+        self._choices: Choices = {}
         actions: dict[str, Callable[[], None]] = {
             "Figure of the pictures on screen (.png, .svg, .pdf)…": self._choose_panels,
             "Plot on show (.png, .svg, .pdf, .csv)…": self._export_plot,
@@ -38,11 +39,15 @@ class ExportButton(MenuButton):
     def _choose_panels(self) -> None:
         def save() -> None:
             if panels := dialog.chosen:
+                self._choices |= dialog.choices
                 self._save("Save the figure", "_figure.png", (), partial(write_panels, panels))
+            else:
+                self._bench.warn("No figure was saved. Tick at least one panel.")
 
         if self.dialog:
             self.dialog.deleteLater()
-        self.dialog = dialog = FigureDialog(self, panels_on_screen(self._bench.canvas))
+        on_screen = panels_on_screen(self._bench.canvas)
+        self.dialog = dialog = FigureDialog(self, on_screen, self._choices)
         dialog.accepted.connect(save)
         dialog.open()
 

@@ -14,6 +14,9 @@ from napari_phebie.report.pictures import Picture
 
 _METRES = {"nm": 1e-9, "um": 1e-6}
 
+Choices = dict[str, tuple[bool, str]]
+"""For each layer's name: whether its panel is ticked, and its title."""
+
 
 def style_of(layer: Any) -> dict[str, Any]:
     if layer is None or layer.rgb:
@@ -41,13 +44,14 @@ def panels_on_screen(canvas: Canvas) -> list[Panel]:
 
 
 class FigureDialog(QDialog):
-    def __init__(self, parent: QWidget, panels: list[Panel]) -> None:
+    def __init__(self, parent: QWidget, panels: list[Panel], earlier: Choices) -> None:
         super().__init__(parent)
         self.setWindowTitle("A figure of what is on screen")
         self._panels, layout = panels, QGridLayout(self)
         layout.addWidget(Text("Tick the panels, and give them their titles."), 0, 0, 1, 2)
-        self.ticks = [QCheckBox(checked=True) for _ in panels]
-        self.titles = [QLineEdit(one.title, minimumWidth=260) for one in panels]
+        choices = [earlier.get(one.title, (True, one.title)) for one in panels]
+        self.ticks = [QCheckBox(checked=is_ticked) for is_ticked, _ in choices]
+        self.titles = [QLineEdit(title, minimumWidth=260) for _, title in choices]
         for row, (tick, title) in enumerate(zip(self.ticks, self.titles, strict=True), 1):
             layout.addWidget(tick, row, 0)
             layout.addWidget(title, row, 1)
@@ -56,6 +60,11 @@ class FigureDialog(QDialog):
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         layout.addWidget(self.buttons, len(panels) + 1, 0, 1, 2)
+
+    @property
+    def choices(self) -> Choices:
+        rows = zip(self._panels, self.ticks, self.titles, strict=True)
+        return {one.title: (tick.isChecked(), title.text()) for one, tick, title in rows}
 
     @property
     def chosen(self) -> list[Panel]:
