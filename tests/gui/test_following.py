@@ -37,7 +37,7 @@ def test_a_growing_file_is_offered_followed_and_ended(user, tmp_path):
     assert tuple(grown.extent.data[1] + 1) == grown.data.shape
 
 
-def test_a_stream_keeps_the_users_zoom(user):
+def test_a_stream_shows_its_newest_frame_and_keeps_what_the_user_chose(user):
     scan, session, camera = simulated(**SCAN, frames=144), user.session, user.viewer.scene.camera
     stream = Stream(Settings(**GEOMETRY, position_unit="px", iterations=8))
     follow_in_window(stream, user.viewer)
@@ -45,8 +45,12 @@ def test_a_stream_keeps_the_users_zoom(user):
     user.wait(lambda: session.result and "Object phase" in user.on_show)
     camera.zoom *= 2
     pose = camera.zoom, *camera.center
+    strip = user.dock.charts.frames
+    assert strip.caption.text().startswith("Frame 35")
+    strip.slider.setValue(7)
     stream.push(scan.frames[36:], scan.positions[36:])
     user.wait(lambda: len(session.result.positions) == 144)
+    assert session.frame == 7
     np.testing.assert_allclose((camera.zoom, *camera.center), pose)
     stream.end()
     user.wait()

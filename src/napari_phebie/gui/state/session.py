@@ -44,6 +44,8 @@ class Session:
         """An earlier state of that result, shown in its place."""
         self.live = self.is_following = False
         self.frame = 0
+        self.shows_newest_frame = True
+        """A growing scan shows its newest frame until the user picks one."""
         self.runs = RunList()
         self.series: Series | None = None
         self.page: Page | None = None
@@ -94,6 +96,8 @@ class Session:
 
     def grow_scan(self, scan: Scan) -> None:
         self.scan = scan
+        if self.shows_newest_frame:
+            self.frame = len(scan) - 1
         self.scan_grew.emit()
 
     def set_series(self, series: Series | None) -> None:
@@ -120,7 +124,7 @@ class Session:
 
     def show_frame(self, index: int) -> None:
         if index != self.frame:
-            self.frame = index
+            self.frame, self.shows_newest_frame = index, False
             self.frame_changed.emit()
 
     def say(self, text: str, level: Level = "info") -> None:

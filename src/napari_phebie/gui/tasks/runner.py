@@ -179,6 +179,7 @@ class Runner(QObject):
         if self._task is None:
             run = live_run(scan, self._session.settings, probe)
             self._session.is_following = self.can_end_scan = True
+            self._session.shows_newest_frame = True
             self._end_scan = run.end_following
             self._begin(lambda _: run, None)
 
