@@ -2,7 +2,7 @@
 
 import numpy as np
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QLineEdit
 from support.scans import simulated
 
 from napari_phebie import Shape
@@ -101,3 +101,16 @@ def test_calibration_relabels_a_copy_gets_a_cell_and_a_probe_is_kept(user, tmp_p
     assert "Probe from pixels_probe_" in user.dock.run.folded_away.text()
     later = user.run(defocus_um=None, defocus_px=None)
     assert "Started from the probe in pixels_probe_" in later.notes[0], user.message
+
+
+def test_a_plot_comes_out_from_under_a_console_unless_the_user_types_there(user):
+    charts, console = user.dock.charts, QLineEdit()
+    cover = user.viewer.window.add_dock_widget(console, area="bottom", tabify=True)
+    cover.window().activateWindow()
+    for focused, is_covered in ((console, True), (user.dock.scan.open, False)):
+        cover.raise_()
+        focused.setFocus()
+        user.wait(lambda one=focused: one.hasFocus() and charts.visibleRegion().isEmpty())
+        charts.bring_up(charts.history, "History")
+        user.qtbot.wait(50)
+        assert charts.visibleRegion().isEmpty() == is_covered
