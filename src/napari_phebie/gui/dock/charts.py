@@ -52,7 +52,7 @@ class Charts(QSplitter):
         if self.parent() is not None:
             return
         frame = self._viewer.window.add_dock_widget(self, name="History and frames", area="bottom")
-        self._frame, window = frame, frame.parent()
+        window = frame.parent()
         for other in window.findChildren(QDockWidget):
             # Side by side, napari's console and these charts would each be too narrow to use.
             if other is not frame and window.dockWidgetArea(other) == window.dockWidgetArea(frame):
@@ -84,9 +84,10 @@ class Charts(QSplitter):
         self.offer(page, title)
         self.tabs.setCurrentWidget(page)
         # napari's console may cover the charts. It stays on top only while the user types in it.
-        covers = self._frame.parent().tabifiedDockWidgets(self._frame)
+        frame = self.parent()
+        covers = frame.parent().tabifiedDockWidgets(frame)
         if not any(one.isAncestorOf(QApplication.focusWidget()) for one in covers):
-            self._frame.raise_()
+            frame.raise_()
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(600, 185)
