@@ -5,6 +5,7 @@ import shutil
 import time
 from contextlib import closing
 
+import dask
 import pytest
 from distributed import Client, Event, LocalCluster
 from support.scans import EVERY_TERM, QUICK, assert_same, simulated
@@ -32,14 +33,20 @@ def cluster():
         "silence_logs": 50,
     }
     with (
+        # By default, a worker that happens to be dead again 15 s after a death is never replaced.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=2, **options) as local,
         Client(local, set_as_default=False) as client,
     ):
         yield client
 
 
+def wait_for_both_workers(client):
+    client.wait_for_workers(2, timeout=120)
+
+
 def kill_a_worker(client):
-    client.wait_for_workers(2)
+    wait_for_both_workers(client)
     os.kill(next(iter(client.run(os.getpid).values())), 9)
 
 
@@ -64,7 +71,7 @@ def test_one_scan_over_two_workers(cluster, choices):
 
 def test_workers_with_too_little_memory_are_named(cluster, monkeypatch):
     monkeypatch.setattr("napari_phebie.backends.cluster._USABLE_SHARE", 1e-6)
-    cluster.wait_for_workers(2)
+    wait_for_both_workers(cluster)
     with pytest.raises(PhebieError, match=r"2 Dask workers would hold 1 MB.*at least \d+ workers"):
         reconstruct(simulated(), QUICK.replace(scheduler=cluster.scheduler.address))
 
@@ -78,7 +85,7 @@ def test_a_result_does_not_bring_back_its_cluster(cluster, tmp_path):
 def test_scans_that_land_are_sent_while_others_are_under_way(cluster, scan_file, tmp_path):
     batch = BatchJob(tmp_path / "out", QUICK.replace(scheduler=cluster.scheduler.address))
     gate = Event("gate", client=cluster)
-    cluster.wait_for_workers(2)
+    wait_for_both_workers(cluster)
     holding = [
         cluster.submit(lambda: Event("gate").wait(60), workers=[worker], pure=False, priority=9)
         for worker in cluster.nthreads()
@@ -119,16 +126,16 @@ def test_a_scan_that_kills_its_workers_takes_no_other_with_it(
     scans = [shutil.copy(scan_file, tmp_path / f"{name}.cxi") for name in names]
     monkeypatch.setattr(queues, "carry_out", carry_out)
     monkeypatch.setattr(cluster.cluster.scheduler, "allowed_failures", 0)  # Usually 3.
-    cluster.wait_for_workers(2)
+    wait_for_both_workers(cluster)
     batch = BatchJob(tmp_path / "out", QUICK.replace(scheduler=cluster.scheduler.address))
     list(batch.process(scans))
     assert [row["status"] for row in batch.rows.values()] == ["failed"] + ["done"] * 5
     assert "died again" in batch.rows[scans[0]]["message"]
-    cluster.wait_for_workers(2)
+    wait_for_both_workers(cluster)
 
 
 def test_a_lost_worker_ends_a_shared_run_clearly_and_it_can_go_on(cluster):
-    cluster.wait_for_workers(2)
+    wait_for_both_workers(cluster)
     run = Run(simulated(), QUICK.replace(scheduler=cluster.scheduler.address))
     with closing(run.states()) as states:
         for _ in range(4):
